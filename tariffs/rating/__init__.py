@@ -1,0 +1,1 @@
+"""Pure pricing: (tariff, determinants) -> lines. No Django, database or clock."""

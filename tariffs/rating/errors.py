@@ -1,0 +1,35 @@
+from datetime import date
+
+from tariffs.errors import Refused
+
+
+class CannotBill(Refused):
+    """Something a bill needs is missing or doubtful. A run holds the account with this reason."""
+
+    kind = "other"
+
+
+class MissingVersion(CannotBill):
+    kind = "tariff"
+
+    def __init__(self, tariff: str, day: date) -> None:
+        super().__init__(f"{tariff} has no version in force on {day}. Import one that covers it.")
+
+
+class MissingFactor(CannotBill):
+    kind = "factor"
+
+    def __init__(self, name: str, month: date) -> None:
+        super().__init__(f"The factor {name} has no value for {month:%Y-%m}. Enter or import it.")
+
+
+class MissingDemand(CannotBill):
+    kind = "demand"
+
+
+class MissingGasDay(CannotBill):
+    kind = "gas_day"
+
+
+class UnknownMeterSize(CannotBill):
+    kind = "meter"

@@ -1,0 +1,65 @@
+"""What pricing gives back."""
+
+from dataclasses import dataclass
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from tariffs.rating.numbers import ZERO, cents, plain
+from tariffs.rating.tariff import version_name
+
+SALES_TAX = "sales_tax"
+MONEY_UNIT = "USD"
+
+
+class Scale(NamedTuple):
+    """A fraction that is never divided out until its line is rounded."""
+
+    above: int = 1
+    below: int = 1
+
+    def of(self, value: Decimal) -> Decimal:
+        return value if self.above == self.below else value * self.above / self.below
+
+    def __str__(self) -> str:
+        return "1" if self.above == self.below else f"{self.above}/{self.below}"
+
+
+class Line(NamedTuple):
+    """`amount` is quantity × rate × scale, to the cent. `version` is its effective date."""
+
+    code: str
+    kind: str
+    label: str
+    quantity: Decimal
+    unit: str
+    rate: Decimal
+    scale: str
+    amount: Decimal
+    version: date | None
+    why: str
+
+    def as_json(self) -> dict[str, str]:
+        return {
+            "code": self.code,
+            "label": self.label,
+            "quantity": plain(self.quantity),
+            "unit": self.unit,
+            "rate": plain(self.rate),
+            "scale": self.scale,
+            "amount": str(self.amount),
+            "version": version_name(self.version),
+            "why": self.why,
+        }
+
+
+@dataclass(frozen=True, slots=True)
+class Priced:
+    lines: tuple[Line, ...]
+    usage: Decimal
+    billing_demand: Decimal | None
+    late_charge: Decimal
+
+    @property
+    def total(self) -> Decimal:
+        return cents(sum((line.amount for line in self.lines), ZERO))

@@ -1,0 +1,42 @@
+"""Rounding, and how numbers are written on a bill."""
+
+from decimal import ROUND_HALF_UP, Context, Decimal
+
+ZERO = Decimal(0)
+ONE = Decimal(1)
+HUNDRED = Decimal(100)
+
+# Wide enough that no product of accepted inputs is rounded before its line is.
+EXACT = Context(prec=200, rounding=ROUND_HALF_UP)
+
+_STEPS = [ONE.scaleb(-places) for places in range(7)]
+
+
+def rounded(value: Decimal, places: int) -> Decimal:
+    """Halves go away from zero, so a credit mirrors its charge. Never gives -0."""
+    result = value.quantize(_STEPS[places], context=EXACT)
+    return result if result else abs(result)
+
+
+def cents(value: Decimal) -> Decimal:
+    return rounded(value, 2)
+
+
+def six_places(value: Decimal) -> Decimal:
+    return rounded(value, 6)
+
+
+def plain(value: Decimal) -> str:
+    """For files: 1250.5, with no exponent and no trailing zeros."""
+    return f"{EXACT.normalize(value):f}" if value else "0"
+
+
+def grouped(value: Decimal) -> str:
+    """For people: 1,250.5."""
+    return f"{EXACT.normalize(value):,f}" if value else "0"
+
+
+def dollars(value: Decimal) -> str:
+    """$1,250.50 or -$0.025: two places, or more if the value has them."""
+    whole, _, fraction = grouped(value.copy_abs()).partition(".")
+    return f"{'-' if value < 0 else ''}${whole}.{fraction:0<2}"

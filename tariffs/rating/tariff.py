@@ -1,0 +1,227 @@
+"""A tariff and its effective-dated versions."""
+
+from datetime import date
+from functools import cached_property
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from tariffs.errors import quoted
+from tariffs.rating.charges import (
+    Charge,
+    Codes,
+    Condition,
+    Delivery,
+    Demand,
+    FactorCharge,
+    Minimum,
+    Shield,
+    Step,
+    Supply,
+    Volume,
+    check_steps,
+)
+from tariffs.rating.determinants import Terms
+from tariffs.rating.errors import MissingVersion
+from tariffs.rating.numbers import ZERO
+from tariffs.rating.period import Period
+from tariffs.rating.values import Code, Day, Misplaced, Months, NonNegative, Positive, Strict, Text
+
+THERM_FACTOR = "therm_factor"
+# These need a value for the billing month itself on every tariff.
+MONTHLY_FACTORS = frozenset({"gas_cost", "s1", THERM_FACTOR})
+UNIT_NAMES = {"ccf": "CCF", "therm": "therms"}
+
+Use = Literal[
+    "domestic", "commercial", "industrial", "plant", "vehicle_compression", "standby", "resale"
+]
+
+
+class DemandRule(Strict):
+    """The billing demand is the greatest of whichever of these apply in the month."""
+
+    own_use_in: Months | None = None
+    ratchet_in: Months | None = None
+    peak_season: Months | None = None
+    ratchet_on: Literal["usage", "billing_demand"] = "usage"
+    floor: NonNegative | None = None
+    contract: Literal["floor", "fallback"] = "floor"
+
+    @model_validator(mode="after")
+    def _season_is_whole(self) -> Self:
+        if (self.ratchet_in is None) != (self.peak_season is None):
+            raise ValueError("ratchet_in and peak_season go together")
+        season = self.peak_season or ()
+        if len(season) > 12 or any(b != a % 12 + 1 for a, b in pairwise(season)):
+            raise Misplaced("must be consecutive months, such as [12, 1, 2, 3]", "peak_season")
+        return self
+
+
+class PercentStep(Step):
+    percent: NonNegative
+
+
+class LateCharge(Strict):
+    percent: NonNegative | None = None
+    blocks: tuple[PercentStep, ...] | None = None
+    of: Codes | None = None
+    on_budget_amount: bool = False
+
+    @model_validator(mode="after")
+    def _one_percent(self) -> Self:
+        self.exactly_one("percent", "blocks")
+        if self.blocks is not None:
+            check_steps(self.blocks, "blocks")
+        return self
+
+
+class OptionRule(Strict):
+    """What else a contract needs in order to take an option."""
+
+    when: Condition
+    delivery: Delivery | None = None
+    supply: tuple[Supply, ...] | None = None
+    automatic_reading: bool = False
+
+
+class Applicability(Strict):
+    uses: Annotated[tuple[Use, ...], Field(min_length=1)] | None = None
+    one_meter: bool = False
+    one_station: bool = False
+    min_term_months: Annotated[int, Field(ge=1, le=600)] | None = None
+    must_renew: bool = False
+    min_annual_usage: Positive | None = None
+    options: tuple[OptionRule, ...] = ()
+
+
+class Version(Strict):
+    effective: Day | None = None
+    source: Text
+    applicability: Applicability = Applicability()
+    billing_demand: DemandRule | None = None
+    retained_percent: Annotated[NonNegative, Field(lt=100)] = ZERO
+    charges: Annotated[tuple[Charge, ...], Field(min_length=1, max_length=200)]
+    late_charge: LateCharge | None = None
+
+    @model_validator(mode="after")
+    def _charges_fit_together(self) -> Self:
+        for n, charge in enumerate(self.charges):
+            above = self.charges[:n]
+            if any(c.code == charge.code and not c.excludes(charge) for c in above):
+                raise Misplaced(f"duplicate code {quoted(charge.code)}", "charges", n, "code")
+            done = {c.code for c in above} - {c.code for c in self.charges[n:]}
+            for key in ("of", "equal_to"):
+                _check_codes(getattr(charge, key, None), done, "charges", n, key)
+            if isinstance(charge, Shield):
+                minimums = {c.code for c in above if isinstance(c, Minimum)}
+                _check_codes((charge.minimum,), minimums, "charges", n, "minimum")
+            if isinstance(charge, Demand) and self.billing_demand is None:
+                raise Misplaced("a demand charge needs a billing_demand rule", "charges", n)
+        if self.late_charge:
+            _check_codes(self.late_charge.of, {c.code for c in self.charges}, "late_charge", "of")
+        return self
+
+    @property
+    def name(self) -> str:
+        return version_name(self.effective)
+
+    @cached_property
+    def _imbalance_charges(self) -> list[Volume]:
+        volumes = (c for c in self.charges if isinstance(c, Volume))
+        return [c for c in volumes if c.tiers_by == "average_imbalance"]
+
+    def needs_gas_days(self, terms: Terms) -> bool:
+        return any(c.when is None or c.when.holds(terms) for c in self._imbalance_charges)
+
+
+def version_name(effective: date | None) -> str:
+    return effective.isoformat() if effective else "undated"
+
+
+def _check_codes(codes: tuple[str, ...] | None, known: set[str], *path: str | int) -> None:
+    for n, code in enumerate(codes or ()):
+        if code not in known:
+            raise Misplaced(f"{quoted(code)} is not the code of a fitting charge above", *path)
+        if codes and code in codes[:n]:
+            raise Misplaced(f"{quoted(code)} is listed twice", *path)
+
+
+class Proration(Strict):
+    """A period outside `shortest` to `longest` days has its monthly amounts scaled."""
+
+    shortest: Annotated[int, Field(ge=1)] = 25
+    longest: Annotated[int, Field(ge=1)] = 35
+    month_days: Annotated[int, Field(ge=1)] = 30
+
+    @model_validator(mode="after")
+    def _in_order(self) -> Self:
+        if self.shortest > self.longest:
+            raise ValueError("shortest must not be above longest")
+        return self
+
+
+class Tariff(Strict):
+    utility: Code
+    code: Code
+    name: Text
+    unit: Literal["ccf", "therm"]
+    rate_change: Literal["split", "closing"] = "split"
+    usage_places: Annotated[int, Field(ge=0, le=6)] | None = None
+    proration: Proration = Proration()
+    other_factors: tuple[Code, ...] = ()
+    versions: Annotated[tuple[Version, ...], Field(min_length=1)]
+
+    @field_validator("unit", mode="before")
+    @classmethod
+    def _unit_as_printed(cls, unit: object) -> object:
+        return unit.lower().removesuffix("s") if isinstance(unit, str) else unit
+
+    @field_validator("versions")
+    @classmethod
+    def _in_date_order(cls, versions: tuple[Version, ...]) -> tuple[Version, ...]:
+        for n, version in enumerate(versions):
+            if n and version.effective is None:
+                raise Misplaced("only the first version may leave out its date", n, "effective")
+            if any(v.effective == version.effective for v in versions[:n]):
+                raise Misplaced(f"two versions take effect on {version.effective}", n, "effective")
+        return tuple(sorted(versions, key=lambda v: v.effective or date.min))
+
+    @property
+    def key(self) -> str:
+        return f"{self.utility}/{self.code}"
+
+    @cached_property
+    def factors(self) -> dict[str, bool]:
+        """Each factor that the charges name, and whether it needs a value every month."""
+        found: dict[str, bool] = {}
+        for charge in (c for version in self.versions for c in version.charges):
+            if isinstance(charge, FactorCharge) and (name := charge.factor):
+                found[name] = found.get(name, False) or charge.monthly or name in MONTHLY_FACTORS
+        return found
+
+    @cached_property
+    def charges_by_meter(self) -> bool:
+        return any(c.kind == "per_meter" for version in self.versions for c in version.charges)
+
+    def nearest_version(self, day: date) -> Version:
+        """The version in force on that day, or the first one if the day is before them all."""
+        started = (v for v in reversed(self.versions) if v.effective is None or v.effective <= day)
+        return next(started, self.versions[0])
+
+    def version_on(self, day: date) -> Version:
+        version = self.nearest_version(day)
+        if version.effective and version.effective > day:
+            raise MissingVersion(self.key, day)
+        return version
+
+    def parts(self, period: Period) -> list[tuple[Period, Version]]:
+        """The stretches of a period, each with the version that prices it."""
+        if self.rate_change == "closing":
+            return [(period, self.version_on(period.last_day))]
+        cuts = (version.effective for version in self.versions if version.effective)
+        return [(part, self.version_on(part.start)) for part in period.split(cuts)]
+
+
+def factor_names(tariffs: list[Tariff]) -> set[str]:
+    return {THERM_FACTOR}.union(*({*t.factors, *t.other_factors} for t in tariffs))
