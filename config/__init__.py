@@ -1,0 +1,1 @@
+"""Settings, routes, Celery, the console script and the embedded servers."""

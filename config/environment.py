@@ -1,0 +1,34 @@
+"""Reads the settings that come from environment variables."""
+
+import os
+from typing import Any
+
+import dj_database_url
+
+from tariffs.errors import Refused
+
+
+def database_settings() -> dict[str, Any]:
+    # The console sets DATABASE_URL once the embedded server is up. Until then there is no
+    # database, and this address keeps a stray query away from whatever runs on the machine.
+    url = os.environ.get("DATABASE_URL") or "postgresql://%2Fnonexistent/gasbill"
+    try:
+        parsed = dict(dj_database_url.parse(url, conn_max_age=60, conn_health_checks=True))
+    except ValueError:
+        parsed = {}
+    if parsed.get("ENGINE") != "django.db.backends.postgresql":
+        raise Refused("DATABASE_URL must look like postgresql://user:password@host/database")
+    return parsed
+
+
+def broker_url() -> str:
+    url = os.environ.get("REDIS_URL") or "unix:///nonexistent/valkey.sock"
+    if not url.startswith(("redis://", "rediss://", "unix://", "redis+socket://")):
+        raise Refused("REDIS_URL must look like redis://host:6379/0 or unix:///path/to/socket")
+    if url.startswith("unix://"):
+        return url.replace("unix://", "redis+socket://", 1).replace("?db=", "?virtual_host=")
+    return url
+
+
+def listed(variable: str) -> list[str]:
+    return os.environ.get(variable, "").replace(",", " ").split()

@@ -1,0 +1,44 @@
+"""Runs the web server, a worker and the scheduler together, on loopback."""
+
+import socket
+import time
+from collections.abc import Callable
+from contextlib import ExitStack, suppress
+
+from config.servers.processes import python_module
+from config.workers import check_broker, child, scheduler_command, worker_command
+from tariffs.errors import Refused
+
+
+def listen(port: int) -> socket.socket:
+    """Takes the port now, so that a busy one is refused before any slow work."""
+    try:
+        return socket.create_server(("127.0.0.1", port))
+    except OSError as error:
+        raise Refused(f"Cannot listen on port {port}: {error.strerror}. Use --port.") from None
+
+
+def serve(listener: socket.socket, announce: Callable[[str], None]) -> None:
+    check_broker()
+    web = python_module(
+        "gunicorn",
+        f"--bind=fd://{listener.fileno()}",
+        "--workers=2",
+        "--threads=4",
+        "--graceful-timeout=5",
+        "--log-level=warning",
+        "--no-control-socket",
+        "config.wsgi",
+    )
+    with ExitStack() as stack, suppress(KeyboardInterrupt):
+        children = {
+            "web server": stack.enter_context(child(web, pass_fds=[listener.fileno()])),
+            "worker": stack.enter_context(child(worker_command())),
+            "scheduler": stack.enter_context(child(scheduler_command())),
+        }
+        announce(f"http://127.0.0.1:{listener.getsockname()[1]}")
+        while True:
+            for name, process in children.items():
+                if process.poll() is not None:
+                    raise Refused(f"The {name} stopped with status {process.returncode}.")
+            time.sleep(0.5)
