@@ -1,0 +1,131 @@
+"""The accounts app's plain admin pages. Those that need bills or screens are in billing."""
+
+from django import forms
+from django.contrib import admin
+from django.contrib.auth import admin as auth_admin
+from django.contrib.auth.models import Group, User
+from django.forms.models import BaseInlineFormSet
+from django.http import HttpRequest
+from unfold import forms as unfold_forms
+from unfold.admin import ModelAdmin, StackedInline
+
+from accounts import models
+from accounts.applicability import breaches
+from tariffs.admin.base import Admin, KeptAdmin, ReadOnlyAdmin, link
+from tariffs.catalog import load_catalog
+
+admin.site.unregister([User, Group])
+
+
+@admin.register(User)
+class UserAdmin(auth_admin.UserAdmin, ModelAdmin):
+    form = unfold_forms.UserChangeForm
+    add_form = unfold_forms.UserCreationForm
+    change_password_form = unfold_forms.AdminPasswordChangeForm
+
+
+@admin.register(Group)
+class GroupAdmin(auth_admin.GroupAdmin, ModelAdmin):
+    pass
+
+
+@admin.register(models.Customer)
+class CustomerAdmin(Admin):
+    list_display = ["name", "email"]
+    search_fields = ["name", "email"]
+    ordering = ["-pk"]
+
+
+@admin.register(models.Cycle)
+class CycleAdmin(KeptAdmin):
+    list_display = ["code", "utility", "read_day", "next_read_on", "due_on"]
+    fixed_fields = ["utility"]
+
+
+@admin.register(models.Supplier)
+class SupplierAdmin(KeptAdmin):
+    list_display = ["name", "utility"]
+    fixed_fields = ["utility"]
+
+
+@admin.register(models.Meter)
+class MeterAdmin(KeptAdmin):
+    list_display = ["number", "size"]
+    search_fields = ["number"]
+    ordering = ["number"]
+    readonly_fields = ["installed"]
+    fixed_fields = ["number"]
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return False  # A meter is added where it is installed.
+
+    def installed(self, meter: models.Meter) -> str:
+        return link(meter.installations.order_by("start").last())
+
+
+class ContractForm(forms.ModelForm):
+    def clean(self) -> None:
+        super().clean()
+        contract, values = self.instance, self.cleaned_data
+        if contract.pk is None and (account := values.get("account")):
+            contract.premise = account.premise
+            tariff, start = values.get("tariff"), values.get("start")
+            if tariff and tariff.utility_id != account.utility_id:
+                self.add_error("tariff", f"This is not a tariff of {account.utility}.")
+            if start and account.billed_to and start < account.billed_to:
+                self.add_error("start", f"The account is billed up to {account.billed_to}.")
+            if start and (other := account.premise.contracts.exclude(end__lte=start).first()):
+                self.add_error("start", f"This would overlap the contract of {other}.")
+
+
+class TermsFormSet(BaseInlineFormSet):
+    """The contract and all its terms are checked together against the rate sheet."""
+
+    def clean(self) -> None:
+        super().clean()
+        contract = self.instance
+        if any(self.errors) or not (contract.premise_id and contract.tariff_id and contract.start):
+            return
+        kept = (form for form in self.forms if form.cleaned_data and form not in self.deleted_forms)
+        installations = contract.premise.installations.exclude(end__lte=contract.start)
+        found = breaches(
+            load_catalog().by_id[contract.tariff_id].rules,
+            contract,
+            [form.instance for form in kept],
+            list(installations.select_related("meter")),
+        )
+        if found:
+            raise forms.ValidationError([f"{rule}." for _, rule in found])
+
+
+class TermsInline(StackedInline):
+    model = models.ContractTerms
+    formset = TermsFormSet
+    extra = 0
+    min_num = 1
+
+
+@admin.register(models.Contract)
+class ContractAdmin(KeptAdmin):
+    form = ContractForm
+    list_display = ["account", "tariff", "start", "end"]
+    list_filter = ["tariff"]
+    list_select_related = ["account", "tariff__utility"]
+    search_fields = ["account__number"]
+    autocomplete_fields = ["account"]
+    inlines = [TermsInline]
+    # Dates and tariff change by a move or a change of rate, which take the read that they need.
+    readonly_fields = ["end"]
+    fixed_fields = ["account", "tariff", "start"]
+
+
+@admin.register(models.UsagePeriod)
+class UsagePeriodAdmin(ReadOnlyAdmin):
+    list_display = ["account", "start", "end", "usage", "unit", "billing_demand", "estimated"]
+    search_fields = ["account__number"]
+
+
+@admin.register(models.GasDay)
+class GasDayAdmin(ReadOnlyAdmin):
+    list_display = ["account", "date", "used", "delivered", "withdrawn", "injected"]
+    search_fields = ["account__number"]

@@ -1,0 +1,237 @@
+"""Meter work, moves and changes of rate.
+
+Each event is pinned by a read on its date, which ends one stretch of use and starts the next.
+That is why no volume can be lost or billed twice.
+"""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import asdict, dataclass
+from datetime import date
+from decimal import Decimal
+
+from django.core.exceptions import ValidationError
+from django.db import models, transaction
+
+from accounts.applicability import check_contract
+from accounts.models import Account, Contract, ContractTerms, Installation, Meter, Premise, Read
+from accounts.reads import lock_accounts, record_read
+from accounts.volume import BASE_PSIG
+from tariffs.catalog import load_catalog
+from tariffs.errors import Refused
+
+
+@dataclass(frozen=True)
+class SetUp:
+    """How an installed meter's index becomes CCF."""
+
+    dials: int | None = None
+    multiplier: Decimal = Decimal(1)
+    pressure_psig: Decimal = BASE_PSIG
+    corrects_pressure: bool = False
+
+
+@dataclass(frozen=True)
+class NewMeter:
+    number: str
+    reading: Decimal
+    size: str = ""
+    set_up: SetUp = SetUp()
+
+
+# Each meter's reading on the day of an event, by meter number.
+Readings = Mapping[str, Decimal]
+
+
+def add_meter(*, premise: Premise, on: date, new: NewMeter, by: str, station: int = 1) -> None:
+    with _event(premise, on):
+        _install(premise, on, new, station, by)
+
+
+def remove_meter(*, installation: Installation, on: date, reading: Decimal, by: str) -> None:
+    with _event(installation.premise, on):
+        _remove(installation, on, reading, by)
+
+
+def exchange_meter(
+    *,
+    installation: Installation,
+    on: date,
+    reading: Decimal,
+    new: NewMeter,
+    by: str,
+    closes_period: bool = False,
+) -> None:
+    """The period goes on across the exchange, unless this is also the month's read."""
+    if new.number == installation.meter.number:
+        raise Refused("That is the same meter. To keep it, change its multiplier or pressure.")
+    with _event(installation.premise, on):
+        _remove(installation, on, reading, by, closes_period)
+        _install(installation.premise, on, new, installation.station, by)
+
+
+def change_set_up(
+    *,
+    installation: Installation,
+    on: date,
+    reading: Decimal,
+    set_up: SetUp,
+    by: str,
+    closes_period: bool = False,
+) -> None:
+    """Use up to this read keeps the old multiplier and pressure."""
+    meter = installation.meter
+    with _event(installation.premise, on):
+        _end(installation, on, reading, by, closes_period)
+        same_meter = NewMeter(meter.number, reading, meter.size, set_up)
+        _install(installation.premise, on, same_meter, installation.station, by)
+
+
+def move_out(
+    *, account: Account, on: date, readings: Readings, by: str, forwarding_address: str = ""
+) -> None:
+    """Ends service. The next run issues the final bill."""
+    with _event(account.premise, on):
+        _end_contract(_open_contract(account), on)
+        _read_all(account.premise, on, readings, by)
+        if forwarding_address:
+            account.customer.mailing_address = forwarding_address
+            _save(account.customer)
+
+
+def move_in(
+    *, account: Account, contract: Contract, terms: ContractTerms, readings: Readings, by: str
+) -> None:
+    """Starts service for a new or returning account. A tenant still there moves out that day."""
+    on, premise = contract.start, account.premise
+    with _event(premise, on):
+        if tenant := premise.contracts.filter(end=None).first():
+            if tenant.account_id == account.pk:
+                raise Refused(f"Account {account} is in service already.")
+            _end_contract(tenant, on)
+        if account.pk is None:
+            _save(account.customer)
+            account.customer_id, account.utility = account.customer.pk, contract.tariff.utility
+            _save(account)
+        _start_contract(account, contract, terms)
+        _read_all(premise, on, readings, by)
+
+
+def change_rate(
+    *, account: Account, contract: Contract, terms: ContractTerms, readings: Readings, by: str
+) -> None:
+    """The old rate gets a bill up to this read, and the new contract starts from it."""
+    with _event(account.premise, contract.start):
+        _end_contract(_open_contract(account), contract.start)
+        _start_contract(account, contract, terms)
+        _read_all(account.premise, contract.start, readings, by)
+
+
+def meters_to_read(premise: Premise, on: date | None = None) -> list[Meter]:
+    """The meters in service on that date, or now."""
+    installations = premise.installations.select_related("meter").order_by("meter__number")
+    if on is None:
+        return [each.meter for each in installations.filter(end=None)]
+    return list(
+        {each.meter: None for each in installations.filter(start__lte=on).exclude(end__lt=on)}
+    )
+
+
+@contextmanager
+def _event(premise: Premise, on: date) -> Iterator[None]:
+    with transaction.atomic():
+        accounts = lock_accounts(premise.pk)
+        for account in accounts:
+            if account.billed_to and on < account.billed_to:
+                raise Refused(
+                    f"Account {account} is billed up to {account.billed_to}, so nothing can be "
+                    f"changed on {on}."
+                )
+        # A bill that ended on this day rests on these reads, estimates included.
+        billed = Read.objects.none()
+        if any(account.billed_to == on for account in accounts):
+            billed = Read.objects.filter(meter__installations__premise=premise, date=on)
+        before = dict(billed.values_list("pk", "reading"))
+        yield
+        if not before.items() <= dict(billed.values_list("pk", "reading")).items():
+            raise Refused(f"A bill ended on {on} with an estimate. Date this a day later.")
+        _check_contracts(premise, on)
+
+
+def _check_contracts(premise: Premise, on: date) -> None:
+    catalog = load_catalog()
+    installations = list(premise.installations.exclude(end__lte=on).select_related("meter"))
+    for contract in premise.contracts.exclude(end__lte=on):
+        rules = catalog.by_id[contract.tariff_id].rules
+        check_contract(rules, contract, list(contract.terms.all()), installations)
+
+
+def _save(row: models.Model) -> None:
+    try:
+        row.full_clean(exclude=["source_import", "billed_to"])
+    except ValidationError as invalid:
+        raise Refused(" ".join(dict.fromkeys(invalid.messages))) from None
+    row.save()
+
+
+def _install(premise: Premise, on: date, new: NewMeter, station: int, by: str) -> None:
+    meter, _ = Meter.objects.get_or_create(number=new.number)
+    meter.size = new.size or meter.size
+    _save(meter)
+    _save(
+        Installation(meter=meter, premise=premise, start=on, station=station, **asdict(new.set_up))
+    )
+    record_read(meter=meter, day=on, reading=new.reading, by=by, closes_period=False)
+
+
+def _end(installation: Installation, on: date, reading: Decimal, by: str, closes: bool) -> None:
+    installation.refresh_from_db()
+    meter = installation.meter
+    if installation.end:
+        raise Refused(f"That installation of meter {meter} ended on {installation.end}.")
+    if on <= installation.start:
+        raise Refused(f"Meter {meter} was installed on {installation.start}. Use a later date.")
+    record_read(meter=meter, day=on, reading=reading, by=by, closes_period=closes)
+    installation.end = on
+    _save(installation)
+
+
+def _remove(
+    installation: Installation, on: date, reading: Decimal, by: str, closes: bool = False
+) -> None:
+    if later := installation.meter.reads.filter(date__gt=on).order_by("date").first():
+        raise Refused(f"Meter {later.meter} was read on {later.date}, after its removal on {on}.")
+    _end(installation, on, reading, by, closes)
+
+
+def _read_all(premise: Premise, on: date, readings: Readings, by: str) -> None:
+    for meter in meters_to_read(premise, on):
+        if meter.number in readings:
+            record_read(meter=meter, day=on, reading=readings[meter.number], by=by)
+        elif not meter.reads.filter(date=on).exclude(type=Read.Type.ESTIMATED).exists():
+            raise Refused(f"Meter {meter} needs a real reading on {on}.")
+
+
+def _open_contract(account: Account) -> Contract:
+    contract = account.contracts.filter(end=None).first()
+    if contract is None:
+        raise Refused(f"Account {account} has no contract in service.")
+    return contract
+
+
+def _end_contract(contract: Contract, on: date) -> None:
+    if on <= contract.start:
+        raise Refused(
+            f"Account {contract.account}'s contract began on {contract.start}. Use a later date."
+        )
+    contract.end = on
+    _save(contract)
+
+
+def _start_contract(account: Account, contract: Contract, terms: ContractTerms) -> None:
+    if contract.tariff.utility_id != account.utility_id:
+        raise Refused(f"{contract.tariff} is not a tariff of {account.utility}.")
+    contract.account, contract.premise = account, account.premise
+    _save(contract)
+    terms.contract, terms.effective = contract, contract.start
+    _save(terms)

@@ -1,0 +1,221 @@
+"""Reads the gas usage in a Green Button feed."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, field
+from datetime import datetime, timedelta, tzinfo
+from decimal import Decimal
+from itertools import pairwise
+from typing import IO, NamedTuple
+
+from accounts.green_button import COST_POWER, DOLLARS, GAS, Usage
+from tariffs.errors import Refused, quoted
+from tariffs.importing import limits
+from tariffs.importing.xml import XmlScanner
+from tariffs.rating.numbers import cents
+from tariffs.rating.period import DAY, Period
+
+_UNITS = {169: "therm", 119: "cf", 42: "m3"}
+_NOT_GAS = {0: "electricity", 2: "water"}
+_ELECTRIC_UNITS = {38, 61, 63, 71, 72, 73}
+_ESTIMATED = {8, 9, 12}
+_PER_INTERVAL = {0, 4}
+_HOUR = 3600
+_YEAR_2199 = 7_226_582_400
+MAX_READINGS = 1_000_000
+
+
+class _Reading(NamedTuple):
+    start: int
+    duration: int
+    value: int
+    cost: int | None
+    estimated: bool
+    line: int
+
+
+@dataclass
+class _Entry:
+    kind: str = ""
+    links: dict[str, list[str]] = field(default_factory=lambda: defaultdict(list))
+    numbers: dict[str, int] = field(default_factory=dict)
+    readings: list[_Reading] = field(default_factory=list)
+
+    def owns(self, other: "_Entry") -> bool:
+        """By a link from one to the other, or by the other's address being below this one's."""
+        theirs = other.links["self"] + other.links["up"]
+        below = tuple(f"{address}/" for address in self.links["self"])
+        return any(a in self.links["related"] or a.startswith(below) for a in theirs)
+
+
+class _Feed(XmlScanner):
+    def __init__(self) -> None:
+        super().__init__()
+        self.entries = [_Entry()]
+        self.count = 0
+        self._reading: dict[str, int] = {}
+
+    def of_kind(self, kind: str) -> list[_Entry]:
+        return [entry for entry in self.entries if entry.kind == kind]
+
+    def opened(self, name: str, attributes: dict[str, str]) -> None:
+        entry = self.entries[-1]
+        if name in ("entry", "link", "IntervalReading"):
+            self.count += 1
+            if self.count > MAX_READINGS:
+                raise Refused(f"more than the limit of {MAX_READINGS:,} readings and entries")
+        if name == "entry":
+            self.entries.append(_Entry())
+        elif name == "link":
+            entry.links[attributes.get("rel", "")].append(attributes.get("href", "").rstrip("/"))
+        elif name == "IntervalReading":
+            self._reading = {}
+        elif name in ("UsagePoint", "MeterReading", "ReadingType", "IntervalBlock"):
+            if entry.kind not in ("", name):
+                self.entries.append(entry := _Entry())
+            entry.kind = name
+
+    def closed(self, name: str, text: str) -> None:
+        entry, line = self.entries[-1], self.parser.CurrentLineNumber
+        if name == "IntervalReading":
+            got = self._reading
+            if missing := [key for key in ("start", "duration", "value") if key not in got]:
+                raise Refused(f"line {line}: a reading has no {missing[0]}")
+            if not (got["duration"] > 0 and 0 <= got["start"] <= _YEAR_2199 - got["duration"]):
+                raise Refused(f"line {line}: a reading's start or duration is impossible")
+            estimated = got.get("quality") in _ESTIMATED
+            timing = got["start"], got["duration"]
+            entry.readings.append(_Reading(*timing, got["value"], got.get("cost"), estimated, line))
+        elif not text.strip():
+            return
+        elif "IntervalReading" in self.path:
+            if name in ("start", "duration", "value", "cost", "quality"):
+                self._reading[name] = _integer(name, text, line)
+        elif (self.path[-1:], name) == (["ServiceCategory"], "kind") or (
+            self.path[-1:] == ["ReadingType"]
+            and name in ("uom", "powerOfTenMultiplier", "currency", "accumulationBehaviour")
+        ):
+            entry.numbers[name] = _integer(name, text, line)
+
+
+def _integer(name: str, text: str, line: int) -> int:
+    # Some providers give times to a fraction of a second.
+    fraction = r"\d*" if name in ("start", "duration") else "0*"
+    if match := re.fullmatch(rf"([-+]?\d{{1,18}})(\.{fraction})?", text.strip(), re.ASCII):
+        return int(match[1])
+    raise Refused(f"line {line}: the {name} {quoted(text.strip())} is not a whole number")
+
+
+def read_feed(
+    file: IO[bytes], zone: tzinfo, unit: str | None
+) -> tuple[int, list[tuple[int, Usage]]]:
+    """The count of gas readings, and their usage in whole days, each with its line in the file."""
+    if file.seek(0, 2) > limits.XML_FILE_BYTES:
+        raise Refused("larger than the limit of 200 MB for an XML file")
+    file.seek(0)
+    feed = _Feed()
+    feed.scan(file)
+    count, found = 0, []
+    faults: list[str] = []
+    for reading_type, readings in _gas_series(feed):
+        count += len(readings)
+        faults += _faults(reading_type.numbers, readings, unit)
+        if not faults:
+            found += _in_days(readings, reading_type.numbers, zone, unit)
+    if faults:
+        raise Refused("; ".join(faults))
+    return count, found
+
+
+def _gas_series(feed: _Feed) -> list[tuple[_Entry, list[_Reading]]]:
+    points, meters, types = map(feed.of_kind, ("UsagePoint", "MeterReading", "ReadingType"))
+    if max(map(len, (points, meters, types))) > 100:
+        raise Refused("more than the limit of 100 usage points or reading types")
+    series: dict[int, tuple[_Entry, list[_Reading]]] = {}
+    others, gas_points, untyped = set(), set(), _Entry()
+    for block in (entry for entry in feed.entries if entry.readings):
+        meter = _only(meters, [m for m in meters if m.owns(block)]) or untyped
+        point = _only(points, [p for p in points if p.owns(meter) or p.owns(block)]) or untyped
+        reading_type = _only(types, [t for t in types if meter.owns(t)]) or untyped
+        kind = point.numbers.get("kind", GAS)
+        if kind != GAS or reading_type.numbers.get("uom") in _ELECTRIC_UNITS:
+            others.add(_NOT_GAS.get(kind, "electricity" if kind == GAS else "another service"))
+        elif reading_type is untyped and types:
+            raise Refused(f"line {block.readings[0].line}: no link says which unit applies here")
+        else:
+            gas_points.add(id(point))
+            series.setdefault(id(reading_type), (reading_type, []))[1].extend(block.readings)
+    if len(gas_points) > 1:
+        raise Refused(f"the feed has {len(gas_points)} gas usage points; export one at a time")
+    if not series:
+        holds = f"{' and '.join(sorted(others))}, not gas" if others else "no Green Button readings"
+        raise Refused(f"the file holds {holds}")
+    return list(series.values())
+
+
+def _only(entries: Sequence[_Entry], linked: Sequence[_Entry]) -> _Entry | None:
+    """The linked entry. Real feeds often have broken links, which a lone entry makes harmless."""
+    candidates = linked or entries
+    return candidates[0] if len(candidates) == 1 else None
+
+
+def _faults(numbers: dict[str, int], readings: list[_Reading], unit: str | None) -> Iterator[str]:
+    uom = numbers.get("uom")
+    if not uom and not unit:
+        yield "the feed names no unit (uom); give one with --unit"
+    elif uom and uom not in _UNITS:
+        yield f"the unit code {uom} is not therms, cubic feet or cubic metres"
+    elif uom and unit not in (None, _UNITS[uom]) and (unit, _UNITS[uom]) != ("ccf", "cf"):
+        yield f"the feed is in {_UNITS[uom]}, not the {unit} given by --unit"
+    if not -12 <= numbers.get("powerOfTenMultiplier", 0) <= 12:
+        yield "the power of ten is outside -12 to 12"
+    if numbers.get("accumulationBehaviour", 0) not in _PER_INTERVAL:
+        yield "the readings are running totals, not use per interval"
+    readings[:] = {reading[:-1]: reading for reading in readings}.values()  # Blocks may repeat.
+    readings.sort(key=lambda reading: reading.start)
+    if len(readings) > 1 and readings[0].start == readings[-1].start:
+        yield "every reading has the same start"
+        return
+    for before, after in pairwise(readings):
+        # A feed's clock may slip by an hour where daylight saving time changes.
+        slack = _HOUR if before.duration >= 23 * _HOUR else 0
+        if before.start + before.duration > after.start + slack:
+            yield f"the readings on lines {before.line} and {after.line} overlap"
+            return
+
+
+def _in_days(
+    readings: Iterable[_Reading], numbers: dict[str, int], zone: tzinfo, stated_unit: str | None
+) -> list[tuple[int, Usage]]:
+    unit = _UNITS.get(numbers.get("uom", 0)) or stated_unit
+    power = numbers.get("powerOfTenMultiplier", 0)
+    if unit == "cf":
+        unit, power = "ccf", power - 2
+    assert unit
+    by_period = defaultdict(list)
+    for reading in readings:
+        by_period[_period(reading, zone)].append(reading)
+    found = []
+    for period, group in by_period.items():
+        costs = [reading.cost for reading in group if reading.cost is not None]
+        priced = len(costs) == len(group) and numbers.get("currency", 0) in (0, DOLLARS)
+        usage = Usage(
+            period,
+            Decimal(sum(reading.value for reading in group)).scaleb(power),
+            unit,
+            cents(Decimal(sum(costs)).scaleb(COST_POWER)) if priced else None,
+            any(reading.estimated for reading in group),
+        )
+        found.append((group[0].line, usage))
+    return found
+
+
+def _period(reading: _Reading, zone: tzinfo) -> Period:
+    start = datetime.fromtimestamp(reading.start, zone)
+    if reading.duration < 23 * _HOUR:
+        return Period(start.date(), start.date() + DAY)
+    # Feeds put the edge of a day at local midnight, at midnight UTC or at the start of the gas
+    # day, give or take a clock change. From 15:00 on, the coming midnight is meant.
+    first = (start + timedelta(hours=9)).date()
+    return Period(first, first + DAY * round(reading.duration / (24 * _HOUR)))

@@ -1,0 +1,252 @@
+"""One account's rows of an accounts file, checked and turned into unsaved models."""
+
+from collections.abc import Mapping
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from django.core.exceptions import ValidationError
+from django.core.validators import validate_email
+
+from accounts.applicability import breaches
+from accounts.models import (
+    Account,
+    Contract,
+    ContractTerms,
+    Customer,
+    Installation,
+    Meter,
+    Premise,
+    Read,
+    Supplier,
+)
+from accounts.volume import BASE_PSIG, check_fits
+from tariffs.catalog import Catalog
+from tariffs.errors import quoted
+from tariffs.importing.columns import ACCOUNT_NAMES, METER_NAMES, YES_NO, Column, choices
+from tariffs.importing.table import Row
+from tariffs.models import ImportRecord
+
+COLUMNS = (
+    Column("account", "id", ACCOUNT_NAMES, required=True),
+    Column("name", "text", "customer name, account name, full name, customer", required=True),
+    Column("service_address", "text", "premise address, street address, address", required=True),
+    Column(
+        "tariff", "text", "tariff code, rate, rate code, rate schedule, rate class", required=True
+    ),
+    Column(
+        "start_date",
+        "date",
+        "service start, service start date, start, move in date, move in, effective date",
+        required=True,
+    ),
+    Column("meter", "id", METER_NAMES, required=True),
+    Column(
+        "start_read",
+        "number",
+        "start reading, starting read, starting reading, initial read, initial reading, "
+        "opening read, opening reading, start index",
+        required=True,
+        unit="ccf",
+    ),
+    Column("email", "text", "email address, customer email"),
+    Column("cycle", "id", "billing cycle, bill cycle, read cycle, cycle code"),
+    Column("meter_size", "id", "size"),
+    Column("dials", "count", "number of dials, meter dials, no of dials, digits"),
+    Column("multiplier", "number", "meter multiplier, meter constant, mult"),
+    Column("pressure_psig", "number", "pressure, psig, delivery pressure, meter pressure"),
+    Column("corrects_pressure", "choice", "pressure corrected, self correcting", choices=YES_NO),
+    Column("sales_tax_percent", "percent", "sales tax, sales tax rate, tax percent, tax rate"),
+    Column("contract_demand", "number", "demand"),
+    Column("minimum_bill", "money", "min bill, contract minimum, minimum"),
+    Column("opening_balance", "money", "balance forward, starting balance, balance", signed=True),
+    Column("delivery", "choice", "delivery option", choices=choices(standard="", basic="")),
+    Column(
+        "supply",
+        "choice",
+        "supply option, gas supply",
+        choices=choices(utility="s1, system", supplier="third party", self="own agent"),
+    ),
+    Column("supplier", "text", "supplier name"),
+    Column("banking", "choice", choices=YES_NO),
+)
+_PER_METER = (
+    "meter",
+    "start_date",
+    "start_read",
+    "meter_size",
+    "dials",
+    "multiplier",
+    "pressure_psig",
+    "corrects_pressure",
+)
+_SET_UP = ("dials", "multiplier", "pressure_psig", "corrects_pressure")
+
+
+class NewAccount:
+    """`installations` and `reads` hold only what is not stored yet."""
+
+    def __init__(self, rows: list[Row], catalog: Catalog, record: ImportRecord) -> None:
+        self.rows, self.catalog, self.record = rows, catalog, record
+        self.installations: list[Installation] = []
+        self.reads: list[Read] = []
+        self.values: dict[str, Any] = {}
+        self._meter_rows: dict[str, Row] = {}
+        for row in rows:
+            self._check_values(row)
+            self._merge(row)
+        if self.ok:
+            self._build()
+
+    @property
+    def ok(self) -> bool:
+        return all(row.ok for row in self.rows)
+
+    def rows_with_new_meters(self) -> list[Row]:
+        return [self._meter_rows[each.meter.number] for each in self.installations]
+
+    def _check_values(self, row: Row) -> None:
+        if "tariff" in row:
+            with row.checking("tariff"):
+                self.tariff = self.catalog.find(row["tariff"])
+                row["tariff"] = self.tariff.rules.key
+        if "email" in row:
+            try:
+                validate_email(row["email"] if len(row["email"]) <= 254 else "")
+            except ValidationError:
+                row.reject("email", f"{quoted(row['email'])} is not an email address")
+        if not 3 <= row.get("dials", 3) <= 12:
+            row.reject("dials", f"a meter has 3 to 12 dials, not {row['dials']}")
+        elif "start_read" in row:
+            with row.checking("start_read"):
+                check_fits(row["start_read"], row.get("dials"))
+        if row.get("multiplier") == 0:
+            row.reject("multiplier", "must be above 0")
+        if row.get("sales_tax_percent", 0) > 100:
+            row.reject("sales_tax_percent", "must be from 0 to 100")
+
+    def _merge(self, row: Row) -> None:
+        """What belongs to the account may be repeated on each row, or given on one."""
+        for name, value in row.items():
+            if name not in _PER_METER and self.values.setdefault(name, value) != value:
+                other = quoted(self.values[name])
+                row.reject(
+                    name, f"{quoted(value)} differs from {other} in the account's other rows"
+                )
+        first = self._meter_rows.setdefault(row.get("meter", ""), row)
+        if row.ok and first.ok and any(first.get(name) != row.get(name) for name in _PER_METER):
+            row.reject("meter", f"row {first.number} has this meter too, with other details")
+
+    def _build(self) -> None:
+        get = self.values.get
+        start = min(row["start_date"] for row in self.rows)
+        rules = self.tariff.rules.nearest_version(start).applicability
+        premise = Premise(
+            address=self.values["service_address"],
+            sales_tax_percent=get("sales_tax_percent", Decimal(0)),
+        )
+        self.account = Account(
+            number=self.values["account"],
+            utility=self.tariff.utility,
+            customer=Customer(name=self.values["name"], email=get("email", "")),
+            premise=premise,
+            opening_balance=get("opening_balance", Decimal(0)),
+            source_import=self.record,
+        )
+        self.contract = Contract(
+            account=self.account,
+            premise=premise,
+            tariff_id=self.tariff.id,
+            start=start,
+            term_months=max(12, rules.min_term_months or 0),
+            waiver_reason=str(self.record)[:1000] if rules.min_annual_usage else "",
+        )
+        self.terms = ContractTerms(
+            contract=self.contract,
+            effective=start,
+            use=rules.uses[0] if rules.uses else ContractTerms.Use.COMMERCIAL,
+            demand=get("contract_demand"),
+            minimum_bill=get("minimum_bill"),
+            delivery=get("delivery", "standard"),
+            supply=get("supply", "utility"),
+            supplier=Supplier(name=self.values["supplier"]) if get("supplier") else None,
+            banking=get("banking", True),
+            automatic_reading=get("delivery") == "basic",
+        )
+        for number, row in self._meter_rows.items():
+            meter = Meter(number=number, size=row.get("meter_size", ""))
+            self.installations.append(
+                Installation(
+                    meter=meter,
+                    premise=premise,
+                    start=row["start_date"],
+                    dials=row.get("dials"),
+                    multiplier=row.get("multiplier", Decimal(1)),
+                    pressure_psig=row.get("pressure_psig", BASE_PSIG),
+                    corrects_pressure=row.get("corrects_pressure", False),
+                )
+            )
+            self.reads.append(
+                Read(
+                    meter=meter,
+                    date=row["start_date"],
+                    reading=row["start_read"],
+                    source_import=self.record,
+                )
+            )
+        self._already_installed: list[Installation] = []
+
+    def compare_with(self, stored: Account, reads: Mapping[tuple[str, date], Decimal]) -> None:
+        """A stored account may be repeated or given more meters. A file never changes it."""
+        contracts = list(stored.contracts.all())
+        contract = next((c for c in contracts if c.tariff_id == self.tariff.id), None)
+        terms = next(iter(contract.terms.all()), None) if contract else None
+        if contract is None or terms is None:
+            self.rows[0].reject(
+                "tariff", f"account {stored} exists, with no contract on this tariff"
+            )
+            return
+        known = {
+            "name": stored.customer.name,
+            "email": stored.customer.email,
+            "service_address": stored.premise.address,
+            "sales_tax_percent": stored.premise.sales_tax_percent,
+            "cycle": stored.cycle and stored.cycle.code,
+            "opening_balance": stored.opening_balance,
+            "contract_demand": terms.demand,
+            "supplier": terms.supplier and terms.supplier.name,
+        } | {
+            name: getattr(terms, name) for name in ("minimum_bill", "delivery", "supply", "banking")
+        }
+        for row in self.rows:
+            _compare(row, known, f"account {stored}")
+
+        self.account, self.contract, self.terms = stored, contract, terms
+        self._already_installed = list(stored.premise.installations.all())
+        first = {each.meter.number: each for each in reversed(self._already_installed)}
+        for number, row in self._meter_rows.items():
+            if old := first.get(number):
+                known = {name: getattr(old, name) for name in _SET_UP}
+                known |= {"meter_size": old.meter.size, "start_date": old.start}
+                known["start_read"] = reads.get((number, row["start_date"]), row["start_read"])
+                _compare(row, known, f"meter {number}")
+            elif stored.billed_to and row["start_date"] < stored.billed_to:
+                row.reject("start_date", f"account {stored} is billed up to {stored.billed_to}")
+        self.reads = [read for read in self.reads if read.meter.number not in first]
+        self.installations = [i for i in self.installations if i.meter.number not in first]
+        for installation in self.installations:
+            installation.premise = stored.premise
+
+    def check_applicability(self) -> None:
+        installations = [*self._already_installed, *self.installations]
+        for name, rule in breaches(self.tariff.rules, self.contract, [self.terms], installations):
+            named = (row for number, row in self._meter_rows.items() if f"meter {number} " in rule)
+            next(named, self.rows[-1]).reject(name, rule)
+
+
+def _compare(row: Row, known: Mapping[str, object], subject: str) -> None:
+    for name, old in known.items():
+        new = row.get(name, old)
+        if new != old and not (name == "supplier" and str(new).casefold() == str(old).casefold()):
+            was = "nothing" if old in (None, "") else quoted(old)
+            row.reject(name, f"{subject} is stored with {was} here; change it in the admin")

@@ -1,0 +1,7 @@
+from accounts.imports.usage import UsageImporter
+from tariffs.importing.command import ImportCommand
+
+
+class Command(ImportCommand):
+    help = "Import past usage from a table or Green Button XML. It is never billed."
+    importer = UsageImporter

@@ -1,0 +1,18 @@
+from accounts.models.contracts import Contract, ContractTerms, Supplier
+from accounts.models.customers import Account, Customer, Cycle, Premise
+from accounts.models.meters import GasDay, Installation, Meter, Read, UsagePeriod
+
+__all__ = [
+    "Account",
+    "Contract",
+    "ContractTerms",
+    "Customer",
+    "Cycle",
+    "GasDay",
+    "Installation",
+    "Meter",
+    "Premise",
+    "Read",
+    "Supplier",
+    "UsagePeriod",
+]

@@ -1,0 +1,123 @@
+"""Which tariff an account is on, and on what terms."""
+
+from datetime import date
+
+from django.db import models
+
+from accounts.models.customers import Account, Premise
+from tariffs.database import ExactField, check, ends_after_start, money_field, no_overlap
+from tariffs.models import Tariff, Utility
+from tariffs.rating.determinants import Terms
+from tariffs.rating.period import add_months
+
+
+class Supplier(models.Model):
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="suppliers")
+    name = models.CharField(max_length=500)
+
+    class Meta:
+        ordering = ["name"]
+        constraints = [
+            models.UniqueConstraint(fields=["utility", "name"], name="one_supplier_name")
+        ]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Contract(models.Model):
+    account = models.ForeignKey(Account, models.PROTECT, related_name="contracts")
+    # The account's premise again, so that the database can keep two tenants from overlapping.
+    premise = models.ForeignKey(Premise, models.PROTECT, related_name="contracts", editable=False)
+    tariff = models.ForeignKey(Tariff, models.PROTECT, related_name="contracts")
+    start = models.DateField(help_text="The first day of service.")
+    end = models.DateField(null=True, blank=True, help_text="The date of the final read.")
+    term_months = models.PositiveSmallIntegerField(default=12)
+    renews = models.BooleanField(default=True, help_text="From year to year, after its term.")
+    annual_usage = ExactField(
+        null=True, blank=True, help_text="Used in the last 12 months, or expected in the first 12."
+    )
+    waiver_reason = models.CharField(
+        max_length=1000, blank=True, help_text="Why the rate's least annual usage is waived."
+    )
+
+    class Meta:
+        constraints = [
+            ends_after_start("contract_ends_after_start"),
+            check(
+                "term_in_range", "The term must be 1 to 600 months.", term_months__range=(1, 600)
+            ),
+            no_overlap(
+                "account",
+                name="contracts_do_not_overlap",
+                message="The account has another contract on some of these days.",
+            ),
+            no_overlap(
+                "premise",
+                name="tenants_do_not_overlap",
+                message="The premise has another contract on some of these days.",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.account} on {self.tariff} from {self.start}"
+
+
+def lapse_date(start: date, term_months: int, renews: bool) -> date | None:
+    return None if renews else add_months(start, term_months)
+
+
+class ContractTerms(models.Model):
+    """What a contract sets, from a date until the next set of terms."""
+
+    class Use(models.TextChoices):
+        DOMESTIC = "domestic", "Domestic, single-family"
+        COMMERCIAL = "commercial"
+        INDUSTRIAL = "industrial"
+        PLANT = "plant", "Heating or cooling plant"
+        VEHICLE_COMPRESSION = "vehicle_compression", "Vehicle compression"
+        STANDBY = "standby"
+        RESALE = "resale"
+
+    class Delivery(models.TextChoices):
+        STANDARD = "standard"
+        BASIC = "basic"
+
+    class Supply(models.TextChoices):
+        UTILITY = "utility"
+        SUPPLIER = "supplier"
+        SELF = "self", "The customer, as its own agent"
+
+    contract = models.ForeignKey(Contract, models.CASCADE, related_name="terms", db_index=False)
+    effective = models.DateField()
+    use = models.CharField(max_length=30, choices=Use, default=Use.DOMESTIC)
+    demand = ExactField("contract demand", null=True, blank=True, help_text="A day.")
+    minimum_bill = money_field(null=True, blank=True)
+    cost_recovery = ExactField(
+        null=True, blank=True, help_text="Per unit, for a non-qualifying use, in place of gas cost."
+    )
+    delivery = models.CharField(max_length=10, choices=Delivery, default=Delivery.STANDARD)
+    supply = models.CharField(max_length=10, choices=Supply, default=Supply.UTILITY)
+    supplier = models.ForeignKey(Supplier, models.PROTECT, null=True, blank=True)
+    banking = models.BooleanField(default=True)
+    automatic_reading = models.BooleanField(default=False)
+
+    class Meta:
+        verbose_name = verbose_name_plural = "contract terms"
+        ordering = ["effective"]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["contract", "effective"], name="one_set_of_terms_a_day"
+            ),
+            check("demand_not_negative", "The demand cannot be negative.", demand__gte=0),
+            check("minimum_not_negative", "The minimum cannot be negative.", minimum_bill__gte=0),
+        ]
+
+    def __str__(self) -> str:
+        return f"From {self.effective}"
+
+    def for_pricing(self) -> Terms:
+        return Terms(**{name: getattr(self, name) for name in PRICED_TERMS})
+
+
+PRICED_TERMS = ("demand", "minimum_bill", "cost_recovery", "delivery", "supply", "banking")

@@ -1,0 +1,104 @@
+"""Who is billed, where, and on which day."""
+
+from datetime import date, timedelta
+from decimal import Decimal
+
+from django.conf import settings
+from django.db import models
+
+from tariffs.database import ExactField, check, money_field
+from tariffs.models import Imported, Utility
+from tariffs.rating.period import add_months
+
+
+class Customer(models.Model):
+    name = models.CharField(max_length=500)
+    email = models.EmailField(blank=True)
+    mailing_address = models.CharField(
+        max_length=500, blank=True, help_text="Leave blank to use the service address."
+    )
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Premise(models.Model):
+    """A place that takes gas. Its meters stay when its tenants change."""
+
+    address = models.CharField(max_length=500)
+    sales_tax_percent = ExactField(default=Decimal(0), help_text="0 where exempt.")
+
+    class Meta:
+        constraints = [
+            check(
+                "sales_tax_is_a_percent",
+                "Sales tax must be from 0 to 100.",
+                sales_tax_percent__range=(0, 100),
+            )
+        ]
+
+    def __str__(self) -> str:
+        return self.address
+
+
+class Cycle(models.Model):
+    """Accounts that are read on the same day of the month."""
+
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="cycles")
+    code = models.CharField(max_length=40)
+    read_day = models.PositiveSmallIntegerField(
+        null=True, blank=True, help_text="1 to 31. A shorter month uses its last day."
+    )
+    days_to_bill = models.PositiveSmallIntegerField(
+        default=2, help_text="How long the run waits for the reads to come in."
+    )
+    next_read_on = models.DateField(
+        null=True, blank=True, help_text="Leave blank to bill this cycle only by hand."
+    )
+
+    class Meta:
+        ordering = ["utility_id", "code"]
+        constraints = [
+            models.UniqueConstraint(fields=["utility", "code"], name="one_cycle_code"),
+            check("read_day_in_month", "The read day must be 1 to 31.", read_day__range=(1, 31)),
+            models.CheckConstraint(
+                name="scheduled_cycle_has_a_day",
+                condition=models.Q(next_read_on=None) | models.Q(read_day__isnull=False),
+                violation_error_message="A cycle with a next read date needs its read day.",
+            ),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.utility.code} {self.code}"
+
+    @property
+    def due_on(self) -> date | None:
+        return self.next_read_on and self.next_read_on + timedelta(days=self.days_to_bill)
+
+
+def read_date_after(last_read: date, read_day: int) -> date:
+    """Counts from the cycle's own day, so that day 31 comes back after a short month."""
+    # A read up to ten days before the cycle's day was that day's read, taken early.
+    day = last_read + timedelta(days=10)
+    this_month = add_months(day, 0, on_day=read_day)
+    return this_month if this_month > day else add_months(day, 1, on_day=read_day)
+
+
+class Account(Imported):
+    number = models.CharField(max_length=40, unique=True)
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="accounts")
+    customer = models.ForeignKey(Customer, models.PROTECT, related_name="accounts")
+    premise = models.ForeignKey(Premise, models.PROTECT, related_name="accounts")
+    cycle = models.ForeignKey(Cycle, models.PROTECT, null=True, blank=True, related_name="accounts")
+    logins = models.ManyToManyField(
+        settings.AUTH_USER_MODEL,
+        blank=True,
+        related_name="gas_accounts",
+        help_text="Who may see this account's statements.",
+    )
+    opening_balance = money_field(default=Decimal(0), editable=False)
+    # Billing keeps this, so that a meter event can be refused without asking billing.
+    billed_to = models.DateField(null=True, editable=False)
+
+    def __str__(self) -> str:
+        return self.number

@@ -1,0 +1,110 @@
+"""Entering, correcting and reviewing single reads."""
+
+from datetime import date
+from decimal import Decimal
+
+from django.db import transaction
+
+from accounts.models import Account, Installation, Meter, Read
+from accounts.volume import check_fits
+from tariffs.errors import Refused
+from tariffs.models import Correction
+from tariffs.rating.numbers import plain
+
+
+def describe(reading: Decimal, read_type: str) -> str:
+    return plain(reading) if read_type == Read.Type.ACTUAL else f"{plain(reading)} ({read_type})"
+
+
+def installation_read_on(meter: Meter, day: date) -> Installation | None:
+    """The installation whose use a read on that day closes, or else the one that it opens."""
+    candidates = meter.installations.filter(start__lte=day).exclude(end__lt=day)
+    return candidates.order_by("start").first()
+
+
+def lock_accounts(premise_id: int) -> list[Account]:
+    """Waits for a run that is billing the premise, and keeps the next from starting on it."""
+    accounts = Account.objects.filter(premise=premise_id).order_by("pk")
+    return list(accounts.select_for_update(no_key=True))
+
+
+def check_reading(meter: Meter, day: date, reading: Decimal) -> None:
+    if reading < 0:
+        raise Refused("A reading cannot be negative.")
+    installation = installation_read_on(meter, day)
+    if installation is None:
+        raise Refused(f"Meter {meter} was not installed on {day}.")
+    try:
+        check_fits(reading, installation.dials)
+    except Refused as refusal:
+        raise Refused(f"Meter {meter}: {refusal}.") from None
+
+
+@transaction.atomic
+def record_read(
+    *,
+    meter: Meter,
+    day: date,
+    reading: Decimal,
+    by: str,
+    read_type: str = Read.Type.ACTUAL,
+    closes_period: bool = True,
+) -> Read:
+    """Stores a read. It may repeat a stored one, or take the place of an estimate."""
+    check_reading(meter, day, reading)
+    read, created = Read.objects.get_or_create(
+        meter=meter,
+        date=day,
+        defaults={
+            "reading": reading,
+            "type": read_type,
+            "closes_period": closes_period,
+            "note": f"Entered by {by}.",
+        },
+    )
+    if created:
+        return read
+    if read.type == Read.Type.ESTIMATED and read_type != Read.Type.ESTIMATED:
+        read = correct_read(read=read, reading=reading, by=by, reason="A real read came in.")
+    elif read.reading != reading:
+        raise Refused(
+            f"Meter {meter} already has a read of {plain(read.reading)} on {day}. "
+            "Correct that read first."
+        )
+    if closes_period and not read.closes_period:
+        read.closes_period = True
+        read.save(update_fields=["closes_period"])
+    return read
+
+
+@transaction.atomic
+def correct_read(*, read: Read, reading: Decimal, by: str, reason: str) -> Read:
+    """The old value stays on record. The new one has to pass the read checks for itself."""
+    check_reading(read.meter, read.date, reading)
+    read = Read.objects.select_for_update().get(pk=read.pk)
+    new_type = Read.Type.ACTUAL if read.type == Read.Type.ESTIMATED else read.type
+    if (reading, new_type) == (read.reading, read.type):
+        raise Refused(f"The read is {plain(reading)} already.")
+    Correction.objects.create(
+        kind="reads",
+        subject=f"meter {read.meter}",
+        date=read.date,
+        old_value=describe(read.reading, read.type),
+        new_value=describe(reading, new_type),
+        reason=reason,
+        corrected_by=by,
+    )
+    read.reading, read.type, read.review = reading, new_type, ""
+    read.note = f"Corrected by {by}: {reason}"
+    read.save()
+    return read
+
+
+def accept_read(*, read: Read, review: str, by: str, reason: str) -> None:
+    """A clerk vouches for a read that the checks doubt."""
+    installation = installation_read_on(read.meter, read.date)
+    if review == Read.Review.ROLLOVER and not (installation and installation.dials):
+        raise Refused(f"Set meter {read.meter}'s number of dials first, to size the rollover.")
+    unchanged = Read.objects.filter(pk=read.pk, reading=read.reading)
+    if not unchanged.update(review=review, note=f"Accepted by {by}: {reason}"):
+        raise Refused("The read has just been corrected. Look at it again.")

@@ -1,0 +1,20 @@
+"""From a meter's index to CCF."""
+
+from decimal import Decimal
+
+from tariffs.errors import Refused
+from tariffs.rating.numbers import ONE, plain, six_places
+
+# Four ounces: the pressure at which gas is sold.
+BASE_PSIG = Decimal("0.25")
+
+
+def pressure_factor(psig: Decimal, atmosphere_psia: Decimal, *, corrected: bool) -> Decimal:
+    if corrected or psig <= BASE_PSIG:
+        return ONE
+    return six_places((atmosphere_psia + psig) / (atmosphere_psia + BASE_PSIG))
+
+
+def check_fits(reading: Decimal, dials: int | None) -> None:
+    if dials and reading >= 10**dials:
+        raise Refused(f"{plain(reading)} does not fit on the meter's {dials} dials")

@@ -1,0 +1,1 @@
+from tariffs.admin import rates  # noqa: F401

@@ -1,0 +1,186 @@
+"""What every admin page shares, and the task screens that hang from them."""
+
+from collections.abc import Sequence
+from contextlib import nullcontext
+from typing import Any, ClassVar
+
+from django import forms
+from django.contrib import messages
+from django.contrib.admin.utils import unquote
+from django.core.exceptions import PermissionDenied
+from django.db import models, transaction
+from django.http import Http404, HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse
+from django.utils.html import format_html
+from django.utils.text import slugify
+from unfold import widgets
+from unfold.admin import ModelAdmin
+from unfold.decorators import action
+
+from tariffs.errors import Refused
+from tariffs.rating.values import FIRST_YEAR, LAST_YEAR
+
+
+def admin_url(row: models.Model, page: str = "change") -> str:
+    return reverse(f"admin:{row._meta.app_label}_{row._meta.model_name}_{page}", args=[row.pk])
+
+
+def link(row: models.Model | None, text: object = None, page: str = "change") -> str:
+    if row is None:
+        return "-"
+    return format_html('<a class="gb-link" href="{}">{}</a>', admin_url(row, page), text or row)
+
+
+class DayField(forms.DateField):
+    def __init__(self, **options: Any) -> None:
+        super().__init__(widget=forms.DateInput({"type": "date"}, "%Y-%m-%d"), **options)
+
+    def validate(self, value: Any) -> None:
+        super().validate(value)
+        if value and not FIRST_YEAR <= value.year <= LAST_YEAR:
+            raise forms.ValidationError(f"Use a year from {FIRST_YEAR} to {LAST_YEAR}.")
+
+
+class MonthField(DayField):
+    input_formats = ["%Y-%m", "%Y-%m-%d", "%m/%Y"]
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(**options)
+        self.widget = forms.DateInput({"type": "month", "placeholder": "YYYY-MM"}, "%Y-%m")
+
+    def to_python(self, value: Any) -> Any:
+        day = super().to_python(value)
+        return day and day.replace(day=1)
+
+
+def number_field(**options: Any) -> forms.DecimalField:
+    options = {"min_value": 0, "max_digits": 18, "decimal_places": 6} | options
+    return forms.DecimalField(**options)
+
+
+class Screen(forms.Form):
+    """One task: a form that makes one call. Refused from that call is shown as its error."""
+
+    slug: ClassVar[str] = ""
+    title: ClassVar[str]
+    permission: ClassVar[str]
+    intro = ""
+    button = ""
+    template = "admin/gasbill/screen.html"
+    # False where the task manages its own transactions.
+    atomic = True
+
+    def __init__(self, *args: Any, subject: Any, user: Any, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.subject, self.user, self.by = subject, user, user.get_username()
+        # Where to go afterwards: a row's page, or None to show this screen again.
+        self.next: models.Model | None = subject
+        self.prepare()
+        for field in self.fields.values():
+            _style(field.widget)
+
+    def prepare(self) -> None:
+        """Fits the fields and the intro to the subject."""
+
+    def perform(self, **values: Any) -> str:
+        """Does the task, and says what was done."""
+        raise NotImplementedError
+
+
+def _style(widget: forms.Widget) -> None:
+    if isinstance(widget, forms.CheckboxInput):
+        classes = widgets.CHECKBOX_CLASSES
+    elif isinstance(widget, forms.Select):
+        classes = widgets.SELECT_CLASSES
+    else:
+        classes = widgets.INPUT_CLASSES
+    widget.attrs.setdefault("class", " ".join(classes))
+
+
+Menu = Sequence["type[Screen] | tuple[str, Sequence[type[Screen]]]"]
+
+
+class Admin(ModelAdmin):
+    """`screens` are buttons on a row's page, and `list_screens` on the list. A pair is a menu."""
+
+    screens: ClassVar[Menu] = ()
+    list_screens: ClassVar[Menu] = ()
+    list_per_page = 50
+    show_full_result_count = False
+
+    def __init_subclass__(cls) -> None:
+        cls.actions_detail = cls._as_actions(cls.screens)
+        cls.actions_list = cls._as_actions(cls.list_screens)
+
+    @classmethod
+    def _as_actions(cls, menu: Menu) -> list[Any]:
+        return [
+            {"title": item[0], "items": cls._as_actions(item[1])}
+            if isinstance(item, tuple)
+            else cls._add_action(item)
+            for item in menu
+        ]
+
+    @classmethod
+    def _add_action(cls, screen: type[Screen]) -> str:
+        def view(self: Admin, request: HttpRequest, object_id: str | None = None) -> HttpResponse:
+            return self._show(screen, request, object_id)
+
+        path = screen.slug or slugify(screen.title)
+        name = view.__name__ = path.replace("-", "_")
+        marked = action(description=screen.title, url_path=path, permissions=[screen.permission])
+        setattr(cls, name, marked(view))
+        return name
+
+    def _show(self, screen: type[Screen], request: HttpRequest, pk: str | None) -> HttpResponse:
+        subject = self.get_object(request, unquote(pk)) if pk else None
+        if pk and subject is None:
+            raise Http404
+        if not self.has_view_permission(request, subject):
+            raise PermissionDenied
+        data = (request.POST, request.FILES) if request.method == "POST" else ()
+        form = screen(*data, subject=subject, user=request.user)
+        if form.is_valid():
+            try:
+                message = self._perform(form, request)
+            except Refused as refusal:
+                for line in str(refusal).splitlines():
+                    form.add_error(None, line)
+            else:
+                if message:
+                    messages.success(request, message)
+                if form.next:
+                    return redirect(admin_url(form.next))
+        context = {"title": screen.title, "form": form, "opts": self.opts, "original": subject}
+        return render(request, form.template, self.admin_site.each_context(request) | context)
+
+    def _perform(self, form: Screen, request: HttpRequest) -> str:
+        with transaction.atomic() if form.atomic else nullcontext():
+            message = form.perform(**form.cleaned_data)
+            if form.subject and message:
+                self.log_change(request, form.subject, message)
+        return message
+
+
+class ReadOnlyAdmin(Admin):
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return False
+
+    def has_change_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+
+class KeptAdmin(Admin):
+    """Rows that are never deleted, with `fixed_fields` that cannot change once saved."""
+
+    fixed_fields: Sequence[str] = ()
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        return False
+
+    def get_readonly_fields(self, request: HttpRequest, obj: Any = None) -> Sequence[str]:
+        return [*self.readonly_fields, *(self.fixed_fields if obj else ())]

@@ -1,0 +1,141 @@
+"""Utilities, tariffs and factors in the admin."""
+
+from typing import Any
+
+import yaml
+from django import forms
+from django.contrib import admin
+from django.db.models import Max, QuerySet
+from django.http import HttpRequest
+from django.utils.html import format_html, format_html_join
+
+from tariffs import models
+from tariffs.admin.base import KeptAdmin, MonthField, ReadOnlyAdmin, Screen, link, number_field
+from tariffs.factors import correct_factor, enter_factor
+from tariffs.rating.tariff import Version
+from tariffs.store import import_tariff
+
+
+@admin.register(models.Utility)
+class UtilityAdmin(KeptAdmin):
+    list_display = ["code", "name", "due_days", "estimate_missing_reads"]
+    fixed_fields = ["code"]
+
+
+class UploadTariff(Screen):
+    title = "Upload a tariff file"
+    permission = "tariffs.add_tariffversion"
+    intro = (
+        "Adds a tariff, or new versions of one. A version that has been billed on cannot change."
+    )
+
+    file = forms.FileField(help_text="YAML or JSON.")
+
+    def perform(self, **values: Any) -> str:
+        return import_tariff(values["file"], values["file"].name, by=self.by)
+
+
+@admin.register(models.Tariff)
+class TariffAdmin(ReadOnlyAdmin):
+    list_display = ["__str__", "name", "unit"]
+    list_select_related = ["utility"]
+    search_fields = ["code", "name", "utility__code"]
+    fields = ["utility", "code", "name", "unit", "rate_change", "its_versions"]
+    list_screens = [UploadTariff]
+
+    def rate_change(self, tariff: models.Tariff) -> str:
+        return tariff.pricing["rate_change"]
+
+    @admin.display(description="Versions")
+    def its_versions(self, tariff: models.Tariff) -> str:
+        rows = ((link(version), version.definition["source"]) for version in tariff.versions.all())
+        return format_html_join("", "<p>{}: {}</p>", rows)
+
+
+@admin.register(models.TariffVersion)
+class TariffVersionAdmin(ReadOnlyAdmin):
+    list_display = ["__str__", "source", "billed_to"]
+    list_select_related = ["tariff__utility"]
+    fields = ["tariff", "effective", "source", "billed_to", "rules"]
+    actions = None
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[models.TariffVersion]:
+        versions = super().get_queryset(request).annotate(billed_to=Max("uses__billed_to"))
+        return versions.order_by(*models.TariffVersion._meta.ordering or ())
+
+    def has_delete_permission(self, request: HttpRequest, obj: Any = None) -> bool:
+        """A version with a wrong date can be withdrawn until it is billed on."""
+        spare = obj and obj.billed_to is None and obj.tariff.versions.count() > 1
+        return bool(spare) and request.user.has_perm("tariffs.delete_tariffversion")
+
+    def get_deleted_objects(self, objs: Any, request: HttpRequest) -> tuple[Any, ...]:
+        deleted, counts, _, protected = super().get_deleted_objects(objs, request)
+        return deleted, counts, set(), protected  # Its meter classes go with it.
+
+    def source(self, version: models.TariffVersion) -> str:
+        return version.definition["source"]
+
+    def billed_to(self, version: Any) -> object:
+        return version.billed_to
+
+    def rules(self, version: models.TariffVersion) -> str:
+        rules = Version.model_validate(version.definition)
+        shown = rules.model_dump(mode="json", exclude_unset=True, exclude={"source"})
+        text = yaml.safe_dump(shown, sort_keys=False, default_flow_style=None, allow_unicode=True)
+        return format_html('<pre class="gb-pre">{}</pre>', text)
+
+
+@admin.register(models.MeterClass)
+class MeterClassAdmin(ReadOnlyAdmin):
+    list_display = ["name", "version", "sizes", "monthly_charge"]
+    list_select_related = ["version__tariff__utility"]
+
+
+class EnterFactor(Screen):
+    title = "Enter a factor"
+    permission = "tariffs.add_factor"
+
+    utility = forms.ModelChoiceField(models.Utility.objects.all())
+    name = forms.CharField(label="Factor", max_length=40, help_text="Such as gas_cost.")
+    month = MonthField(label="Billing month")
+    value = number_field(min_value=None, decimal_places=8)
+    source = forms.CharField(max_length=500, required=False, help_text="Where it was published.")
+
+    def perform(self, **values: Any) -> str:
+        self.next = enter_factor(**values)
+        return f"{self.next} is entered."
+
+
+class CorrectFactor(Screen):
+    title = "Correct"
+    permission = "tariffs.change_factor"
+    intro = "The old value stays on record, and issued bills keep it."
+
+    value = number_field(min_value=None, decimal_places=8)
+    reason = forms.CharField(max_length=500)
+
+    def perform(self, **values: Any) -> str:
+        correct_factor(factor=self.subject, by=self.by, **values)
+        return f"{self.subject} is now {values['value']}."
+
+
+@admin.register(models.Factor)
+class FactorAdmin(ReadOnlyAdmin):
+    list_display = ["name", "utility", "billing_month", "value", "source"]
+    list_filter = ["utility", "name"]
+    search_fields = ["name"]
+    ordering = ["-month", "name"]
+    fields = ["utility", "name", "billing_month", "value", "source", "source_import"]
+    screens = [CorrectFactor]
+    list_screens = [EnterFactor]
+
+    @admin.display(ordering="month")
+    def billing_month(self, factor: models.Factor) -> str:
+        return f"{factor.month:%Y-%m}"
+
+
+@admin.register(models.Correction)
+class CorrectionAdmin(ReadOnlyAdmin):
+    list_display = ["corrected_at", "subject", "date", "old_value", "new_value", "corrected_by"]
+    list_filter = ["kind"]
+    search_fields = ["subject"]

@@ -1,0 +1,21 @@
+from typing import Any
+
+from django.apps import AppConfig
+from django.db import connection
+from django.db.migrations.executor import MigrationExecutor
+from django.db.models.signals import post_migrate
+
+
+class TariffsConfig(AppConfig):
+    name = "tariffs"
+
+    def ready(self) -> None:
+        post_migrate.connect(_add_shipped_tariffs, sender=self)
+
+
+def _add_shipped_tariffs(**kwargs: Any) -> None:
+    from tariffs.store import add_shipped_tariffs
+
+    executor = MigrationExecutor(connection)
+    if not executor.migration_plan(executor.loader.graph.leaf_nodes("tariffs")):
+        add_shipped_tariffs()

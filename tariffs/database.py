@@ -1,0 +1,113 @@
+"""Database pieces that all three apps use: exact numbers, guards and bulk writes."""
+
+from collections.abc import Iterable, Sequence
+from decimal import Decimal
+from typing import TYPE_CHECKING, Any
+
+import pgtrigger
+from django import forms
+from django.contrib.postgres.constraints import ExclusionConstraint
+from django.contrib.postgres.fields import BigIntegerRangeField, DateRangeField, RangeOperators
+from django.db import connection, models
+
+if TYPE_CHECKING:
+    _DecimalField = models.Field[Any, Any]
+else:
+    _DecimalField = models.Field
+
+
+class ExactField(_DecimalField):
+    """A numeric column with no fixed scale, so that a rate or a quantity is kept as it is."""
+
+    def db_type(self, connection: Any) -> str:
+        return "numeric"
+
+    def to_python(self, value: Any) -> Decimal | None:
+        return None if value is None else Decimal(str(value))
+
+    def formfield(self, *args: Any, **options: Any) -> forms.Field | None:
+        from unfold.widgets import UnfoldAdminDecimalFieldWidget as Widget
+
+        shape = {"max_digits": 24, "decimal_places": 12, "widget": Widget({"step": "any"})}
+        return super().formfield(form_class=forms.DecimalField, **(shape | options))
+
+
+def money_field(label: str | None = None, **options: Any) -> Any:
+    return models.DecimalField(label, max_digits=18, decimal_places=2, **options)
+
+
+def refuse_sql(message: str) -> str:
+    return f"RAISE EXCEPTION '{message}' USING ERRCODE = 'integrity_constraint_violation';"
+
+
+def append_only(what: str) -> list[pgtrigger.Trigger]:
+    """Triggers that refuse any change to stored rows, whoever asks."""
+    body = refuse_sql(f"{what} cannot be changed or deleted")
+    return [
+        pgtrigger.Trigger(
+            name="append_only",
+            when=pgtrigger.Before,
+            operation=pgtrigger.Update | pgtrigger.Delete,
+            func=body,
+        ),
+        pgtrigger.Trigger(
+            name="no_truncate",
+            when=pgtrigger.Before,
+            level=pgtrigger.Statement,
+            operation=pgtrigger.Truncate,
+            func=body,
+        ),
+    ]
+
+
+def no_overlap(owner: str, *, name: str, message: str, **options: Any) -> ExclusionConstraint:
+    """No two rows of one owner share a day between `start` and `end`."""
+    # A range of one id stands in for equality, which would need the btree_gist extension.
+    same = models.Func(
+        owner, owner, models.Value("[]"), function="int8range", output_field=BigIntegerRangeField()
+    )
+    days = models.Func("start", "end", function="daterange", output_field=DateRangeField())
+    return ExclusionConstraint(
+        name=name,
+        expressions=[(same, RangeOperators.OVERLAPS), (days, RangeOperators.OVERLAPS)],
+        violation_error_message=message,
+        **options,
+    )
+
+
+def check(name: str, message: str | None = None, /, **lookups: Any) -> models.CheckConstraint:
+    """A check constraint. As in SQL, a null passes."""
+    condition = models.Q(**lookups)
+    return models.CheckConstraint(name=name, condition=condition, violation_error_message=message)
+
+
+def ends_after_start(name: str) -> models.CheckConstraint:
+    return check(name, "The end must be after the start.", end__gt=models.F("start"))
+
+
+def copy_rows(table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """COPY skips save(), but every constraint and trigger still applies."""
+    names = ", ".join(map(connection.ops.quote_name, columns))
+    with (
+        connection.cursor() as cursor,
+        connection.wrap_database_errors,
+        cursor.copy(f"COPY {table} ({names}) FROM STDIN") as copy,
+    ):
+        for row in rows:
+            copy.write_row(row)
+
+
+def query(sql: str, parameters: Any = None) -> list[tuple[Any, ...]]:
+    with connection.cursor() as cursor:
+        cursor.execute(sql, parameters)
+        return cursor.fetchall() if cursor.description else []
+
+
+def next_ids(model: type[models.Model], count: int) -> list[int]:
+    sql = "SELECT nextval((SELECT pg_get_serial_sequence(%s, 'id'))) FROM generate_series(1, %s)"
+    return [row[0] for row in query(sql, [model._meta.db_table, count])]
+
+
+def lock(name: str, *, shared: bool = False) -> None:
+    """Waits for a named lock, and holds it until the transaction ends."""
+    query(f"SELECT pg_advisory_xact_lock{'_shared' * shared}(hashtextextended(%s, 0))", [name])

@@ -1,0 +1,148 @@
+"""Looks up published factors, and imports them."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date
+from decimal import Decimal
+
+from django.db import transaction
+
+from tariffs.catalog import StoredTariff, load_catalog
+from tariffs.errors import Refused, quoted
+from tariffs.importing.columns import Column
+from tariffs.importing.job import Importer
+from tariffs.importing.table import Row
+from tariffs.models import Correction, Factor, Utility
+from tariffs.rating.errors import MissingFactor
+from tariffs.rating.numbers import plain
+from tariffs.rating.tariff import THERM_FACTOR
+
+
+class FactorTable:
+    """Every factor, read once."""
+
+    def __init__(self) -> None:
+        self._values: dict[tuple[int, str], dict[date, Decimal]] = defaultdict(dict)
+        self._resolved: dict[tuple[int, date], dict[str, Decimal]] = {}
+        for utility, name, month, value in Factor.objects.values_list(
+            "utility", "name", "month", "value"
+        ):
+            self._values[utility, name][month] = value
+
+    def value(self, utility_id: int, name: str, month: date, *, monthly: bool) -> Decimal | None:
+        values = self._values[utility_id, name]
+        if not monthly:
+            month = max((start for start in values if start <= month), default=month)
+        return values.get(month)
+
+    def for_month(self, tariff: StoredTariff, month: date) -> dict[str, Decimal]:
+        """The values that exist. Pricing knows which of the missing ones it needs."""
+        if (tariff.id, month) not in self._resolved:
+            self._resolved[tariff.id, month] = {
+                name: value
+                for name, monthly in tariff.rules.factors.items()
+                if (value := self.value(tariff.utility.pk, name, month, monthly=monthly))
+                is not None
+            }
+        return self._resolved[tariff.id, month]
+
+    def therms_per_ccf(self, utility_id: int, month: date) -> Decimal:
+        value = self.value(utility_id, THERM_FACTOR, month, monthly=True)
+        if value is None:
+            raise MissingFactor(THERM_FACTOR, month)
+        return value
+
+
+def check_factor_name(name: str, utility: Utility, known: set[str]) -> None:
+    # A misspelt optional factor would leave its line off every bill.
+    if name not in known:
+        names = ", ".join(sorted(known))
+        raise Refused(f"no tariff of {utility.code} uses {quoted(name)}; they use {names}")
+
+
+def check_factor_value(name: str, value: Decimal) -> None:
+    if name == THERM_FACTOR and not Decimal("0.5") <= value <= 3:
+        raise Refused(f"{name} is therms per CCF, such as 1.037, and cannot be {plain(value)}")
+
+
+def enter_factor(
+    *, utility: Utility, name: str, month: date, value: Decimal, source: str
+) -> Factor:
+    check_factor_name(name, utility, load_catalog().factor_names(utility.pk))
+    check_factor_value(name, value)
+    factor, created = Factor.objects.get_or_create(
+        utility=utility, name=name, month=month, defaults={"value": value, "source": source}
+    )
+    if not created:
+        raise Refused(f"{factor} is {plain(factor.value)} already. Open it to correct it.")
+    return factor
+
+
+@transaction.atomic
+def correct_factor(*, factor: Factor, value: Decimal, reason: str, by: str) -> None:
+    check_factor_value(factor.name, value)
+    factor = Factor.objects.select_for_update().get(pk=factor.pk)
+    Correction.objects.create(
+        kind=FactorImporter.kind,
+        subject=f"{factor.utility.code}/{factor.name}",
+        date=factor.month,
+        old_value=plain(factor.value),
+        new_value=plain(value),
+        reason=reason,
+        corrected_by=by,
+    )
+    factor.value = value
+    factor.save()
+
+
+class FactorImporter(Importer):
+    kind = "factors"
+    model = Factor
+    columns = (
+        Column("utility", "id", "utility code, utility name, company", required=True),
+        Column("factor", "id", "factor name, factor code, name", required=True),
+        Column("month", "month", "billing month, effective month, period, date", required=True),
+        Column("value", "percent", "factor value, rate, amount", required=True, signed=True),
+        Column("source", "text", "reference, note, notes"),
+    )
+
+    def load(self, rows: Iterable[Row]) -> None:
+        catalog = load_catalog()
+        utilities = {
+            label: utility
+            for utility in Utility.objects.all()
+            for label in (utility.name.casefold(), utility.code.casefold(), utility.code)
+        }
+        known = {u.pk: catalog.factor_names(u.pk) for u in utilities.values()}
+        stored = {(f.utility_id, f.name, f.month): f for f in Factor.objects.all()}
+        for row in rows:
+            label = row.get("utility", "")
+            utility = utilities.get(label) or utilities.get(label.casefold())
+            if label and utility is None:
+                row.reject("utility", f"unknown utility {quoted(label)}; import its tariff first")
+            name = row.get("factor", "")
+            if utility and name:
+                if name not in known[utility.pk]:
+                    name = name.lower().replace(" ", "_")
+                with row.checking("factor"):
+                    check_factor_name(name, utility, known[utility.pk])
+            if row.get("value") is not None:
+                with row.checking("value"):
+                    check_factor_value(name, row["value"])
+            if utility is None or not row.ok:
+                continue
+
+            key = utility.pk, name, row["month"]
+            old = stored.get(key)
+            if self.settle(
+                row,
+                "value",
+                subject=f"{utility.code}/{name}",
+                day=row["month"],
+                old=plain(old.value) if old else None,
+                new=plain(row["value"]),
+            ):
+                factor = stored[key] = old or Factor(utility=utility, name=name, month=row["month"])
+                factor.value, factor.source = row["value"], row.get("source", "")
+                factor.source_import = self.record
+                factor.save()

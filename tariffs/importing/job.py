@@ -1,0 +1,148 @@
+"""Runs one import in one transaction, and records it."""
+
+import hashlib
+import io
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
+from datetime import date
+from typing import IO, Any, ClassVar
+
+from django.db import models, transaction
+
+from tariffs.database import lock
+from tariffs.errors import Refused, quoted
+from tariffs.importing import limits
+from tariffs.importing.columns import Column
+from tariffs.importing.export import write_csv
+from tariffs.importing.options import Options
+from tariffs.importing.problems import BadRows, Problems, TooManyProblems
+from tariffs.importing.table import Row, Table
+from tariffs.models import Correction, ImportRecord
+
+Report = Callable[[int, int], None]
+
+
+class Importer:
+    """A subclass names its columns and stores the good rows in `load`."""
+
+    kind: ClassVar[str]
+    model: ClassVar[type[models.Model]]
+    columns: ClassVar[Sequence[Column]]
+    # Its options beyond those of every import.
+    own_options: ClassVar[tuple[str, ...]] = ("replace",)
+
+    def __init__(self, options: Options, *, by: str) -> None:
+        self.options = options
+        self.record = ImportRecord(kind=self.kind, imported_by=by)
+        self.problems = Problems()
+        self.warnings: list[str] = []
+        self._settled: dict[tuple[str, date], tuple[str, int]] = {}
+
+    def load(self, rows: Iterable[Row]) -> None:
+        raise NotImplementedError
+
+    def summary(self) -> dict[str, Any]:
+        counts = ("rows", "created", "replaced", "unchanged", "rejected")
+        return {name: getattr(self.record, name) for name in counts} | {
+            "dry_run": self.options.dry_run,
+            "errors": [problem._asdict() for problem in self.problems.in_order()],
+            "warnings": self.warnings,
+        }
+
+    def sentence(self) -> str:
+        record = self.record
+        return (
+            f"{record.rows:,} rows: {record.created:,} new, {record.replaced:,} replaced, "
+            f"{record.unchanged:,} already stored, {record.rejected:,} rejected."
+            + " This was a dry run: nothing was stored."
+            * self.options.dry_run
+        )
+
+    def run(self, file: IO[bytes], name: str, report: Report = lambda done, total: None) -> None:
+        """Raises Refused, having stored nothing, unless every row is good or may be skipped."""
+        record = self.record
+        record.file_name = name = "".join(c if c.isprintable() else "?" for c in name)
+        try:
+            with transaction.atomic():
+                record.sha256 = _digest(file)
+                # Two imports of one kind take turns, so each sees what the other stored.
+                lock(f"import {self.kind}")
+                record.save()
+                self.read(file, report)
+                record.rejected = len(self.problems.rows())
+                if self.problems and not self.options.skip_bad_rows:
+                    raise TooManyProblems
+                record.save()
+                transaction.set_rollback(self.options.dry_run)
+        except TooManyProblems:
+            raise BadRows(name, self.problems) from None
+        except Refused as refusal:
+            raise Refused(f"{name}: {refusal}") from None
+
+    def read(self, file: IO[bytes], report: Report) -> None:
+        # An option such as --meter stands in for the column of its name.
+        columns = [
+            replace(c, required=False) if getattr(self.options, c.name, None) else c
+            for c in self.columns
+        ]
+        with Table(file, columns, self.options, report) as self.table:
+            self.record.rows = self.table.row_count
+            if ignored := self.table.header.ignored:
+                self.warnings.append(f"Columns not imported: {', '.join(map(quoted, ignored))}.")
+            self.load(self.table.rows(self.problems))
+            if self.problems and self.options.skip_bad_rows:
+                self.keep_rejected(self.table.rejected(self.problems))
+
+    def keep_rejected(self, rows: Iterable[Iterable[object]]) -> None:
+        out = io.StringIO()
+        write_csv(out, rows)
+        self.record.rejected_csv = out.getvalue()
+
+    def stated_or_cell(self, row: Row, column: str) -> str | None:
+        """The row's meter or account: from its cell, or from the option of that name."""
+        stated, cell = getattr(self.options, column), row.get(column)
+        if stated and cell not in (None, stated):
+            row.reject(column, f"{quoted(cell)} is not the {quoted(stated)} given by --{column}")
+        return cell or stated
+
+    def settle(
+        self, row: Row, column: str, *, subject: str, day: date, old: str | None, new: str
+    ) -> bool:
+        """Counts a row as new, repeated, replacing or in conflict. True if it should be stored."""
+        first, first_row = self._settled.setdefault((subject, day), (new, row.number))
+        if first != new:
+            row.reject(column, f"{subject} on {day} is {new} here, but {first} in row {first_row}")
+        elif first_row != row.number or old == new:
+            self.record.unchanged += 1
+        elif old is None:
+            self.record.created += 1
+            return True
+        elif not self.options.replace:
+            row.reject(column, conflict(subject, day, old, new))
+        else:
+            self.record.replaced += 1
+            Correction.objects.create(
+                kind=self.kind,
+                subject=subject,
+                date=day,
+                old_value=old,
+                new_value=new,
+                corrected_by=self.record.imported_by,
+                source_import=self.record,
+            )
+            return True
+        return False
+
+
+def conflict(subject: str, day: date, old: str, new: str) -> str:
+    return f"{subject} on {day} is stored as {old}, not {new}; use --replace to correct it"
+
+
+def _digest(file: IO[bytes]) -> str:
+    if file.seek(0, io.SEEK_END) > limits.FILE_BYTES:
+        raise Refused("larger than the limit of 1 GB; split it")
+    file.seek(0)
+    digest = hashlib.sha256()
+    while block := file.read(limits.MB):
+        digest.update(block)
+    return digest.hexdigest()

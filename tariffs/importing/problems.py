@@ -1,0 +1,47 @@
+"""What is wrong with a file, row by row."""
+
+from typing import NamedTuple
+
+from tariffs.errors import Refused
+from tariffs.importing import limits
+
+
+class Problem(NamedTuple):
+    row: int
+    column: str
+    cause: str
+
+    def __str__(self) -> str:
+        return f"row {self.row}{f', column {self.column}' if self.column else ''}: {self.cause}"
+
+
+class TooManyProblems(Exception):
+    pass
+
+
+class Problems(list[Problem]):
+    def add(self, row: int, column: str, cause: str) -> None:
+        self.append(Problem(row, column, cause))
+        if len(self) >= limits.PROBLEMS:
+            raise TooManyProblems
+
+    def in_order(self) -> list[Problem]:
+        return sorted(self, key=lambda problem: problem.row)
+
+    def rows(self) -> set[int]:
+        return {problem.row for problem in self}
+
+
+class BadRows(Refused):
+    def __init__(self, file_name: str, problems: Problems) -> None:
+        self.problems = problems.in_order()
+        count = len(problems)
+        if count >= limits.PROBLEMS:
+            self.verdict = f"Reading stopped at the limit of {count:,} errors. Nothing was stored."
+        else:
+            self.verdict = (
+                f"{count:,} error{'s' * (count != 1)}. Nothing was stored. "
+                "Fix the file, or use --skip-bad-rows to store the other rows."
+            )
+        lines = (f"{file_name}, {problem}" for problem in self.problems)
+        super().__init__("\n".join((*lines, self.verdict)))

@@ -1,0 +1,14 @@
+from tariffs.models.records import Correction, Imported, ImportRecord
+from tariffs.models.tariffs import Factor, MeterClass, Tariff, TariffVersion, Utility, VersionUse
+
+__all__ = [
+    "Correction",
+    "Factor",
+    "ImportRecord",
+    "Imported",
+    "MeterClass",
+    "Tariff",
+    "TariffVersion",
+    "Utility",
+    "VersionUse",
+]

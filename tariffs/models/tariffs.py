@@ -1,0 +1,166 @@
+"""Utilities, their stored tariffs and their published factors."""
+
+from decimal import Decimal
+from zoneinfo import available_timezones
+
+import pgtrigger
+from django.conf import settings
+from django.contrib.postgres.fields import ArrayField
+from django.core.exceptions import ValidationError
+from django.db import models
+
+from tariffs.database import ExactField, append_only, check, refuse_sql
+from tariffs.models.records import Imported
+from tariffs.rating.tariff import version_name
+
+
+def validate_time_zone(name: str) -> None:
+    if name not in available_timezones():
+        raise ValidationError("Use a name such as America/Chicago.")
+
+
+def default_time_zone() -> str:
+    return settings.TIME_ZONE
+
+
+class Utility(models.Model):
+    code = models.CharField(max_length=40, unique=True)
+    name = models.CharField(max_length=200)
+    due_days = models.PositiveSmallIntegerField(
+        default=16, help_text="Days from the bill date to the due date."
+    )
+    atmosphere_psia = ExactField(
+        "atmosphere (psia)", default=Decimal("14.4"), help_text="For the pressure factor."
+    )
+    time_zone = models.CharField(
+        max_length=60,
+        default=default_time_zone,
+        validators=[validate_time_zone],
+        help_text="Decides which day an hourly reading belongs to.",
+    )
+    high_use_multiple = ExactField(
+        default=Decimal(5),
+        help_text="Daily use this many times an account's highest holds the bill for review.",
+    )
+    estimate_missing_reads = models.BooleanField(
+        default=False, help_text="Bill on an estimate, and do not hold, when a read is missing."
+    )
+    max_estimates_in_a_row = models.PositiveSmallIntegerField(default=3)
+
+    class Meta:
+        verbose_name_plural = "utilities"
+        ordering = ["code"]
+        constraints = [
+            check("atmosphere_positive", "The atmosphere must be above 0.", atmosphere_psia__gt=0),
+            check("high_use_above_one", "The multiple must be above 1.", high_use_multiple__gt=1),
+        ]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Tariff(models.Model):
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="tariffs")
+    code = models.CharField(max_length=40)
+    name = models.TextField()
+    unit = models.CharField(max_length=10)
+    pricing = models.JSONField(help_text="The file's rate_change, usage_places and proration.")
+    other_factors = ArrayField(models.TextField(), default=list, blank=True)
+
+    class Meta:
+        ordering = ["utility_id", "code"]
+        constraints = [models.UniqueConstraint(fields=["utility", "code"], name="one_tariff_code")]
+        triggers = [
+            pgtrigger.Trigger(
+                name="frozen_once_billed",
+                when=pgtrigger.Before,
+                operation=pgtrigger.Update,
+                func=f"""
+                    IF (NEW.utility_id, NEW.code, NEW.unit, NEW.pricing) IS DISTINCT FROM
+                       (OLD.utility_id, OLD.code, OLD.unit, OLD.pricing)
+                    AND EXISTS (
+                        SELECT FROM tariffs_versionuse u
+                        JOIN tariffs_tariffversion v ON v.id = u.version_id
+                        WHERE v.tariff_id = OLD.id
+                    ) THEN {refuse_sql("A tariff that has been billed on cannot change")} END IF;
+                    RETURN NEW;
+                """,
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.utility.code}/{self.code}"
+
+
+class TariffVersion(models.Model):
+    """A version runs until the next one starts, so distinct dates mean that none overlap."""
+
+    tariff = models.ForeignKey(Tariff, models.PROTECT, related_name="versions")
+    effective = models.DateField(null=True, blank=True)
+    definition = models.JSONField(help_text="The version as the tariff file gave it.")
+
+    class Meta:
+        ordering = ["tariff_id", models.F("effective").asc(nulls_first=True)]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["tariff", "effective"], nulls_distinct=False, name="versions_do_not_overlap"
+            )
+        ]
+        triggers = [
+            pgtrigger.Trigger(
+                name="frozen_once_billed",
+                when=pgtrigger.Before,
+                operation=pgtrigger.Update | pgtrigger.Delete,
+                func=f"""
+                    IF EXISTS (SELECT FROM tariffs_versionuse WHERE version_id = OLD.id)
+                    THEN {refuse_sql("A version that has been billed on cannot change")} END IF;
+                    RETURN COALESCE(NEW, OLD);
+                """,
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.tariff}, {version_name(self.effective)}"
+
+
+class VersionUse(models.Model):
+    """A version has priced service up to this date. Workers add rows, so none waits for another."""
+
+    version = models.ForeignKey(TariffVersion, models.PROTECT, related_name="uses")
+    billed_to = models.DateField()
+
+    class Meta:
+        triggers = append_only("The record that a version was billed on")
+
+
+class MeterClass(models.Model):
+    """A row of a version's table of meter classes, stored with the version."""
+
+    version = models.ForeignKey(TariffVersion, models.CASCADE, related_name="meter_classes")
+    name = models.TextField()
+    sizes = ArrayField(models.TextField())
+    monthly_charge = ExactField()
+
+    class Meta:
+        verbose_name_plural = "meter classes"
+        ordering = ["pk"]
+
+    def __str__(self) -> str:
+        return self.name
+
+
+class Factor(Imported):
+    utility = models.ForeignKey(Utility, models.PROTECT, related_name="factors")
+    name = models.CharField("factor", max_length=40)
+    month = models.DateField(help_text="The billing month.")
+    value = ExactField()
+    source = models.CharField(max_length=500, blank=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["utility", "name", "month"], name="one_factor_value"),
+            check("factor_month_is_first", "Use the first day of the month.", month__day=1),
+        ]
+
+    def __str__(self) -> str:
+        return f"{self.name} for {self.month:%Y-%m}"

@@ -1,0 +1,145 @@
+"""Stores tariffs, and keeps whatever has been billed on from changing."""
+
+import hashlib
+from contextlib import suppress
+from dataclasses import dataclass, field
+from datetime import date
+from typing import IO
+
+from django.db import transaction
+
+from tariffs import models
+from tariffs.catalog import StoredTariff, load_catalog
+from tariffs.database import lock
+from tariffs.errors import Refused
+from tariffs.rating.charges import PerMeter
+from tariffs.rating.tariff import Tariff, Version
+from tariffs.tariff_file import MAX_BYTES, merged, parse_tariff, shipped_tariffs
+
+# A run holds this shared, so that no version changes between pricing a bill and storing it.
+TARIFF_LOCK = "tariffs"
+
+_SHIPPED_UTILITIES = {
+    "cps": {"name": "CPS Energy", "due_days": 16, "time_zone": "America/Chicago"},
+    "citizens": {
+        "name": "Citizens Gas",
+        "due_days": 17,
+        "time_zone": "America/Indiana/Indianapolis",
+    },
+}
+_PRICING = {"rate_change", "usage_places", "proration"}
+
+
+@dataclass
+class Stored:
+    """The names of the file's versions, by what became of them."""
+
+    added: list[str] = field(default_factory=list)
+    replaced: list[str] = field(default_factory=list)
+    unchanged: list[str] = field(default_factory=list)
+
+
+@transaction.atomic
+def import_tariff(file: IO[bytes], name: str, *, by: str) -> str:
+    """Stores a tariff file, records the import, and says in a sentence what it changed."""
+    content = file.read(MAX_BYTES + 1)
+    tariff = parse_tariff(content, name)
+    try:
+        stored = store_tariff(tariff)
+    except Refused as refusal:
+        raise Refused(f"{name}: {refusal}") from None
+    models.ImportRecord.objects.create(
+        kind="tariff",
+        file_name=name,
+        sha256=hashlib.sha256(content).hexdigest(),
+        imported_by=by,
+        rows=len(tariff.versions),
+        created=len(stored.added),
+        replaced=len(stored.replaced),
+        unchanged=len(stored.unchanged),
+    )
+    outcomes = (f"{', '.join(names)} {what}" for what, names in vars(stored).items() if names)
+    return f"{tariff.key}: version {'; '.join(outcomes)}."
+
+
+@transaction.atomic
+def store_tariff(tariff: Tariff) -> Stored:
+    lock(TARIFF_LOCK)
+    known = load_catalog().by_key.get(tariff.key)
+    whole = merged(known.rules, tariff) if known else tariff
+    if known:
+        _check_billed_part_is_untouched(known, whole)
+    utility, _ = models.Utility.objects.get_or_create(
+        code=tariff.utility,
+        defaults=_SHIPPED_UTILITIES.get(tariff.utility, {"name": tariff.utility}),
+    )
+    row, _ = models.Tariff.objects.update_or_create(
+        utility=utility,
+        code=tariff.code,
+        defaults={
+            "name": whole.name,
+            "unit": whole.unit,
+            "pricing": whole.model_dump(mode="json", include=_PRICING),
+            "other_factors": list(whole.other_factors),
+        },
+    )
+    before = {version.effective: version for version in known.rules.versions} if known else {}
+    stored = Stored()
+    for version in tariff.versions:
+        if before.get(version.effective) == version:
+            stored.unchanged.append(version.name)
+        else:
+            _store_version(row, version)
+            (stored.replaced if version.effective in before else stored.added).append(version.name)
+    return stored
+
+
+def add_shipped_tariffs() -> None:
+    """Adds the shipped versions that are missing. What an operator stored is left as it is."""
+    catalog = load_catalog().by_key
+    for tariff in shipped_tariffs():
+        if tariff.key not in catalog:
+            store_tariff(tariff)
+            continue
+        known = catalog[tariff.key]
+        new = tuple(v for v in tariff.versions if v.effective not in known.version_ids)
+        if new:
+            with suppress(Refused):
+                store_tariff(known.rules.model_copy(update={"versions": new}))
+
+
+def _check_billed_part_is_untouched(known: StoredTariff, new: Tariff) -> None:
+    if not known.billed_to:
+        return
+    for setting in ("unit", *sorted(_PRICING)):
+        if getattr(known.rules, setting) != getattr(new, setting):
+            raise Refused(f"{new.key} has been billed on, so its {setting} cannot change.")
+    for version in new.versions:
+        start = version.effective or date.min
+        old = known.rules.nearest_version(start)
+        billed_to = known.billed_to.get(old.effective)
+        if billed_to is None or version == old or (old.effective or date.min) > start:
+            continue
+        if old.effective == version.effective:
+            raise Refused(
+                f"{new.key}: version {old.name} has been billed on and cannot change. "
+                f"Add a version effective {billed_to} or later."
+            )
+        if start < billed_to:
+            raise Refused(
+                f"{new.key}: version {version.name} would cut short version {old.name}, which has "
+                f"been billed on up to {billed_to}. Make it effective {billed_to} or later."
+            )
+
+
+def _store_version(tariff: models.Tariff, version: Version) -> None:
+    definition = version.model_dump(mode="json", exclude_unset=True, exclude={"effective"})
+    row, _ = tariff.versions.update_or_create(
+        effective=version.effective, defaults={"definition": definition}
+    )
+    row.meter_classes.all().delete()
+    for charge in version.charges:
+        for each in charge.classes if isinstance(charge, PerMeter) else ():
+            row.meter_classes.create(
+                name=each.name, sizes=list(each.sizes), monthly_charge=each.amount
+            )
