@@ -1,0 +1,1 @@
+from billing.admin import accounts, bills, imports, meters, runs  # noqa: F401

@@ -1,0 +1,122 @@
+"""The account page, from which a clerk reaches everything about a customer."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.db.models import QuerySet
+from django.http import HttpRequest, HttpResponse
+from django.utils import timezone
+from django.utils.html import format_html_join
+
+from accounts.models import Account, Premise, Read
+from billing.admin.meter_screens import AddMeter, EnterRead, EstimateRead
+from billing.admin.move_screens import ChangeRate, MoveIn, MoveOut
+from billing.ledger.balances import with_balance
+from billing.runs.run import bill_now, report_of
+from billing.templatetags.gasbill import dollars
+from tariffs.admin.base import DayField, KeptAdmin, MonthField, Screen, link
+from tariffs.errors import Refused
+from tariffs.rating.period import billing_month
+
+
+class BillNow(Screen):
+    title = "Bill now"
+    permission = "billing.add_billingrun"
+    intro = "Issues a bill for each of this account's unbilled periods, up to the month below."
+    atomic = False  # A hold is kept even though it is shown as a refusal.
+
+    month = MonthField(label="Up to billing month")
+    bill_date = DayField(initial=timezone.localdate)
+
+    def prepare(self) -> None:
+        hold = self.subject.holds.filter(cleared_at=None).first()
+        reads = Read.objects.filter(meter__installations__premise=self.subject.premise_id)
+        last_read = reads.order_by("date").values_list("date", flat=True).last()
+        month = billing_month(last_read or timezone.localdate())
+        self.initial["month"] = max(month, hold.month) if hold else month
+
+    def perform(self, **values: Any) -> str:
+        result = report_of(bill_now(account=self.subject, by=self.by, **values))
+        issued = f"Bills issued: {result['billed']}, for {dollars(result['total'])}."
+        if result["holds"]:
+            raise Refused(f"{issued} Held: {result['holds'][0]['reason']}")
+        return issued
+
+
+class AccountForm(forms.ModelForm):
+    def clean(self) -> None:
+        super().clean()
+        cycle, utility = self.cleaned_data.get("cycle"), self.cleaned_data.get("utility")
+        if cycle and cycle.utility_id != (utility.pk if utility else self.instance.utility_id):
+            self.add_error("cycle", "This cycle is another utility's.")
+
+
+@admin.register(Account)
+class AccountAdmin(KeptAdmin):
+    form = AccountForm
+    list_display = ["number", "customer", "premise", "cycle", "billed_to", "balance"]
+    list_filter = ["utility", "cycle"]
+    list_select_related = ["customer", "premise", "cycle__utility"]
+    search_fields = [
+        "number",
+        "customer__name",
+        "premise__address",
+        "premise__installations__meter__number",
+    ]
+    ordering = ["number"]
+    autocomplete_fields = ["customer", "premise", "logins"]
+    fixed_fields = ["number", "utility", "customer", "premise"]
+    change_form_outer_before_template = "admin/gasbill/account.html"
+    screens = [
+        BillNow,
+        ("Meters", [EnterRead, EstimateRead, AddMeter]),
+        ("Service", [MoveOut, MoveIn, ChangeRate]),
+    ]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Account]:
+        return with_balance(super().get_queryset(request))
+
+    def get_exclude(self, request: HttpRequest, obj: Any = None) -> list[str]:
+        return [] if request.user.has_perm("auth.view_user") else ["logins"]
+
+    @admin.display(ordering="balance")
+    def balance(self, account: Any) -> str:
+        return dollars(account.balance)
+
+    def render_change_form(
+        self, request: HttpRequest, context: dict[str, Any], *args: Any, **options: Any
+    ) -> HttpResponse:
+        if account := context["original"]:
+            installations = account.premise.installations.select_related("meter").order_by("-start")
+            reads = Read.objects.filter(meter__in=installations.values("meter"))
+            context |= {
+                "hold": account.holds.filter(cleared_at=None).first(),
+                "warnings": account.warnings.filter(seen_by="").order_by("-date")[:5],
+                "contracts": account.contracts.select_related("tariff__utility").order_by("-start"),
+                "installations": installations,
+                "reads": reads.select_related("meter").order_by("-date")[:8],
+                "bills": account.bills.defer("record").order_by("-sequence")[:14],
+            }
+        return super().render_change_form(request, context, *args, **options)
+
+
+@admin.register(Premise)
+class PremiseAdmin(KeptAdmin):
+    list_display = ["address", "sales_tax_percent"]
+    search_fields = ["address"]
+    ordering = ["-pk"]
+    readonly_fields = ["its_accounts", "its_meters"]
+    screens = [AddMeter, MoveIn]
+
+    @admin.display(description="Accounts")
+    def its_accounts(self, premise: Premise) -> str:
+        return _links(premise.accounts.order_by("pk") if premise.pk else ())
+
+    @admin.display(description="Meters")
+    def its_meters(self, premise: Premise) -> str:
+        return _links(premise.installations.select_related("meter") if premise.pk else ())
+
+
+def _links(rows: Any) -> str:
+    return format_html_join("", "<p>{}</p>", ((link(row),) for row in rows)) or "None yet"

@@ -1,0 +1,47 @@
+"""Bills and the ledger in the admin. Neither can be edited."""
+
+from django.contrib import admin
+from django.http import HttpRequest
+
+from billing.models import ApiToken, Bill, LedgerEntry
+from billing.templatetags.gasbill import dollars, quantity
+from tariffs.admin.base import Admin, ReadOnlyAdmin
+
+
+@admin.register(Bill)
+class BillAdmin(ReadOnlyAdmin):
+    list_display = ["number", "billing_month", "start", "end", "used", "charges", "due_date"]
+    list_filter = ["contract__tariff", "estimated"]
+    search_fields = ["^number"]
+    fields = ["account", "contract", "bill_date", "due_date", "late_charge", "journal", "issued_at"]
+    change_form_outer_before_template = "admin/gasbill/bill.html"
+
+    @admin.display(ordering="month")
+    def billing_month(self, bill: Bill) -> str:
+        return f"{bill.month:%Y-%m}"
+
+    def used(self, bill: Bill) -> str:
+        return quantity(bill.usage, bill.unit) + " (estimated)" * bill.estimated
+
+    @admin.display(ordering="total")
+    def charges(self, bill: Bill) -> str:
+        return dollars(bill.total)
+
+
+@admin.register(LedgerEntry)
+class LedgerEntryAdmin(ReadOnlyAdmin):
+    list_display = ["journal", "posted_on", "kind", "account", "book", "amount", "bill"]
+    list_filter = ["book"]
+    list_select_related = ["account", "bill"]
+    search_fields = ["=account__number"]
+
+
+@admin.register(ApiToken)
+class ApiTokenAdmin(Admin):
+    """Deleting a token revokes it."""
+
+    list_display = ["user", "created_at"]
+    readonly_fields = ["user", "created_at"]
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return False

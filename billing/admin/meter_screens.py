@@ -1,0 +1,200 @@
+"""Screens for work on meters and for reads."""
+
+from dataclasses import fields
+from typing import Any
+
+from django import forms
+from django.utils import timezone
+
+from accounts import events
+from accounts.models import Account, Installation, Meter, Read
+from accounts.reads import accept_read, correct_read, record_read
+from accounts.volume import BASE_PSIG
+from billing.models import Hold
+from billing.runs.estimate import estimate_account
+from tariffs.admin.base import DayField, Screen, number_field
+from tariffs.errors import Refused
+
+_SET_UP = [field.name for field in fields(events.SetUp)]
+
+
+def _latest_account(premise_id: int) -> Account | None:
+    return Account.objects.filter(premise=premise_id).order_by("pk").last()
+
+
+class _OnInstallation(Screen):
+    permission = "accounts.change_installation"
+
+    on = DayField(label="Date", initial=timezone.localdate)
+    reading = number_field(label="Its reading on that date")
+
+    def prepare(self) -> None:
+        self.next = _latest_account(self.subject.premise_id) or self.subject
+
+
+class _SetUpFields(forms.Form):
+    dials = forms.IntegerField(min_value=3, max_value=12, required=False, help_text="If known.")
+    multiplier = number_field(initial=1)
+    pressure_psig = number_field(label="Pressure (psig)", initial=BASE_PSIG)
+    corrects_pressure = forms.BooleanField(label="It corrects for pressure itself", required=False)
+
+    def set_up(self) -> events.SetUp:
+        return events.SetUp(**{name: self.cleaned_data[name] for name in _SET_UP})
+
+
+class _NewMeterFields(_SetUpFields):
+    number = forms.CharField(label="New meter's number", max_length=40)
+    start_reading = number_field(label="New meter's reading", initial=0)
+    size = forms.CharField(label="New meter's size", max_length=40, required=False)
+
+    def new_meter(self) -> events.NewMeter:
+        values = self.cleaned_data
+        return events.NewMeter(
+            values["number"], values["start_reading"], values["size"], self.set_up()
+        )
+
+
+def _closes_period() -> forms.BooleanField:
+    return forms.BooleanField(label="This is also the month's read", required=False)
+
+
+def _current_set_up(installation: Installation) -> dict[str, Any]:
+    return {name: getattr(installation, name) for name in _SET_UP}
+
+
+class ExchangeMeter(_OnInstallation, _NewMeterFields):
+    title = "Exchange the meter"
+    intro = "The next bill adds the old meter's use up to this read to the new one's after it."
+    field_order = ["on", "reading", "number", "start_reading", "size"]
+
+    closes_period = _closes_period()
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.fields["reading"].label = f"Final reading of meter {self.subject.meter}"
+        self.initial = _current_set_up(self.subject) | {"size": self.subject.meter.size}
+
+    def perform(self, **values: Any) -> str:
+        events.exchange_meter(
+            installation=self.subject,
+            on=values["on"],
+            reading=values["reading"],
+            new=self.new_meter(),
+            closes_period=values["closes_period"],
+            by=self.by,
+        )
+        return f"Meter {self.subject.meter} was exchanged for {values['number']} on {values['on']}."
+
+
+class ChangeSetUp(_OnInstallation, _SetUpFields):
+    title = "Change multiplier or pressure"
+    intro = "Use up to this read is billed on the old set-up, and use after it on the new."
+    field_order = ["on", "reading"]
+
+    closes_period = _closes_period()
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.initial = _current_set_up(self.subject)
+
+    def perform(self, **values: Any) -> str:
+        events.change_set_up(
+            installation=self.subject,
+            on=values["on"],
+            reading=values["reading"],
+            set_up=self.set_up(),
+            closes_period=values["closes_period"],
+            by=self.by,
+        )
+        return f"Meter {self.subject.meter} has its new set-up from {values['on']}."
+
+
+class RemoveMeter(_OnInstallation):
+    title = "Remove the meter"
+    intro = "If this ends the customer's service, move the account out first."
+
+    def perform(self, **values: Any) -> str:
+        events.remove_meter(installation=self.subject, by=self.by, **values)
+        return f"Meter {self.subject.meter} was removed on {values['on']}."
+
+
+class AddMeter(Screen, _NewMeterFields):
+    title = "Add a meter"
+    permission = "accounts.add_installation"
+    field_order = ["on", "number", "start_reading", "size"]
+
+    on = DayField(label="Date", initial=timezone.localdate)
+    station = forms.IntegerField(label="Metering station", initial=1, min_value=1, max_value=99)
+
+    def perform(self, **values: Any) -> str:
+        events.add_meter(
+            premise=getattr(self.subject, "premise", self.subject),
+            on=values["on"],
+            new=self.new_meter(),
+            station=values["station"],
+            by=self.by,
+        )
+        return f"Meter {values['number']} was installed on {values['on']}."
+
+
+class EnterRead(Screen):
+    title = "Enter a read"
+    permission = "accounts.add_read"
+
+    meter = forms.ModelChoiceField(Meter.objects.none(), empty_label=None)
+    day = DayField(label="Date", initial=timezone.localdate)
+    reading = number_field()
+    read_type = forms.ChoiceField(label="Type", choices=Read.Type.choices)
+
+    def prepare(self) -> None:
+        meters = Meter.objects.filter(installations__premise=self.subject.premise_id)
+        self.fields["meter"].queryset = meters.distinct().order_by("-pk")  # type: ignore[attr-defined]
+
+    def perform(self, **values: Any) -> str:
+        return f"{record_read(by=self.by, **values)} is entered."
+
+
+class EstimateRead(Screen):
+    title = "Estimate a read"
+    permission = "accounts.add_read"
+    intro = (
+        "From the same period last year, else recent use, else similar accounts. "
+        "The bill is marked, and the next real read trues it up."
+    )
+
+    on = DayField(label="Date", initial=timezone.localdate)
+
+    def perform(self, **values: Any) -> str:
+        reads = estimate_account(account=self.subject, by=self.by, **values)
+        return " ".join(f"Meter {read.meter}: {read.reading}. {read.note}" for read in reads)
+
+
+class ReviewRead(Screen):
+    title = "Accept or correct"
+    slug = "review"
+    permission = "accounts.change_read"
+    template = "admin/gasbill/review_read.html"
+    button = "Save"
+
+    decision = forms.ChoiceField(
+        label="The read is", choices=[("correct", "Wrong: correct it"), *Read.Review.choices]
+    )
+    reading = number_field(label="The right reading, if it is wrong", required=False)
+    reason = forms.CharField(max_length=500)
+
+    def prepare(self) -> None:
+        read = self.subject
+        hold = Hold.objects.filter(read=read, cleared_at=None).first()
+        self.intro = hold.reason if hold else "The old value of a corrected read stays on record."
+        self.recent = read.meter.reads.filter(date__lte=read.date).order_by("-date")[:13]
+        self.next = hold.account if hold else read
+
+    def perform(self, **values: Any) -> str:
+        decision, reading, reason = values["decision"], values["reading"], values["reason"]
+        if (decision == "correct") != (reading is not None):
+            raise Refused("Give a reading to correct the read, and none to accept it.")
+        if reading is None:
+            accept_read(read=self.subject, review=decision, by=self.by, reason=reason)
+            return f"{self.subject} is accepted."
+        correct_read(read=self.subject, reading=reading, by=self.by, reason=reason)
+        return f"{self.subject} is now {reading}."

@@ -1,0 +1,36 @@
+"""Installations and reads in the admin."""
+
+from django.contrib import admin
+from django.http import HttpRequest
+
+from accounts.models import Installation, Read
+from billing.admin.meter_screens import ChangeSetUp, ExchangeMeter, RemoveMeter, ReviewRead
+from tariffs.admin.base import KeptAdmin
+
+
+class _MadeByScreens(KeptAdmin):
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return False
+
+
+@admin.register(Installation)
+class InstallationAdmin(_MadeByScreens):
+    """Editing here corrects a set-up that was recorded wrongly. A real change has its screen."""
+
+    list_display = ["meter", "premise", "start", "end", "dials", "multiplier", "pressure_psig"]
+    search_fields = ["meter__number", "premise__address"]
+    fields = ["meter", "premise", "start", "end", "station"]
+    fields += ["dials", "multiplier", "pressure_psig", "corrects_pressure"]
+    fixed_fields = ["meter", "premise", "start", "end", "station"]
+    change_form_before_template = "admin/gasbill/installation.html"
+    screens = [ExchangeMeter, ChangeSetUp, RemoveMeter]
+
+
+@admin.register(Read)
+class ReadAdmin(_MadeByScreens):
+    list_display = ["meter", "date", "reading", "type", "review"]
+    list_filter = ["type"]
+    search_fields = ["meter__number"]
+    fixed_fields = ["meter", "date", "reading", "type", "review", "note", "source_import"]
+    fields = [*fixed_fields, "closes_period"]
+    screens = [ReviewRead]

@@ -1,0 +1,122 @@
+"""Screens for moves and changes of rate."""
+
+from typing import Any
+
+from django import forms
+from django.utils import timezone
+
+from accounts import events
+from accounts.models import Account, Contract, ContractTerms, Customer, Premise
+from tariffs.admin.base import DayField, Screen, number_field
+from tariffs.errors import Refused
+from tariffs.models import Tariff
+
+_CONTRACT = ("term_months", "renews", "annual_usage", "waiver_reason")
+_TERMS = (
+    *("use", "demand", "minimum_bill", "cost_recovery"),
+    *("delivery", "supply", "supplier", "banking", "automatic_reading"),
+)
+
+
+class _WithReadings(Screen):
+    permission = "accounts.change_contract"
+
+    on = DayField(label="Date", initial=timezone.localdate)
+
+    @property
+    def premise(self) -> Premise:
+        return getattr(self.subject, "premise", self.subject)
+
+    def prepare(self) -> None:
+        self.meters = {f"reading_{m.pk}": m for m in events.meters_to_read(self.premise)}
+        for name, meter in self.meters.items():
+            self.fields[name] = number_field(
+                label=f"Reading of meter {meter}",
+                required=False,
+                help_text="Leave blank only if a real read is stored for that date.",
+            )
+        self.order_fields(["on", *self.meters])
+
+    def readings(self) -> events.Readings:
+        given = {meter.number: self.cleaned_data[name] for name, meter in self.meters.items()}
+        return {number: reading for number, reading in given.items() if reading is not None}
+
+
+class _WithContract(_WithReadings):
+    tariff = forms.ModelChoiceField(Tariff.objects.select_related("utility"))
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.fields |= forms.fields_for_model(Contract, _CONTRACT)
+        self.fields |= forms.fields_for_model(ContractTerms, _TERMS)
+        if last := self.premise.contracts.order_by("start").last():
+            self.initial["tariff"] = last.tariff_id
+
+    def service(self) -> dict[str, Any]:
+        values = self.cleaned_data
+        agreed = {name: values[name] for name in _CONTRACT}
+        return {
+            "contract": Contract(tariff=values["tariff"], start=values["on"], **agreed),
+            "terms": ContractTerms(**{name: values[name] for name in _TERMS}),
+            "readings": self.readings(),
+            "by": self.by,
+        }
+
+
+class MoveOut(_WithReadings):
+    title = "Move out"
+    intro = "Ends service at this read. Bill now, or the next run, issues the final bill."
+
+    forwarding_address = forms.CharField(max_length=500, required=False)
+
+    def perform(self, **values: Any) -> str:
+        events.move_out(
+            account=self.subject,
+            on=values["on"],
+            readings=self.readings(),
+            forwarding_address=values["forwarding_address"],
+            by=self.by,
+        )
+        return f"Account {self.subject} moved out on {values['on']}."
+
+
+class MoveIn(_WithContract):
+    title = "Move in"
+    permission = "accounts.add_account"
+    intro = "Starts service at this premise. A customer who is still there moves out at this read."
+
+    number = forms.CharField(
+        label="Account number",
+        max_length=40,
+        help_text="A new number, or that of a customer who is coming back to this premise.",
+    )
+    name = forms.CharField(label="Customer's name", max_length=500, required=False)
+    email = forms.EmailField(required=False)
+
+    def prepare(self) -> None:
+        super().prepare()
+        self.order_fields(["number", "name", "email"])
+
+    def perform(self, **values: Any) -> str:
+        account = Account.objects.filter(number=values["number"]).first()
+        if account is None:
+            if not values["name"]:
+                raise Refused("A new account needs the customer's name.")
+            last = self.premise.accounts.filter(utility=values["tariff"].utility).last()
+            customer = Customer(name=values["name"], email=values["email"])
+            account = Account(number=values["number"], customer=customer, premise=self.premise)
+            account.cycle = last.cycle if last else None
+        elif account.premise != self.premise or values["name"] not in ("", account.customer.name):
+            raise Refused(f"Account {account} is {account.customer}'s, at {account.premise}.")
+        events.move_in(account=account, **self.service())
+        self.next = account
+        return f"Account {account} moved in on {values['on']}."
+
+
+class ChangeRate(_WithContract):
+    title = "Change rate"
+    intro = "The old rate gets a bill up to this read, and the new contract starts from it."
+
+    def perform(self, **values: Any) -> str:
+        events.change_rate(account=self.subject, **self.service())
+        return f"Account {self.subject} is on {values['tariff']} from {values['on']}."

@@ -1,0 +1,143 @@
+"""Runs, holds and warnings in the admin."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.db.models import Count, Q, QuerySet, Sum
+from django.http import HttpRequest, HttpResponse
+from django.utils import timezone
+from django.utils.html import format_html
+
+from accounts.models import Cycle
+from billing.models import BillingRun, Hold, ReadWarning
+from billing.runs.run import report_of, start_run
+from billing.templatetags.gasbill import dollars
+from tariffs.admin.base import DayField, MonthField, ReadOnlyAdmin, Screen, link
+from tariffs.rating.period import add_months
+
+
+class StartRun(Screen):
+    title = "Start a run"
+    permission = "billing.add_billingrun"
+    intro = (
+        "Bills every unbilled period up to the month. Running a month again bills nothing twice."
+    )
+
+    month = MonthField(initial=lambda: add_months(timezone.localdate(), -1))
+    bill_date = DayField(initial=timezone.localdate)
+    cycle = forms.TypedChoiceField(
+        choices=lambda: [("", "All"), *Cycle.objects.values_list("code", "code").distinct()],
+        required=False,
+        empty_value=None,
+    )
+    dry_run = forms.BooleanField(label="Preview only: issue nothing", required=False)
+
+    def perform(self, **values: Any) -> str:
+        self.next = start_run(by=self.by, **values)
+        return f"{self.next} has started."
+
+
+@admin.register(BillingRun)
+class BillingRunAdmin(ReadOnlyAdmin):
+    list_display = ["__str__", "scope", "started_at", "started_by", "state", "billed", "total"]
+    fields = ["scope", "bill_date", "started_by", "started_at", "times_resumed"]
+    change_form_outer_before_template = "admin/gasbill/run.html"
+    list_screens = [StartRun]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[BillingRun]:
+        runs = super().get_queryset(request)
+        return runs.annotate(
+            chunk_count=Count("chunks"),
+            chunks_left=Count("chunks", filter=Q(chunks__done_at=None)),
+            billed=Sum("chunks__billed", default=0),
+            total=Sum("chunks__total", default=0),
+        )
+
+    def state(self, run: Any) -> str:
+        done = run.chunk_count - run.chunks_left
+        return f"{done} of {run.chunk_count} chunks" if run.chunks_left else "Done"
+
+    def billed(self, run: Any) -> int:
+        return run.billed
+
+    def total(self, run: Any) -> str:
+        return dollars(run.total)
+
+    def render_change_form(
+        self, request: HttpRequest, context: dict[str, Any], *args: Any, **options: Any
+    ) -> HttpResponse:
+        run = context["original"]
+        context |= {"report": report_of(run), "state": self.state(run)}
+        response = super().render_change_form(request, context, *args, **options)
+        if run.chunks_left:
+            response["Refresh"] = "2"
+        return response
+
+
+class OpenFilter(admin.SimpleListFilter):
+    """Shows the open rows unless all are asked for."""
+
+    title = parameter_name = "state"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        self.still_open = model_admin.still_open
+        return [("all", "Open and closed")]
+
+    def choices(self, changelist: Any) -> Any:
+        first, *others = super().choices(changelist)
+        return [first | {"display": "Open"}, *others]
+
+    def queryset(self, request: HttpRequest, rows: QuerySet[Any]) -> QuerySet[Any]:
+        return rows if self.value() else rows.filter(self.still_open)
+
+
+@admin.register(Hold)
+class HoldAdmin(ReadOnlyAdmin):
+    still_open = Q(cleared_at=None)
+    list_display = ["its_account", "billing_month", "reason", "next_step"]
+    list_display_links = None
+    list_filter = [OpenFilter, "kind"]
+    list_select_related = ["account", "read"]
+    search_fields = ["account__number", "reason"]
+
+    @admin.display(description="Account", ordering="account__number")
+    def its_account(self, hold: Hold) -> str:
+        return link(hold.account)
+
+    @admin.display(ordering="month")
+    def billing_month(self, hold: Hold) -> str:
+        return f"{hold.month:%Y-%m}"
+
+    def next_step(self, hold: Hold) -> str:
+        if hold.cleared_at:
+            return "Cleared"
+        fix = ""
+        if hold.read:
+            fix = link(hold.read, "Review the read", "review")
+        elif hold.kind == "read":
+            fix = link(hold.account, "Enter a read", "enter_a_read")
+        bill = link(hold.account, "Bill now", "bill_now")
+        return format_html('<span class="gb-steps">{}{}</span>', fix, bill)
+
+
+@admin.register(ReadWarning)
+class ReadWarningAdmin(ReadOnlyAdmin):
+    still_open = Q(seen_by="")
+    list_display = ["its_account", "date", "kind", "message"]
+    list_display_links = None
+    list_filter = [OpenFilter, "kind"]
+    list_select_related = ["account"]
+    search_fields = ["account__number"]
+    actions = ["mark_seen"]
+
+    @admin.display(description="Account", ordering="account__number")
+    def its_account(self, warning: ReadWarning) -> str:
+        return link(warning.account)
+
+    def has_mark_permission(self, request: HttpRequest) -> bool:
+        return request.user.has_perm("billing.change_readwarning")
+
+    @admin.action(description="Mark as looked into", permissions=["mark"])
+    def mark_seen(self, request: HttpRequest, warnings: QuerySet[ReadWarning]) -> None:
+        warnings.filter(self.still_open).update(seen_by=request.user.get_username())

@@ -1,0 +1,20 @@
+from typing import Any
+
+from django.apps import AppConfig
+from django.db.models.signals import post_migrate
+
+
+class BillingConfig(AppConfig):
+    name = "billing"
+
+    def ready(self) -> None:
+        post_migrate.connect(_set_up_roles, sender=self)
+
+
+def _set_up_roles(app_config: AppConfig, **kwargs: Any) -> None:
+    from django.contrib.auth.management import create_permissions
+
+    from billing.roles import set_up_roles
+
+    create_permissions(app_config, verbosity=0)
+    set_up_roles()

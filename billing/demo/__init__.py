@@ -1,0 +1,1 @@
+"""The demo: invented customers on the shipped tariffs, with illustrative factors."""

@@ -1,0 +1,153 @@
+"""Invents the demo's files. The same months always give the same rows."""
+
+import random
+from collections.abc import Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from tariffs.rating.period import Period, add_months
+
+ILLUSTRATIVE = "Illustrative: invented for the demo"
+READ_DAYS = {"1": 1, "10": 10, "20": 20}
+
+_FIRST_NAMES = "Ana Ben Carmen Dev Elena Felix Grace Hugo Imani José Kim Luis Maya Noor Omar Zoë"
+_LAST_NAMES = "Abbott Brooks Chen Díaz Evans Flores Gupta Huang Ibarra Jones Kowal Lopez Nguyen"
+_STREETS = "Alder Bluebonnet Cedar Dove Elm Fern Granite Heron Juniper Laurel Mesquite Pecan"
+_TRADES = "Laundry Bakery Foundry Brewery Ceramics Plastics Dairy Textiles"
+# Percent of January's heating, by calendar month.
+_HEATING = (100, 90, 58, 27, 8, 0, 0, 0, 2, 14, 47, 86)
+
+Record = dict[str, Any]
+
+
+class _Kind(NamedTuple):
+    tariff: str
+    accounts: int
+    base_ccf: tuple[int, int]
+    heating_ccf: tuple[int, int]
+    sizes: Sequence[str]
+
+
+_KINDS = (
+    _Kind("cps/G", 260, (6, 16), (35, 120), ["250"]),
+    _Kind("cps/CSV", 8, (600, 22_000), (0, 0), ["3M"]),
+    _Kind("cps/LVG", 20, (7_000, 24_000), (6_000, 30_000), ["7M"]),
+    _Kind("citizens/D5", 12, (22_000, 40_000), (10_000, 35_000), ["7M", "3M", "425"]),
+)
+
+
+class DemoFiles:
+    def __init__(self, months: Sequence[date]) -> None:
+        self.months = months
+        self.random = random.Random(5699)
+        self.files: dict[str, list[Record]] = {
+            "accounts": [],
+            "factors": list(self._factors()),
+            "usage": [],
+            "reads": [],
+            "gas_days": [],
+        }
+        for block, kind in enumerate(_KINDS, 1):
+            for n in range(1, kind.accounts + 1):
+                self._account(f"0{block}0{n:04}", n, kind)
+
+    def _factors(self) -> Iterator[Record]:
+        def factor(utility: str, name: str, month: date, value: Decimal | str) -> Record:
+            row = {"utility": utility, "factor": name, "month": f"{month:%Y-%m}", "value": value}
+            return row | {"source": ILLUSTRATIVE}
+
+        first = self.months[0]
+        yield factor("cps", "regulatory_asset", first, "0.0132")
+        yield factor("cps", "government_percent", first, "1.5")
+        yield factor("citizens", "rider_a", first, "0.002")
+        yield factor("citizens", "rider_c", first, "-0.001")
+        for month in self.months:
+            cost = 3400 + 16 * _HEATING[month.month - 1] + self.random.randint(0, 400)
+            yield factor("cps", "gas_cost", month, Decimal(cost).scaleb(-4))
+            yield factor("citizens", "s1", month, Decimal(cost + 250).scaleb(-4))
+            therms = Decimal(self.random.randint(1028, 1044)).scaleb(-3)
+            yield factor("citizens", "therm_factor", month, therms)
+
+    def _account(self, number: str, n: int, kind: _Kind) -> None:
+        pick = self.random.choice
+        home, large = kind.tariff == "cps/G", kind.tariff == "citizens/D5"
+        read_day = pick(list(READ_DAYS.values())) if home else 1
+        dates = [
+            add_months(self.months[0], -(read_day > 1) + k, on_day=read_day) for k in range(15)
+        ]
+        periods = [Period(*dates[k : k + 2]) for k in range(len(self.months))]
+        trade = "Fleet Fuels" if kind.tariff == "cps/CSV" else pick(_TRADES.split())
+        person = f"{pick(_FIRST_NAMES.split())} {pick(_LAST_NAMES.split())}"
+        city = "Indianapolis, IN" if large else "San Antonio, TX"
+        street = f"{self.random.randint(100, 9900)} {pick(_STREETS.split())}"
+        account: Record = {
+            "account": number,
+            "name": person if home else f"{pick(_STREETS.split())} {trade}",
+            "service_address": f"{street} St, {city}",
+            "email": f"{number}@example.com",
+            "tariff": kind.tariff,
+            "start_date": dates[0],
+            "cycle": str(read_day),
+            "sales_tax_percent": "7" if large else "1" if home else "8.25",
+        }
+        if kind.tariff == "cps/LVG" and n % 5 == 0:
+            account["contract_demand"] = 1500
+        basic = large and n > 9
+        if large and n > 6:
+            account |= {"supply": "supplier", "supplier": "Example Gas Marketing"}
+            account["delivery"] = "basic" if basic else "standard"
+
+        base, heating = self.random.randint(*kind.base_ccf), self.random.randint(*kind.heating_ccf)
+
+        def use(period: Period) -> int:
+            monthly = base + heating * _HEATING[period.month.month - 1] // 100
+            return monthly * period.days * self.random.randint(90, 110) // 3000
+
+        if not home and kind.tariff != "cps/CSV":
+            for back in range(17, 0, -1):
+                period = Period(add_months(dates[0], -back), add_months(dates[0], 1 - back))
+                past = {"start": period.start, "end": period.end, "usage": use(period)}
+                self.files["usage"].append({"account": number} | past)
+        sizes = kind.sizes[: 1 + n % len(kind.sizes)]
+        for position, size in enumerate(sizes):
+            meter = f"M{number}{'ABC'[position]}"
+            shares = [use(period) // 4**position for period in periods]
+            self._meter(account, meter, size, [] if basic else periods, shares, n if home else 0)
+        if basic:
+            self._gas_days(number, periods, [use(period) for period in periods], spread=6 * (n - 9))
+
+    def _meter(
+        self, account: Record, meter: str, size: str, periods: list[Period], uses: list[int], n: int
+    ) -> None:
+        dials, multiplier = (4, 1) if n else (6, 10)
+        index = self.random.randrange(10**dials) if n != 6 else 3000
+        set_up = {"meter_size": size, "dials": dials, "multiplier": multiplier}
+        pressure = {"pressure_psig": "0.25" if n else "2"}
+        self.files["accounts"].append(
+            account | {"meter": meter, "start_read": index} | set_up | pressure
+        )
+        for period, used in zip(periods, uses, strict=False):
+            last, read_type = period == periods[-1], "actual"
+            if last and n in (3, 4):
+                continue  # The reader could not get in.
+            index += -15 if last and n == 6 else 0 if last and n == 7 else used // multiplier
+            reading = index + 3000 if last and n == 5 else index
+            if n == 2 and period == periods[-2]:
+                reading, read_type = index + 160, "estimated"
+            self.files["reads"].append(
+                {
+                    "meter": meter,
+                    "date": period.end,
+                    "reading": reading % 10**dials,
+                    "type": read_type,
+                }
+            )
+
+    def _gas_days(self, number: str, periods: list[Period], uses: list[int], spread: int) -> None:
+        for period, monthly in zip(periods, uses, strict=True):
+            for day in period.dates():
+                used = monthly * self.random.randint(85, 115) // (100 * period.days)
+                delivered = used * self.random.randint(100 - spread, 100 + spread) // 100
+                flows = {"account": number, "date": day, "used": used, "delivered": delivered}
+                self.files["gas_days"].append(flows)

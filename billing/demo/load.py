@@ -1,0 +1,68 @@
+"""Loads the demo through the importers that a utility would use."""
+
+import csv
+import io
+import secrets
+from collections.abc import Callable, Iterator, Sequence
+from datetime import date
+
+from django.contrib.auth.models import Group, User
+from django.db import transaction
+
+from accounts.models import Account, Cycle
+from billing.demo.invent import ILLUSTRATIVE, READ_DAYS, DemoFiles, Record
+from billing.imports import IMPORTERS
+from billing.roles import CLERK
+from tariffs.errors import Refused
+from tariffs.importing.options import Options
+from tariffs.models import Factor
+from tariffs.rating.period import add_months
+
+MONTHS = 14
+_CUSTOMERS = {"customer": ("0100001", "0100002"), "factory": ("0300001", "0400010")}
+
+
+@transaction.atomic
+def load_demo(today: date, say: Callable[[str], None]) -> list[date]:
+    """Gives the months to bill. A demo that is already loaded is kept as it is."""
+    loaded = Factor.objects.filter(name="gas_cost", source=ILLUSTRATIVE).order_by("month")
+    if months := [factor.month for factor in loaded]:
+        return months
+    if Account.objects.exists() or Factor.objects.exists() or User.objects.exists():
+        raise Refused("This database is in use, so the demo stays out. Give it an empty home.")
+    months = [add_months(today, -back, on_day=1) for back in range(MONTHS, 0, -1)]
+    for kind, rows in DemoFiles(months).files.items():
+        job = IMPORTERS[kind](Options(), by="the demo")
+        job.run(_as_csv(rows), f"demo-{kind}.csv")
+        say(f"  Imported {job.record.rows:,} rows of {kind.replace('_', ' ')}")
+    for code, day in READ_DAYS.items():
+        # Scheduled from next month: the demo has no reads for this one.
+        first = add_months(today, 1, on_day=day)
+        Cycle.objects.filter(code=code).update(read_day=day, next_read_on=first)
+    return months
+
+
+def _as_csv(rows: Sequence[Record]) -> io.BytesIO:
+    out = io.StringIO()
+    writer = csv.DictWriter(out, list({name: None for row in rows for name in row}))
+    writer.writeheader()
+    writer.writerows(rows)
+    return io.BytesIO(out.getvalue().encode())
+
+
+def new_logins() -> Iterator[tuple[str, str, str]]:
+    """(role, username, password). Passwords are made afresh, since only their hashes are kept."""
+    for role, username in (
+        ("Supervisor", "admin"),
+        ("Clerk", "clerk"),
+        *(("Customer", name) for name in _CUSTOMERS),
+    ):
+        user, _ = User.objects.get_or_create(username=username)
+        user.is_staff, user.is_superuser = role != "Customer", username == "admin"
+        user.set_password(password := secrets.token_urlsafe(12))
+        user.save()
+        if role == CLERK:
+            user.groups.add(Group.objects.get(name=CLERK))
+        for account in Account.objects.filter(number__in=_CUSTOMERS.get(username, ())):
+            account.logins.add(user)
+        yield role, username, password

@@ -1,0 +1,77 @@
+"""Every kind of table import, for the admin's upload page and the API."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from django import forms
+
+from accounts.imports.gas_days import GasDayImporter
+from accounts.imports.reads import ReadImporter
+from accounts.imports.usage import UsageImporter
+from billing.ledger.opening import AccountAndBalanceImporter
+from tariffs.errors import quoted
+from tariffs.factors import FactorImporter
+from tariffs.importing.job import Importer
+from tariffs.importing.options import DATE_ORDERS, DECIMAL_MARKS, END_DATES, Options
+
+IMPORTERS: dict[str, type[Importer]] = {
+    importer.kind: importer
+    for importer in (
+        ReadImporter,
+        AccountAndBalanceImporter,
+        FactorImporter,
+        UsageImporter,
+        GasDayImporter,
+    )
+}
+
+
+def permission_to_import(kind: str) -> str:
+    options = IMPORTERS[kind].model._meta
+    return f"{options.app_label}.add_{options.model_name}"
+
+
+def _choice(values: Sequence[str], help_text: str) -> forms.ChoiceField:
+    options = [("", "Work it out"), *((value, value) for value in values)]
+    return forms.ChoiceField(choices=options, required=False, help_text=help_text)
+
+
+class UploadForm(forms.Form):
+    """A file, with the options that its kind of import takes."""
+
+    file = forms.FileField(allow_empty_file=True)
+    dry_run = forms.BooleanField(required=False, help_text="Check the file and store nothing.")
+    skip_bad_rows = forms.BooleanField(
+        required=False, help_text="Store the good rows, and return the others as a file to fix."
+    )
+    replace = forms.BooleanField(required=False, help_text="Correct values that are stored.")
+    meter = forms.CharField(required=False, help_text="For a file of one meter's reads.")
+    account = forms.CharField(required=False, help_text="For a file of one account's usage.")
+    unit = forms.CharField(
+        required=False, help_text="Such as ccf or therm, if the file names none."
+    )
+    end_dates = _choice(END_DATES, "Whether an end date is a day of service.")
+    date_order = _choice(DATE_ORDERS, "How to read 01/02/2024.")
+    decimal = _choice(DECIMAL_MARKS, "How to read 1,080.")
+    encoding = forms.CharField(required=False, help_text="Such as cp1250, if it is not Unicode.")
+
+    def __init__(self, *args: Any, kind: str, **options: Any) -> None:
+        super().__init__(*args, **options)
+        self.importer = IMPORTERS[kind]
+        for other in IMPORTERS.values():
+            for name in set(other.own_options) - set(self.importer.own_options):
+                self.fields.pop(name, None)
+
+    def clean(self) -> None:
+        # A misspelt dry_run must not turn a check into an import.
+        for name in self.data.keys() - self.fields.keys() - {"csrfmiddlewaretoken"}:
+            self.add_error(None, f"{quoted(name)} is not an option of this import.")
+
+    def run(self, *, by: str) -> Importer:
+        stated = {
+            name: value for name, value in self.cleaned_data.items() if value and name != "file"
+        }
+        job = self.importer(Options(**stated), by=by)
+        upload = self.cleaned_data["file"]
+        job.run(getattr(upload.file, "file", upload.file), upload.name)
+        return job

@@ -1,0 +1,1 @@
+"""Posting to the ledger, reading balances from it, and checking it."""

@@ -1,0 +1,20 @@
+"""What accounts owe. A balance is never stored: it is the sum of the account's receivables."""
+
+from decimal import Decimal
+from typing import Any
+
+from django.db.models import OuterRef, QuerySet, Subquery, Sum, Value
+from django.db.models.functions import Coalesce
+
+from accounts.models import Account
+from billing.models import Book, LedgerEntry
+
+
+def with_balance(accounts: QuerySet[Account]) -> QuerySet[Any]:
+    owed = LedgerEntry.objects.filter(account=OuterRef("pk"), book=Book.RECEIVABLE)
+    total = owed.values("account").annotate(total=Sum("amount")).values("total")
+    return accounts.annotate(balance=Coalesce(Subquery(total), Value(Decimal("0.00"))))
+
+
+def balance_of(account: Account) -> Decimal:
+    return with_balance(Account.objects.filter(pk=account.pk)).get().balance

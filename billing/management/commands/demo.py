@@ -1,0 +1,60 @@
+from argparse import ArgumentParser
+from contextlib import nullcontext
+from datetime import date
+from typing import Any
+
+from django.conf import settings
+from django.utils import timezone
+
+from billing.demo.load import load_demo, new_logins
+from billing.ledger.checks import check_books
+from billing.models import Hold
+from billing.runs.run import report_of, start_run
+from billing.runs.waiting import Workers
+from config import command
+from config.serving import listen, serve
+from tariffs.errors import Refused
+from tariffs.rating.period import add_months
+
+
+class Command(command.Command):
+    help = "Load invented customers, bill 14 months through Celery, and serve the result."
+    default_home = "gasbill-demo"
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        parser.add_argument("--no-serve", action="store_true", help="stop after billing")
+        parser.add_argument("--port", type=command.port_argument, default=8000)
+
+    def handle(self, *args: Any, no_serve: bool, port: int, **options: Any) -> None:
+        with nullcontext() if no_serve else listen(port) as listener:
+            self._say("The customers are invented. Their factors and taxes are illustrative.")
+            self._bill(load_demo(timezone.localdate(), self._say))
+            if faults := list(check_books()):
+                raise Refused("\n".join(faults))
+            self._say("The books agree. Held for a clerk:")
+            for hold in Hold.objects.filter(cleared_at=None).select_related("account"):
+                self._say(f"  {hold.account}: {hold.reason}")
+            self._say(f"\nThe demo's data is in {settings.GASBILL_HOME}. Its logins are:")
+            for role, username, password in new_logins():
+                self._say(f"  {role:<11} username: {username:<11} password: {password}")
+            if listener:
+                serve(listener, self._announce)
+
+    def _bill(self, months: list[date]) -> None:
+        with Workers() as workers:
+            for month in months:
+                bill_date = min(add_months(month, 1, on_day=3), timezone.localdate())
+                run = start_run(month=month, bill_date=bill_date, by="the demo")
+                workers.wait_for(run, lambda done, total: None)
+                result = report_of(run)
+                self._say(
+                    f"  {month:%Y-%m}  {result['billed']:>4} bills  {result['total']:>12}"
+                    f"  {result['held']:>2} held"
+                )
+
+    def _announce(self, url: str) -> None:
+        self._say(f"\nClerks:    {url}/admin/\nCustomers: {url}/\nCtrl-C stops it.")
+
+    def _say(self, line: str) -> None:
+        self.stdout.write(line)
+        self.stdout.flush()

@@ -1,0 +1,7 @@
+from billing.ledger.opening import AccountAndBalanceImporter
+from tariffs.importing.command import ImportCommand
+
+
+class Command(ImportCommand):
+    help = "Import accounts, a row per meter."
+    importer = AccountAndBalanceImporter

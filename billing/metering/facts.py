@@ -1,0 +1,104 @@
+"""What is known about one account, as plain values."""
+
+from dataclasses import dataclass, field
+from datetime import date
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from tariffs.catalog import StoredTariff
+from tariffs.models import Utility
+from tariffs.rating.determinants import DayFlow, Terms
+from tariffs.rating.errors import CannotBill
+from tariffs.rating.numbers import ZERO
+from tariffs.rating.period import Period
+
+ESTIMATED = "estimated"
+
+
+class Held(CannotBill):
+    """`read_id` is the read that a clerk should accept or correct."""
+
+    def __init__(self, kind: str, reason: str, read_id: int | None = None) -> None:
+        super().__init__(reason)
+        self.kind, self.read_id = kind, read_id
+
+
+class MeterRead(NamedTuple):
+    id: int | None
+    reading: Decimal
+    type: str
+    closes_period: bool = True
+    review: str = ""
+    note: str = ""
+
+
+class Placed(NamedTuple):
+    """An installation. One that is still in place ends on date.max."""
+
+    meter_id: int
+    meter: str
+    size: str
+    start: date
+    end: date
+    dials: int | None
+    multiplier: Decimal
+    pressure_factor: Decimal
+    reads: dict[date, MeterRead]
+
+
+class Service(NamedTuple):
+    """A contract. One that is still open ends on date.max."""
+
+    id: int
+    tariff: StoredTariff
+    start: date
+    end: date
+    lapses: date | None
+    terms: list[tuple[date, Terms]]
+
+    def terms_on(self, day: date) -> Terms:
+        for effective, terms in reversed(self.terms):
+            if effective <= day:
+                return terms
+        raise Held("contract", f"The contract has no terms in force on {day}. Add them.")
+
+
+@dataclass(slots=True)
+class Past:
+    """An earlier period, billed or imported, as it stands after any true-up."""
+
+    period: Period
+    usage: Decimal
+    unit: str
+    ccf: Decimal | None = None
+    billing_demand: Decimal | None = None
+    estimated: bool = False
+    bill: str | None = None
+    amount: Decimal | None = None
+    # Loaded only for the bills that the next one may need: the last, and those open to a true-up.
+    record: dict[str, Any] | None = None
+
+
+@dataclass(slots=True)
+class AccountFacts:
+    id: int
+    number: str
+    utility: Utility
+    name: str = ""
+    service_address: str = ""
+    mailing_address: str = ""
+    sales_tax_percent: Decimal = ZERO
+    read_day: int | None = None
+    billed_to: date | None = None
+    bills_issued: int = 0
+    balance: Decimal = ZERO
+    services: list[Service] = field(default_factory=list)
+    meters: list[Placed] = field(default_factory=list)
+    history: list[Past] = field(default_factory=list)
+    gas_days: dict[date, DayFlow] = field(default_factory=dict)
+
+    def meters_during(self, start: date, end: date) -> list[Placed]:
+        return [meter for meter in self.meters if meter.start < end and start < meter.end]
+
+    def bill_ending(self, day: date) -> Past | None:
+        return next((p for p in reversed(self.history) if p.bill and p.period.end == day), None)

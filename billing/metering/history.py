@@ -1,0 +1,93 @@
+"""An account's past use, from its bills and its imported usage."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from billing.metering.facts import Past
+from tariffs.rating.numbers import ZERO
+from tariffs.rating.period import DAY, Period
+
+# Imported periods this short are daily or weekly data, and a month's worth is taken together.
+_INTERVAL_DAYS = 7
+
+
+def apply_true_up(history: Sequence[Past], revisions: Iterable[Mapping[str, Any]]) -> None:
+    """Lowers the earlier bills' use to what a later bill found it to be."""
+    by_number = {past.bill: past for past in history}
+    for revision in revisions:
+        if past := by_number.get(revision["bill"]):
+            past.ccf, past.usage = Decimal(revision["ccf"]), Decimal(revision["usage"])
+            demand = revision["billing_demand"]
+            past.billing_demand = None if demand is None else Decimal(demand)
+
+
+def with_imported(bills: Sequence[Past], imported: Iterable[Past]) -> list[Past]:
+    """Oldest first. Where a bill and an imported period share days, the bill stands."""
+    apart = [p for p in imported if not any(p.period.shared_days(b.period) for b in bills)]
+    return sorted([*bills, *apart], key=lambda past: past.period.start)
+
+
+def in_months(history: Iterable[Past]) -> list[Past]:
+    """Joins daily data into billing months, so that one cold day does not set a ratchet."""
+    joined: list[Past] = []
+    last_key = None
+    for past in history:
+        is_interval = past.bill is None and past.period.days <= _INTERVAL_DAYS
+        key = (past.period.month, past.unit) if is_interval else None
+        if key and key == last_key:
+            so_far, end = joined.pop(), past.period.end
+            days = so_far.period.days + past.period.days
+            past = replace(
+                past, period=Period(end - DAY * days, end), usage=so_far.usage + past.usage
+            )
+        joined.append(past)
+        last_key = key
+    return joined
+
+
+class Measured(NamedTuple):
+    """Use between two real reads."""
+
+    period: Period
+    ccf: Decimal
+
+    @property
+    def daily(self) -> Decimal:
+        return self.ccf / self.period.days
+
+
+def measured(history: Iterable[Past], before: date) -> tuple[list[Measured], Measured | None]:
+    """Real use, in which estimates join the period that settled them; and any not yet settled.
+
+    Imported therms count as CCF here. They are within a few percent, which is near enough to
+    check or estimate a read.
+    """
+    real, pending = [], None
+    for past in history:
+        if past.period.end > before:
+            break
+        if pending and pending.period.end != past.period.start:
+            pending = None
+        ccf = past.usage if past.ccf is None else past.ccf
+        if pending:
+            span = Measured(Period(pending.period.start, past.period.end), pending.ccf + ccf)
+        else:
+            span = Measured(past.period, max(ccf, ZERO))
+        pending = span if past.estimated else None
+        if not pending:
+            real.append(span)
+    return real, pending if pending and pending.period.end == before else None
+
+
+def same_period_last_year(real: Iterable[Measured], period: Period) -> Decimal | None:
+    """Daily use a year earlier, if at least half of those days are known."""
+    year = DAY * 365
+    then = Period(period.start - year, period.end - year)
+    shares = [(days, span) for span in real if (days := span.period.shared_days(then))]
+    known_days = sum(days for days, _ in shares)
+    if known_days * 2 < then.days:
+        return None
+    return sum((days * span.daily for days, span in shares), ZERO) / known_days

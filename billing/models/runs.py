@@ -1,0 +1,84 @@
+"""The state of billing runs, and what they leave for clerks."""
+
+from django.contrib.postgres.fields import ArrayField
+from django.db import models
+from django.db.models.functions import Now
+
+from accounts.models import Account, Read
+from tariffs.database import money_field
+
+
+class BillingRun(models.Model):
+    month = models.DateField()
+    bill_date = models.DateField()
+    scope = models.TextField()
+    dry_run = models.BooleanField(default=False)
+    started_by = models.TextField()
+    started_at = models.DateTimeField(db_default=Now())
+    queued_at = models.DateTimeField(db_default=Now())
+    times_resumed = models.IntegerField(default=0)
+
+    def __str__(self) -> str:
+        return f"{'Preview' if self.dry_run else 'Run'} {self.pk} of {self.month:%B %Y}"
+
+
+class Chunk(models.Model):
+    """One task's accounts. It is marked done in the transaction that stores their bills."""
+
+    run = models.ForeignKey(BillingRun, models.CASCADE, related_name="chunks")
+    account_ids = ArrayField(models.BigIntegerField())
+    done_at = models.DateTimeField(null=True)
+    billed = models.IntegerField(default=0)
+    total = money_field(default=0)
+    holds = models.JSONField(default=list)
+    warnings = models.JSONField(default=list)
+
+    class Meta:
+        indexes = [
+            models.Index(name="chunks_to_do", fields=["run"], condition=models.Q(done_at=None))
+        ]
+
+
+class Hold(models.Model):
+    """Why an account was not billed. The next run that gets past the cause clears it."""
+
+    account = models.ForeignKey(Account, models.PROTECT, related_name="holds")
+    month = models.DateField()
+    kind = models.CharField(max_length=20)
+    reason = models.TextField()
+    read = models.ForeignKey(Read, models.SET_NULL, null=True, related_name="+")
+    held_at = models.DateTimeField(db_default=Now())
+    cleared_at = models.DateTimeField(null=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["account"], condition=models.Q(cleared_at=None), name="one_open_hold"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"Hold on {self.account}"
+
+
+class ReadWarning(models.Model):
+    """Something odd about a read that does not stop the bill."""
+
+    class Kind(models.TextChoices):
+        ZERO = "zero", "No use"
+        LOW = "low", "Very low use"
+        VACANT = "vacant", "Use at a vacant premise"
+
+    account = models.ForeignKey(Account, models.PROTECT, related_name="warnings", db_index=False)
+    date = models.DateField()
+    kind = models.CharField(max_length=10, choices=Kind)
+    message = models.TextField()
+    seen_by = models.TextField(blank=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(fields=["account", "date", "kind"], name="one_warning_a_read")
+        ]
+
+    def __str__(self) -> str:
+        return f"Warning on {self.account}"

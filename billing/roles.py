@@ -1,0 +1,19 @@
+"""The staff roles, as groups. Each has the permissions of the one before it, and more."""
+
+from django.contrib.auth.models import Group, Permission
+from django.db.models import Q
+
+READ_ONLY, CLERK, SUPERVISOR = "Read-only", "Clerk", "Supervisor"
+
+_CLERKS_MAY = Q(content_type__app_label="accounts") | Q(
+    codename__in=["add_billingrun", "change_readwarning"]
+)
+
+
+def set_up_roles() -> None:
+    """Adds permissions and takes none away, so a utility's own grants survive an upgrade."""
+    ours = Permission.objects.filter(content_type__app_label__in=["tariffs", "accounts", "billing"])
+    ours = ours.exclude(content_type__model="apitoken")
+    viewing = Q(codename__startswith="view_")
+    for name, rule in ((READ_ONLY, viewing), (CLERK, viewing | _CLERKS_MAY), (SUPERVISOR, Q())):
+        Group.objects.get_or_create(name=name)[0].permissions.add(*ours.filter(rule))

@@ -1,0 +1,46 @@
+"""An estimate that a clerk asks for."""
+
+from datetime import date
+
+from django.db import transaction
+
+from accounts.models import Account, Read
+from billing.metering.estimates import estimate_reads
+from billing.metering.periods import is_daily
+from billing.runs.draft import draft_bills
+from billing.runs.load import Rates, load_accounts
+from tariffs.errors import Refused
+from tariffs.rating.period import Period, billing_month
+
+
+@transaction.atomic
+def estimate_account(*, account: Account, on: date, by: str) -> list[Read]:
+    """Stores an estimated read on that date for each of the account's meters that lacks one."""
+    rates = Rates()
+    (facts,) = load_accounts([account.pk], rates)
+    service = next((s for s in facts.services if s.start < on < s.end), None)
+    if service is None:
+        raise Refused(f"Account {account} is not in service on {on}. A final read must be real.")
+    if facts.billed_to and on <= facts.billed_to:
+        raise Refused(f"Account {account} is billed up to {facts.billed_to}.")
+    if any(day > on for meter in facts.meters for day in meter.reads):
+        raise Refused(f"There is a later read than {on} to bill from.")
+    # Periods that are read but not yet billed count as history, and move the start on.
+    outcome = draft_bills(facts, rates, month=billing_month(on), bill_date=date.min)
+    if outcome.hold and outcome.hold.kind not in ("read", "gas_day"):
+        raise Refused(f"Settle this first: {outcome.hold}")
+    start = max(service.start, facts.billed_to or date.min)
+    if start >= on:
+        raise Refused(f"Every meter has a read on {on} already.")
+    if is_daily(service, start):
+        raise Refused(f"Account {account} is billed from gas days, not from reads.")
+    return [
+        Read.objects.create(
+            meter_id=meter.meter_id,
+            date=on,
+            reading=read.reading,
+            type=read.type,
+            note=f"{read.note} Asked for by {by}.",
+        )
+        for meter, read in estimate_reads(facts, service, Period(start, on), rates.similar_use)
+    ]

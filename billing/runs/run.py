@@ -1,0 +1,114 @@
+"""Starts runs, follows them, and resumes those that stall."""
+
+import logging
+from datetime import date, datetime, timedelta
+from functools import partial
+from typing import Any
+
+from django.db import transaction
+from django.db.models import F, Max, QuerySet
+from django.db.models.functions import Now
+from kombu.exceptions import OperationalError as BrokerError
+
+from accounts.models import Account, Cycle
+from accounts.models.customers import read_date_after
+from billing.models import BillingRun, Chunk
+from billing.runs.chunk import bill_chunk
+from config.celery import app
+from tariffs.errors import Refused, quoted
+from tariffs.importing.table import batched
+from tariffs.rating.numbers import ZERO, cents
+from tariffs.rating.period import billing_month
+
+log = logging.getLogger(__name__)
+
+CHUNK_ACCOUNTS = 500
+STALLED_AFTER = timedelta(seconds=30)
+
+
+def start_run(
+    *, month: date, bill_date: date, by: str, cycle: str | None = None, dry_run: bool = False
+) -> BillingRun:
+    """Queues the run's chunks for the workers. `cycle` is a cycle's code, in any utility."""
+    accounts, scope = Account.objects.all(), "All accounts"
+    if cycle is not None:
+        if not Cycle.objects.filter(code=cycle).exists():
+            known = ", ".join(sorted(set(Cycle.objects.values_list("code", flat=True)))) or "none"
+            raise Refused(f"There is no cycle {quoted(cycle)}. The cycles are: {known}.")
+        accounts, scope = accounts.filter(cycle__code=cycle), f"Cycle {cycle}"
+    run = BillingRun(month=month, bill_date=bill_date, scope=scope, dry_run=dry_run, started_by=by)
+    _plan(run, accounts)
+    transaction.on_commit(partial(_queue, run))
+    return run
+
+
+def bill_now(*, account: Account, month: date, bill_date: date, by: str) -> BillingRun:
+    """Bills one account in this process: a run with a chunk of one."""
+    run = BillingRun(month=month, bill_date=bill_date, scope=f"Account {account}", started_by=by)
+    _plan(run, Account.objects.filter(pk=account.pk))
+    bill_chunk(run.chunks.get().pk)
+    return run
+
+
+def start_due_cycles(today: date) -> list[BillingRun]:
+    """A cycle moves on in the transaction that plans its run, so it is started only once."""
+    runs = []
+    with transaction.atomic():
+        for cycle in Cycle.objects.filter(next_read_on__lte=today).select_for_update(no_key=True):
+            month = None
+            while cycle.read_day and cycle.next_read_on and (due := cycle.due_on) and due <= today:
+                month = billing_month(cycle.next_read_on)
+                cycle.next_read_on = read_date_after(cycle.next_read_on, cycle.read_day)
+            if month:
+                cycle.save(update_fields=["next_read_on"])
+                run = BillingRun(
+                    month=month, bill_date=today, scope=f"Cycle {cycle}", started_by="the scheduler"
+                )
+                _plan(run, cycle.accounts.all())
+                transaction.on_commit(partial(_queue, run))
+                runs.append(run)
+    return runs
+
+
+def resume_stalled(now: datetime, runs: QuerySet[BillingRun] | None = None) -> None:
+    """Queues the unfinished chunks again. One that was only slow is still billed once."""
+    runs = BillingRun.objects.all() if runs is None else runs
+    unfinished = runs.filter(pk__in=Chunk.objects.filter(done_at=None).values("run"))
+    for run in unfinished.annotate(last_done=Max("chunks__done_at")):
+        if now - max(run.queued_at, run.last_done or run.queued_at) >= STALLED_AFTER:
+            runs.filter(pk=run.pk).update(queued_at=Now(), times_resumed=F("times_resumed") + 1)
+            _queue(run)
+
+
+def progress_of(run: BillingRun) -> tuple[int, int]:
+    return run.chunks.exclude(done_at=None).count(), run.chunks.count()
+
+
+def report_of(run: BillingRun) -> dict[str, Any]:
+    chunks = list(run.chunks.defer("account_ids").order_by("pk"))
+    holds = [hold for chunk in chunks for hold in chunk.holds]
+    return {
+        "billed": sum(chunk.billed for chunk in chunks),
+        "held": len(holds),
+        "total": str(cents(sum((chunk.total for chunk in chunks), ZERO))),
+        "holds": holds,
+        "warnings": [warning for chunk in chunks for warning in chunk.warnings],
+    }
+
+
+@transaction.atomic
+def _plan(run: BillingRun, accounts: QuerySet[Account]) -> None:
+    run.save()
+    ids = accounts.order_by("pk").values_list("pk", flat=True).iterator(10_000)
+    # A small utility's run is still shared among the workers.
+    size = min(CHUNK_ACCOUNTS, max(50, accounts.count() // 4))
+    for chunks in batched(batched(ids, size), 100):
+        Chunk.objects.bulk_create(Chunk(run=run, account_ids=chunk) for chunk in chunks)
+
+
+def _queue(run: BillingRun) -> None:
+    try:
+        for chunk_id in run.chunks.filter(done_at=None).order_by("pk").values_list("pk", flat=True):
+            app.send_task("billing.tasks.bill_chunk", kwargs={"chunk_id": chunk_id})
+    except BrokerError:
+        log.error("The broker cannot be reached. Run %s will be queued again.", run.pk)

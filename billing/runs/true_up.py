@@ -1,0 +1,90 @@
+"""Gives back use that earlier bills overstated, at the prices that they charged."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from billing.metering.facts import AccountFacts, Held, Past
+from tariffs.rating.engine import price
+from tariffs.rating.lines import Line, Priced
+from tariffs.rating.numbers import ONE, ZERO, dollars, grouped, plain, six_places
+from tariffs.rating.request import read_request
+from tariffs.rating.tariff import UNIT_NAMES, Tariff
+
+
+class TrueUp(NamedTuple):
+    lines: list[Line]
+    usage: Decimal
+    revisions: list[dict[str, Any]]
+
+
+def give_back(facts: AccountFacts, tariff: Tariff, ccf: Decimal, read_id: int | None) -> TrueUp:
+    """Takes `ccf` off the latest bills and credits what that changes in their price.
+
+    Pricing negative use instead would be wrong: this month's factors are not the ones that were
+    paid, and the minimum bill would swallow the credit.
+    """
+    lines: list[Line] = []
+    revisions, usage, left = [], ZERO, ccf
+    for past in reversed(facts.history):
+        if not left or not past.record or past.record["request"]["tariff"] != tariff.key:
+            break
+        if past.ccf:
+            kept = max(ZERO, past.ccf - left)
+            left -= past.ccf - kept
+            before, after = _repriced(tariff, past, past.ccf), _repriced(tariff, past, kept)
+            lines += _credits(past, before, after)
+            usage += after.usage - before.usage
+            demand = after.billing_demand
+            revisions.append(
+                {
+                    "bill": past.bill,
+                    "ccf": plain(kept),
+                    "usage": plain(after.usage),
+                    "billing_demand": None if demand is None else plain(demand),
+                }
+            )
+    if left:
+        raise Held(
+            "backward_read",
+            f"The read gives back {grouped(ccf)} CCF, but only {grouped(ccf - left)} has been "
+            f"billed on {tariff.key}. Correct this read or the opening one.",
+            read_id,
+        )
+    return TrueUp(lines, usage, revisions)
+
+
+def _repriced(tariff: Tariff, past: Past, ccf: Decimal) -> Priced:
+    assert past.record
+    usage = six_places(ccf * Decimal(past.record.get("therm_factor", 1)))
+    return price(tariff, replace(read_request(past.record["request"]).determinants(), usage=usage))
+
+
+def _credits(past: Past, before: Priced, after: Priced) -> Iterator[Line]:
+    """A line for each charge that differs, so that revenue by charge stays right."""
+    why = (
+        f"Bill {past.bill} was for {grouped(before.usage)} {UNIT_NAMES[past.unit]}, and the new "
+        f"read shows {grouped(after.usage)}"
+    )
+    sides: dict[tuple[object, ...], tuple[list[Line], list[Line]]] = defaultdict(lambda: ([], []))
+    for side, priced in enumerate((before, after)):
+        for line in priced.lines:
+            sides[line.code, line.label, line.version][side].append(line)
+    for old, new in sides.values():
+        was, now = _amount(old), _amount(new)
+        if was != now:
+            yield (old or new)[0]._replace(
+                label=f"{(old or new)[0].label}, true-up",
+                quantity=ONE,
+                unit="bill",
+                rate=now - was,
+                scale="1",
+                amount=now - was,
+                why=f"{why}: {dollars(was)} becomes {dollars(now)}",
+            )
+
+
+def _amount(lines: Sequence[Line]) -> Decimal:
+    return sum((line.amount for line in lines), ZERO)

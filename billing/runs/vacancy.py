@@ -1,0 +1,43 @@
+"""Finds gas used while a premise had no customer. Nobody is billed for it."""
+
+from collections.abc import Sequence
+from datetime import date
+
+from billing.models import ReadWarning
+from billing.runs.draft import Outcome
+from tariffs.database import query
+from tariffs.rating.period import add_months
+
+_MOVED_WHILE_VACANT = """
+SELECT account_id, date, number, earlier_date, earlier, reading FROM (
+    SELECT c.account_id, m.number, r.date, r.reading,
+           lag(r.reading) OVER by_date AS earlier, lag(r.date) OVER by_date AS earlier_date
+    FROM accounts_contract c
+    JOIN accounts_installation i ON i.premise_id = c.premise_id
+    JOIN accounts_meter m ON m.id = i.meter_id
+    JOIN accounts_read r ON r.meter_id = m.id
+     AND r.date >= greatest(c."end", i.start)
+     AND r.date <= least(%(until)s, i."end", (
+         SELECT min(start) FROM accounts_contract next
+         WHERE next.premise_id = c.premise_id AND next.start >= c."end"
+     ))
+    WHERE c.account_id = ANY(%(accounts)s) AND c."end" IS NOT NULL
+    WINDOW by_date AS (PARTITION BY c.id, i.id ORDER BY r.date)
+) moves
+WHERE reading <> earlier AND NOT EXISTS (
+    SELECT FROM billing_readwarning w
+    WHERE w.account_id = moves.account_id AND w.date = moves.date AND w.kind = 'vacant'
+)
+"""
+
+
+def warn_of_vacant_use(outcomes: Sequence[Outcome], month: date) -> None:
+    """The warning goes on the account that was last there."""
+    by_id = {outcome.facts.id: outcome for outcome in outcomes}
+    parameters = {"accounts": list(by_id), "until": add_months(month, 1)}
+    for account, day, meter, since, earlier, reading in query(_MOVED_WHILE_VACANT, parameters):
+        message = (
+            f"Meter {meter} moved from {earlier} on {since} to {reading} on {day}, while "
+            f"{by_id[account].facts.service_address} was vacant. Nobody is billed for that gas."
+        )
+        by_id[account].warnings.append((day, ReadWarning.Kind.VACANT, message))

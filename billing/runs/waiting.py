@@ -1,0 +1,51 @@
+"""Sees a run through to its end, with workers of its own if there are none."""
+
+import subprocess
+import time
+from contextlib import ExitStack
+from typing import Self
+
+from django.utils import timezone
+
+from billing.models import BillingRun
+from billing.runs.run import progress_of, resume_stalled
+from config.command import Report
+from config.workers import child, worker_answers, worker_command
+from tariffs.errors import Refused
+
+_PATIENCE_SECONDS = 3
+_MOST_STARTS = 3
+
+
+class Workers(ExitStack):
+    """While open, some worker is listening. One that it started is stopped as it closes."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._own: subprocess.Popen[bytes] | None = None
+        self._starts = 0
+
+    def __enter__(self) -> Self:
+        self._ensure()
+        return self
+
+    def wait_for(self, run: BillingRun, report: Report) -> None:
+        seen, seen_at = -1, 0.0
+        while (state := progress_of(run))[0] < state[1]:
+            report(*state)
+            if state[0] != seen:
+                seen, seen_at = state[0], time.monotonic()
+            elif time.monotonic() - seen_at > _PATIENCE_SECONDS:
+                # The workers that answered may have been another command's, and have gone.
+                self._ensure()
+                resume_stalled(timezone.now(), BillingRun.objects.filter(pk=run.pk))
+                seen_at = time.monotonic()
+            time.sleep(0.05)
+
+    def _ensure(self) -> None:
+        if (self._own and self._own.poll() is None) or worker_answers():
+            return
+        if self._starts == _MOST_STARTS:
+            raise Refused("The worker keeps stopping. The run goes on when one is started.")
+        self._starts += 1
+        self._own = self.enter_context(child(worker_command()))

@@ -1,0 +1,1 @@
+"""Bills as customers and other systems see them: pages and exports."""

@@ -1,0 +1,88 @@
+"""Streams bills, balances and usage out."""
+
+import json
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from datetime import date, datetime
+from decimal import Decimal
+from itertools import chain
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from django.db.models import Prefetch
+
+from accounts.green_button import Usage
+from accounts.green_button.writer import write_feed
+from accounts.models import Account
+from billing.ledger.balances import with_balance
+from billing.models import Bill, BillLine
+from billing.runs.load import load_history
+from tariffs.errors import Refused
+from tariffs.importing.export import Writable, write_csv
+from tariffs.rating.numbers import plain
+
+BILL_FIELDS = (
+    *("number", "account", "month", "start", "end", "usage", "total", "late_charge", "due_date"),
+    *("lines", "tariff", "unit", "bill_date", "estimated"),
+)
+BALANCE_FIELDS = ("account", "balance")
+
+
+def bills(month: date | None = None) -> Iterator[dict[str, Any]]:
+    lines = BillLine.objects.select_related("version").defer("version__definition")
+    found = Bill.objects.select_related("account").prefetch_related(Prefetch("lines", lines))
+    if month:
+        found = found.filter(month=month)
+    for bill in found.order_by("account__number", "start").iterator(1000):
+        yield {
+            "number": bill.number,
+            "account": bill.account.number,
+            "month": f"{bill.month:%Y-%m}",
+            "start": bill.start,
+            "end": bill.end,
+            "usage": Decimal(plain(bill.usage)),
+            "total": bill.total,
+            "late_charge": bill.late_charge,
+            "due_date": bill.due_date,
+            "lines": [line.as_priced().as_json() for line in bill.lines.all()],
+            "tariff": bill.record["request"]["tariff"],
+            "unit": bill.unit,
+            "bill_date": bill.bill_date,
+            "estimated": bill.estimated,
+        }
+
+
+def balances() -> Iterator[dict[str, Any]]:
+    accounts = with_balance(Account.objects.order_by("number"))
+    for number, balance in accounts.values_list("number", "balance").iterator(5000):
+        yield {"account": number, "balance": balance}
+
+
+def write_rows(
+    out: Writable, rows: Iterable[Mapping[str, Any]], fields: Sequence[str], file_format: str
+) -> None:
+    if file_format == "csv":
+        write_csv(out, chain([fields], ([_cell(row[name]) for name in fields] for row in rows)))
+        return
+    out.write("[")
+    for n, row in enumerate(rows):
+        out.write(",\n" * (n > 0) + json.dumps(row, default=_json_text))
+    out.write("]\n")
+
+
+def _json_text(value: date | Decimal) -> str:
+    return f"{value:f}" if isinstance(value, Decimal) else value.isoformat()
+
+
+def _cell(value: object) -> object:
+    return json.dumps(value) if isinstance(value, list | bool) else value
+
+
+def green_button(account: Account, now: datetime) -> bytes:
+    """The account's billed and imported usage."""
+    history = [
+        Usage(past.period, past.usage, past.unit, past.amount, past.estimated)
+        for past in load_history({account.pk: date.min})[account.pk]
+    ]
+    if not history:
+        raise Refused(f"Account {account} has no usage yet.")
+    return write_feed(account.number, history, ZoneInfo(account.utility.time_zone), now)

@@ -1,0 +1,19 @@
+"""Celery tasks. Each takes ids and is safe to run twice."""
+
+from django.db import InterfaceError, OperationalError
+from django.utils import timezone
+
+from billing.runs import chunk, run
+from config.celery import app
+
+
+@app.task(autoretry_for=(OperationalError, InterfaceError), retry_backoff=True, max_retries=5)
+def bill_chunk(chunk_id: int) -> None:
+    chunk.bill_chunk(chunk_id)
+
+
+@app.task
+def tick() -> None:
+    """Beat sends this every minute."""
+    run.start_due_cycles(timezone.localdate())
+    run.resume_stalled(timezone.now())
