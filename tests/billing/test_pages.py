@@ -1,0 +1,249 @@
+"""The admin, the customer's pages and the import API."""
+
+import pytest
+from django.contrib import admin
+from django.contrib.auth.models import User
+from django.core.files.uploadedfile import SimpleUploadedFile
+from django.urls import reverse
+
+from accounts.models import Contract, Read
+from billing.api.tokens import create_token
+from billing.demo.load import load_demo
+from billing.models import ApiToken, BillingRun, Hold
+from tariffs.admin.base import admin_url
+from tariffs.errors import Refused
+from tariffs.models import Factor, ImportRecord, Tariff, TariffVersion
+from tests.helpers import FLAT, day
+
+TERMS = {"term_months": 12, "renews": "on", "use": "commercial", "delivery": "standard"}
+TERMS |= {"supply": "utility", "banking": "on"}
+
+
+def submit(client, row, page, **data):
+    """The text of the page that the clerk ends up on."""
+    response = client.post(admin_url(row, page), data, follow=True)
+    assert response.status_code == 200
+    return response.text
+
+
+def upload(text, name="reads.csv"):
+    return SimpleUploadedFile(name, text.encode())
+
+
+def test_every_admin_page_opens_on_the_demos_data(office, client):
+    load_demo(day("2026-01-15"), lambda line: None)
+    client.force_login(User.objects.create_superuser("admin"))
+    office.run("2025-12")
+    create_token(username="robot", account_number=None)
+    office.read("2025-12-25", 1, meter="M0100001A")
+    office.read("2025-12-25", 2, meter="M0100001A", replace=True)
+    for model, page in admin.site._registry.items():
+        name = f"admin:{model._meta.app_label}_{model._meta.model_name}"
+        urls = [reverse(f"{name}_changelist"), reverse(f"{name}_changelist") + "?q=01"]
+        urls += [reverse(f"admin:{a.action_name}") for a in page._get_base_actions_list()]
+        if row := model.objects.last():
+            urls.append(admin_url(row))
+            actions = page._get_base_actions_detail()
+            urls += [reverse(f"admin:{a.action_name}", args=[row.pk]) for a in actions]
+        for url in urls:
+            assert client.get(url).status_code == 200, url
+        assert client.get(reverse(f"{name}_add")).status_code in (200, 403)
+
+
+def test_the_demo_stays_out_of_a_database_in_use(office):
+    office.open()
+    with pytest.raises(Refused, match="in use"):
+        load_demo(day("2026-01-15"), lambda line: None)
+
+
+def test_a_statement_is_its_own_customers_alone(office, client):
+    account = office.open(name="<b>Ann</b>", multiplier=2)
+    office.read("2025-02-01", 25, type="estimated")
+    office.run("2025-01")
+    url = "/statements/A-0001/"
+    assert client.get(url).url == f"/sign-in/?next={url}"
+    user = User.objects.create_user("ann", password="a long password")
+    client.post("/sign-in/", {"username": "ann", "password": "a long password"})
+    assert client.get(url).status_code == 404
+    assert "A-0001" not in client.get("/").text
+    account.logins.add(user)
+    assert url in client.get("/").text
+    account.customer.name = "Renamed"
+    account.customer.save()
+    page = client.get(url).text
+    for text in (
+        "&lt;b&gt;Ann",
+        "$60.00",
+        "50 CCF at $1.00 per CCF",
+        "is estimated",
+        "Feb 19, 2025",
+    ):
+        assert text in page
+    assert client.get("/admin/").status_code == 302
+
+
+def test_a_clerk_works_a_hold(office, staff):
+    clerk, account = staff(), office.open()
+    office.monthly([50, 5000])
+    office.run("2025-02")
+    read = Hold.objects.get().read
+    assert admin_url(read, "review") in clerk.get("/admin/billing/hold/").text
+    billing = {"month": "2025-02", "bill_date": "2025-03-03"}
+    assert "far above" in submit(clerk, account, "bill_now", **billing)
+    assert "Give a reading" in submit(clerk, read, "review", decision="correct", reason="Slip")
+    submit(clerk, read, "review", decision="correct", reading=105, reason="Slip")
+    assert "Bills issued: 1, for $65.00" in submit(clerk, account, "bill_now", **billing)
+    assert "far above" not in clerk.get("/admin/billing/hold/").text
+
+
+def test_a_clerk_takes_a_premise_through_every_event(office, staff):
+    clerk, account = staff(), office.open()
+    set_up = {"multiplier": 1, "pressure_psig": "0.25"}
+    submit(
+        *(clerk, office.installation(), "exchange_the_meter"),
+        **{"on": "2025-01-10", "reading": 10, "number": "M2", "start_reading": 100} | set_up,
+    )
+    submit(
+        *(clerk, office.installation("M2"), "change_multiplier_or_pressure"),
+        **set_up | {"on": "2025-01-20", "reading": 105, "multiplier": 2},
+    )
+    submit(
+        clerk,
+        account,
+        "add_a_meter",
+        on="2025-01-21",
+        number="M3",
+        start_reading=0,
+        station=1,
+        **set_up,
+    )
+    submit(clerk, office.installation("M3"), "remove_the_meter", on="2025-01-25", reading=6)
+    meter = office.installation("M2").meter
+    submit(
+        clerk,
+        account,
+        "enter_a_read",
+        meter=meter.pk,
+        day="2025-02-01",
+        reading=110,
+        read_type="actual",
+    )
+    assert "recent use" in submit(clerk, account, "estimate_a_read", on="2025-03-01")
+
+    def at(on, reading):
+        return {
+            "on": on,
+            f"reading_{meter.pk}": reading,
+            "tariff": account.contracts.first().tariff_id,
+        }
+
+    submit(clerk, account, "change_rate", **at("2025-03-10", 130), **TERMS)
+    submit(clerk, account, "move_out", **at("2025-03-20", 135), forwarding_address="2 Far Rd")
+    assert "at 1 Main St" in submit(
+        clerk, account, "move_in", number="A", name="Bo", **at("2025-03-25", 135), **TERMS
+    )
+    submit(clerk, account, "move_in", number="B", name="Bo", **at("2025-03-25", 135), **TERMS)
+    office.read("2025-04-01", 139, meter="M2")
+    assert office.run("2025-03")["holds"] == []
+    assert (office.usage("A"), office.usage("B")) == ([31, 28, 12, 10], [8])
+    assert office.bills()[-1].record["mailing_address"] == "2 Far Rd"
+
+
+def test_saving_a_contract_checks_the_sheet(office, staff):
+    clerk = staff()
+    contract = office.open(tariff="citizens/D5", meter_size="7M").contracts.get()
+    terms = TERMS | {
+        "id": contract.terms.get().pk,
+        "contract": contract.pk,
+        "effective": "2025-01-01",
+    }
+    form = {f"terms-0-{name}": value for name, value in terms.items()}
+    form |= {"terms-TOTAL_FORMS": 1, "terms-INITIAL_FORMS": 1, "term_months": 12, "renews": "on"}
+    assert "needs 300,000 therms a year" in submit(
+        clerk, contract, "change", **form, annual_usage=299_999
+    )
+    basic = {"terms-0-delivery": "basic", "terms-0-supply": "self", "annual_usage": 300_000}
+    assert "needs automatic meter reading" in submit(clerk, contract, "change", **form | basic)
+    submit(clerk, contract, "change", **form, waiver_reason="A new plant")
+    assert Contract.objects.get().waiver_reason == "A new plant"
+
+
+def test_adding_a_contract_that_overlaps_is_an_error_on_the_form(office, staff):
+    account = office.open()
+    form = {
+        f"terms-0-{name}": value for name, value in (TERMS | {"effective": "2025-06-01"}).items()
+    }
+    form |= {
+        "terms-TOTAL_FORMS": 1,
+        "terms-INITIAL_FORMS": 0,
+        "term_months": 12,
+        "start": "2025-06-01",
+    }
+    form |= {"account": account.pk, "tariff": Tariff.objects.get(code="FLAT").pk}
+    clerk = staff()
+    assert "would overlap" in clerk.post("/admin/accounts/contract/add/", form).text
+    Contract.objects.update(end=day("2025-06-01"))
+    assert clerk.post("/admin/accounts/contract/add/", form).status_code == 302
+
+
+def test_an_upload_shows_its_errors_and_returns_the_rejected_rows(office, staff):
+    office.open()
+    clerk, url = staff(), "/admin/tariffs/importrecord/upload-reads/"
+    text = "meter,date,reading\nMA,2025-02-01,5\n=M<i>,2025-02-01,5\n"
+    assert "unknown meter &#x27;=M&lt;i&gt;" in clerk.post(url, {"file": upload(text)}).text
+    assert Read.objects.count() == 1
+    assert "1 new" in clerk.post(url, {"file": upload(text), "skip_bad_rows": "on"}).text
+    record = ImportRecord.objects.get(kind="reads")
+    assert record.imported_by == "clerk"
+    assert "'=M<i>,2025-02-01,5," in clerk.get(admin_url(record, "rejected")).text
+    assert (
+        clerk.get(f"/admin/accounts/read/?source_import={record.pk}").context["cl"].result_count
+        == 1
+    )
+
+
+def test_roles(office, staff):
+    account = office.open()
+    reader, clerk, supervisor = map(staff, ("Read-only", "Clerk", "Supervisor"))
+    assert reader.get(admin_url(account)).status_code == 200
+    for page in ("bill_now", "move_out", "enter_a_read"):
+        assert reader.post(admin_url(account, page)).status_code == 403
+    factor = {"utility": account.utility_id, "name": "therm_factor", "month": "2025-01", "value": 1}
+    assert clerk.post("/admin/tariffs/factor/enter-a-factor/", factor).status_code == 403
+    supervisor.post("/admin/tariffs/factor/enter-a-factor/", factor)
+    submit(supervisor, Factor.objects.get(), "correct", value="1.03", reason="Published")
+    assert str(Factor.objects.get().value) == "1.03"
+    clerk.post(
+        "/admin/billing/billingrun/start-a-run/", {"month": "2025-01", "bill_date": "2025-02-03"}
+    )
+    assert BillingRun.objects.get().started_by == "clerk"
+
+
+def test_a_supervisor_uploads_a_version_and_withdraws_it(office, staff):
+    supervisor = staff("Supervisor")
+    text = FLAT.replace("- source", "- effective: 2030-01-01\n    source")
+    supervisor.post("/admin/tariffs/tariff/upload-a-tariff-file/", {"file": upload(text)})
+    submit(supervisor, TariffVersion.objects.get(effective="2030-01-01"), "delete", post="yes")
+    assert TariffVersion.objects.filter(tariff__code="FLAT").count() == 1
+
+
+def test_the_import_api(office, client):
+    office.open()
+    staff_token = create_token(username="robot", account_number=None)
+    assert ApiToken.objects.get().sha256 != staff_token
+
+    def post(token, text, kind="reads", **options):
+        data = {"file": upload(f"Meter No;Read Date;Index\n{text}")} | options
+        return client.post(
+            f"/api/v1/imports/{kind}/", data, headers={"Authorization": f"Token {token}"}
+        )
+
+    good = "MA;01.02.2025;5,5"
+    assert post("wrong", good).status_code == 401
+    assert post(create_token(username="ann", account_number="A"), good).status_code == 403
+    assert post(staff_token, good, kind="factors").status_code == 403
+    assert post(staff_token, good, dryrun="true").status_code == 400
+    refused = post(staff_token, "MA;soon;5")
+    assert (refused.status_code, refused.json()["errors"][0]["column"]) == (400, "date")
+    assert post(staff_token, good).json()["created"] == 1
+    assert str(Read.objects.get(date="2025-02-01").reading) == "5.5"

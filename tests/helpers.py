@@ -1,0 +1,177 @@
+import csv
+import io
+import json
+import subprocess
+import sys
+from datetime import date
+from pathlib import Path
+from textwrap import dedent
+
+import pytest
+
+from accounts.models import Account, Installation, Read
+from billing.imports import IMPORTERS
+from billing.ledger.checks import check_books
+from billing.models import Bill, BillingRun, Chunk
+from billing.runs.chunk import bill_chunk
+from billing.runs.run import report_of
+from tariffs.importing.options import Options
+from tariffs.rating.period import add_months
+from tariffs.store import import_tariff
+
+PROJECT = Path(__file__).resolve().parents[1]
+SHARED = PROJECT.parent / "shared"
+
+# Illustrative: $10 a month and $1 a CCF, so that amounts can be checked by eye.
+FLAT = """
+utility: example
+code: FLAT
+name: Illustrative flat rate
+unit: ccf
+versions:
+  - source: Illustrative
+    charges:
+      - {code: service, label: Service, kind: fixed, amount: 10}
+      - {code: gas, label: Gas, kind: volume, rate: 1}
+"""
+
+day = date.fromisoformat
+
+
+def month(text):
+    return day(f"{text}-01")
+
+
+def shared(name):
+    if not (SHARED / name).exists():
+        pytest.skip(f"{name} is a public sample that is not part of the project")
+    return SHARED / name
+
+
+def as_csv(*rows):
+    out = io.StringIO()
+    writer = csv.DictWriter(out, list({name: None for row in rows for name in row}))
+    writer.writeheader()
+    writer.writerows(rows)
+    return out.getvalue()
+
+
+def account_row(account="A", **columns):
+    return {
+        "account": account,
+        "name": f"Customer {account}",
+        "service_address": "1 Main St",
+        "tariff": "example/FLAT",
+        "start_date": "2025-01-01",
+        "meter": f"M{account}",
+        "start_read": 0,
+    } | columns
+
+
+def amounts(bill):
+    return [str(line.amount) for line in bill.lines.all()]
+
+
+class Office:
+    """A utility's office, working in this process."""
+
+    def __init__(self):
+        self.tariff(FLAT)
+
+    def tariff(self, text):
+        return import_tariff(io.BytesIO(dedent(text).encode()), "tariff.yaml", by="test")
+
+    def load(self, kind, content, **options):
+        job = IMPORTERS[kind](Options(**options), by="test")
+        data = content if isinstance(content, bytes) else dedent(content).lstrip("\n").encode()
+        job.run(io.BytesIO(data), f"{kind}.csv")
+        return job
+
+    def open(self, account="A", **columns):
+        self.load("accounts", as_csv(account_row(account, **columns)))
+        return self.account(account)
+
+    def read(self, on, reading, meter="MA", type="actual", **options):
+        row = {"meter": meter, "date": on, "reading": reading, "type": type}
+        self.load("reads", as_csv(row), **options)
+        return Read.objects.get(meter__number=meter, date=on)
+
+    def monthly(self, uses, meter="MA", since="2025-01-01", index=0):
+        """A read each month after `since`, with these CCF between them."""
+        rows = []
+        for n, used in enumerate(uses, 1):
+            index += used
+            rows.append({"meter": meter, "date": add_months(day(since), n), "reading": index})
+        self.load("reads", as_csv(*rows))
+
+    def factors(self, utility, months, **values):
+        rows = (
+            {"utility": utility, "factor": name, "month": each, "value": value}
+            for each in months.split()
+            for name, value in values.items()
+        )
+        self.load("factors", as_csv(*rows))
+
+    def run(self, billing_month, bill_date=None, dry_run=False):
+        """One chunk of every account, as a worker would bill it."""
+        run = BillingRun.objects.create(
+            month=month(billing_month),
+            bill_date=day(bill_date)
+            if bill_date
+            else add_months(month(billing_month), 1, on_day=3),
+            dry_run=dry_run,
+        )
+        ids = list(Account.objects.values_list("pk", flat=True))
+        bill_chunk(Chunk.objects.create(run=run, account_ids=ids).pk)
+        assert list(check_books()) == []
+        return report_of(run)
+
+    def hold(self, billing_month):
+        """The reason for the run's one hold."""
+        (hold,) = self.run(billing_month)["holds"]
+        return hold["reason"]
+
+    def account(self, number="A"):
+        return Account.objects.get(number=number)
+
+    def installation(self, meter="MA"):
+        return Installation.objects.get(meter__number=meter, end=None)
+
+    def bills(self, account="A"):
+        return list(Bill.objects.filter(account__number=account).order_by("start"))
+
+    def usage(self, account="A"):
+        return [bill.usage for bill in self.bills(account)]
+
+    def totals(self, account="A"):
+        return [str(bill.total) for bill in self.bills(account)]
+
+
+class Gasbill:
+    """Runs the command as an operator would."""
+
+    def __init__(self, folder, environment):
+        self.folder, self.environment = folder, environment
+
+    def start(self, *arguments, **options):
+        return subprocess.Popen(
+            [sys.executable, PROJECT / "manage.py", *map(str, arguments)],
+            cwd=self.folder,
+            env=self.environment,
+            text=True,
+            **dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE) | options,
+        )
+
+    def __call__(self, *arguments, status=0, stdin=""):
+        process = self.start(*arguments)
+        out, err = process.communicate(stdin, timeout=300)
+        assert "Traceback" not in err
+        assert process.returncode == status, err
+        return subprocess.CompletedProcess(arguments, status, out, err)
+
+    def json(self, *arguments, status=0):
+        return json.loads(self(*arguments, status=status).stdout)
+
+    def file(self, name, text):
+        (self.folder / name).write_text(dedent(text))
+        return name
