@@ -127,10 +127,16 @@ class Admin(ModelAdmin):
         def view(self: Admin, request: HttpRequest, object_id: str | None = None) -> HttpResponse:
             return self._show(screen, request, object_id)
 
+        # Given a permission's name, Unfold's system check would query a database not yet migrated.
+        def permitted(self: Admin, request: HttpRequest, object_id: str | None = None) -> bool:
+            return request.user.has_perm(screen.permission)
+
         path = screen.slug or slugify(screen.title)
         name = view.__name__ = path.replace("-", "_")
-        marked = action(description=screen.title, url_path=path, permissions=[screen.permission])
-        setattr(cls, name, marked(view))
+        setattr(
+            cls, name, action(description=screen.title, url_path=path, permissions=[name])(view)
+        )
+        setattr(cls, f"has_{name}_permission", permitted)
         return name
 
     def _show(self, screen: type[Screen], request: HttpRequest, pk: str | None) -> HttpResponse:

@@ -98,6 +98,7 @@ def test_the_demo_from_nothing_to_pages_and_back_to_nothing(gasbill):
 
 
 def test_a_killed_command_leaves_nothing_running_and_its_data_whole(gasbill):
+    gasbill("migrate")
     gasbill("import_tariff", gasbill.file("flat.yaml", FLAT))
     assert running(gasbill) == []
     server = gasbill.start("serve", "--port", "0")
