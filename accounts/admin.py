@@ -114,6 +114,8 @@ class ContractAdmin(KeptAdmin):
     search_fields = ["account__number"]
     autocomplete_fields = ["account"]
     inlines = [TermsInline]
+    fields = ["account", "tariff", "start", "end", "term_months", "renews"]
+    fields += ["annual_usage", "waiver_reason"]
     # Dates and tariff change by a move or a change of rate, which take the read that they need.
     readonly_fields = ["end"]
     fixed_fields = ["account", "tariff", "start"]

@@ -1,5 +1,6 @@
 """The `gasbill` command: Django's management commands, with the servers they need."""
 
+import io
 import os
 import signal
 import sys
@@ -21,6 +22,9 @@ def main() -> None:
     # Being told to stop unwinds like Ctrl-C, so that children and servers are stopped in order.
     for stop_signal in (signal.SIGINT, signal.SIGTERM):
         signal.signal(stop_signal, signal.default_int_handler)
+    # Exports are UTF-8 whatever the locale, so that no customer's name can fail one.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace")
     try:
         _run(sys.argv[1:])
         sys.stdout.flush()

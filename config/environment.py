@@ -2,8 +2,10 @@
 
 import os
 from typing import Any
+from zoneinfo import ZoneInfo
 
 import dj_database_url
+import tzlocal
 
 from tariffs.errors import Refused
 
@@ -28,6 +30,14 @@ def broker_url() -> str:
     if url.startswith("unix://"):
         return url.replace("unix://", "redis+socket://", 1).replace("?db=", "?virtual_host=")
     return url
+
+
+def time_zone() -> str:
+    """The zone that decides what day it is: TZ, or else the machine's."""
+    try:
+        return ZoneInfo(tzlocal.get_localzone_name() or "UTC").key
+    except (LookupError, ValueError):
+        return "UTC"
 
 
 def listed(variable: str) -> list[str]:

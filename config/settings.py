@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from config.environment import database_settings, listed
+from config.environment import database_settings, listed, time_zone
 from config.navigation import NAVIGATION
 from config.servers.home import home_path
 
@@ -75,7 +75,7 @@ AUTH_PASSWORD_VALIDATORS = [
 LOGIN_URL = LOGOUT_REDIRECT_URL = "portal:sign_in"
 LOGIN_REDIRECT_URL = "portal:home"
 
-TIME_ZONE = os.environ.get("GASBILL_TIME_ZONE", "America/Chicago")
+TIME_ZONE = time_zone()
 USE_I18N = False
 
 # Served from the installed packages, so there is no collectstatic step.

@@ -65,7 +65,12 @@ def import_tariff(file: IO[bytes], name: str, *, by: str) -> str:
 @transaction.atomic
 def store_tariff(tariff: Tariff) -> Stored:
     lock(TARIFF_LOCK)
-    known = load_catalog().by_key.get(tariff.key)
+    catalog = load_catalog().by_key
+    for other in (each.rules for each in catalog.values()):
+        for mine, theirs in ((tariff.utility, other.utility), (tariff.key, other.key)):
+            if mine != theirs and mine.casefold() == theirs.casefold():
+                raise Refused(f"{mine} differs only in letter case from {theirs}, which exists.")
+    known = catalog.get(tariff.key)
     whole = merged(known.rules, tariff) if known else tariff
     if known:
         _check_billed_part_is_untouched(known, whole)

@@ -4,10 +4,11 @@ import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from datetime import datetime, timedelta, tzinfo
+from datetime import datetime, timedelta, timezone, tzinfo
 from decimal import Decimal
 from itertools import pairwise
 from typing import IO, NamedTuple
+from zoneinfo import ZoneInfo
 
 from accounts.green_button import COST_POWER, DOLLARS, GAS, Usage
 from tariffs.errors import Refused, quoted
@@ -21,6 +22,14 @@ _NOT_GAS = {0: "electricity", 2: "water"}
 _ELECTRIC_UNITS = {38, 61, 63, 71, 72, 73}
 _ESTIMATED = {8, 9, 12}
 _PER_INTERVAL = {0, 4}
+_US_ZONES = {
+    -5: "America/New_York",
+    -6: "America/Chicago",
+    -7: "America/Denver",
+    -8: "America/Los_Angeles",
+    -9: "America/Anchorage",
+    -10: "Pacific/Honolulu",
+}
 _HOUR = 3600
 _YEAR_2199 = 7_226_582_400
 MAX_READINGS = 1_000_000
@@ -54,6 +63,7 @@ class _Feed(XmlScanner):
         super().__init__()
         self.entries = [_Entry()]
         self.count = 0
+        self.clock: dict[str, int] = {}
         self._reading: dict[str, int] = {}
 
     def of_kind(self, kind: str) -> list[_Entry]:
@@ -92,6 +102,8 @@ class _Feed(XmlScanner):
         elif "IntervalReading" in self.path:
             if name in ("start", "duration", "value", "cost", "quality"):
                 self._reading[name] = _integer(name, text, line)
+        elif self.path[-1:] == ["LocalTimeParameters"] and name in ("tzOffset", "dstOffset"):
+            self.clock[name] = _integer(name, text, line)
         elif (self.path[-1:], name) == (["ServiceCategory"], "kind") or (
             self.path[-1:] == ["ReadingType"]
             and name in ("uom", "powerOfTenMultiplier", "currency", "accumulationBehaviour")
@@ -116,6 +128,7 @@ def read_feed(
     file.seek(0)
     feed = _Feed()
     feed.scan(file)
+    zone = _stated_zone(feed.clock) or zone
     count, found = 0, []
     faults: list[str] = []
     for reading_type, readings in _gas_series(feed):
@@ -126,6 +139,16 @@ def read_feed(
     if faults:
         raise Refused("; ".join(faults))
     return count, found
+
+
+def _stated_zone(clock: dict[str, int]) -> tzinfo | None:
+    """The feed's own clock, if it is one of the United States'."""
+    hours = clock.get("tzOffset", 0) // _HOUR
+    if hours not in _US_ZONES:
+        return None
+    return (
+        ZoneInfo(_US_ZONES[hours]) if clock.get("dstOffset") else timezone(timedelta(hours=hours))
+    )
 
 
 def _gas_series(feed: _Feed) -> list[tuple[_Entry, list[_Reading]]]:

@@ -8,6 +8,8 @@ from datetime import date
 
 from django.contrib.auth.models import Group, User
 from django.db import transaction
+from django.db.models import Value
+from django.db.models.functions import Concat
 
 from accounts.models import Account, Cycle
 from billing.demo.invent import ILLUSTRATIVE, READ_DAYS, DemoFiles, Record
@@ -15,7 +17,7 @@ from billing.imports import IMPORTERS
 from billing.roles import CLERK
 from tariffs.errors import Refused
 from tariffs.importing.options import Options
-from tariffs.models import Factor
+from tariffs.models import Factor, Utility
 from tariffs.rating.period import add_months
 
 MONTHS = 14
@@ -35,6 +37,8 @@ def load_demo(today: date, say: Callable[[str], None]) -> list[date]:
         job = IMPORTERS[kind](Options(), by="the demo")
         job.run(_as_csv(rows), f"demo-{kind}.csv")
         say(f"  Imported {job.record.rows:,} rows of {kind.replace('_', ' ')}")
+    # Each statement then says that its factors are not the utility's own.
+    Utility.objects.update(name=Concat("name", Value(" (demo, with illustrative factors)")))
     for code, day in READ_DAYS.items():
         # Scheduled from next month: the demo has no reads for this one.
         first = add_months(today, 1, on_day=day)

@@ -146,6 +146,15 @@ def test_clock_changes(office, start, end, therms):
     assert stored() == [(start, end, therms, "therm")]
 
 
+def test_a_feeds_own_clock_wins_over_the_utilitys(office):
+    Utility.objects.update(time_zone="UTC")
+    clock = b"<LocalTimeParameters><dstOffset>3600</dstOffset><tzOffset>-18000</tzOffset>"
+    content = feed([(midnight("2025-07-02") - 3600, 3600, 1)])
+    content = content.replace(b"</feed>", clock + b"</LocalTimeParameters></feed>")
+    office.load("usage", content, account="A")
+    assert stored() == [("2025-07-01", "2025-07-02", 1, "therm")]
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [

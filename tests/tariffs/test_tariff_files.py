@@ -118,6 +118,7 @@ def billed(office):
         (FLAT.replace("rate: 1}", "rate: 2}"), "has been billed on and cannot change"),
         (FLAT.replace("unit: ccf", "unit: ccf\nusage_places: 0"), "usage_places cannot change"),
         (version("2025-01-31", 2), "would cut short"),
+        (FLAT.replace("example", "Example"), "differs only in letter case"),
     ],
 )
 def test_what_has_been_billed_on_cannot_change(billed, text, message):
