@@ -105,8 +105,9 @@ class TermsInline(StackedInline):
     min_num = 1
 
 
-@admin.register(models.Contract)
 class ContractAdmin(KeptAdmin):
+    """Billing registers this, adding the bills that a change affects."""
+
     form = ContractForm
     list_display = ["account", "tariff", "start", "end"]
     list_filter = ["tariff"]

@@ -19,6 +19,7 @@ from accounts.reads import lock_accounts, record_read
 from accounts.volume import BASE_PSIG
 from tariffs.catalog import load_catalog
 from tariffs.errors import Refused
+from tariffs.models import Correction, Tariff
 
 
 @dataclass(frozen=True)
@@ -127,6 +128,27 @@ def change_rate(
         _read_all(account.premise, contract.start, readings, by)
 
 
+@transaction.atomic
+def correct_tariff(*, contract: Contract, tariff: Tariff, use: str, reason: str, by: str) -> None:
+    """For a contract that was on the wrong rate from its start. Its bills then need a rebill."""
+    lock_accounts(contract.premise_id)
+    if tariff.utility_id != contract.account.utility_id:
+        raise Refused(f"{tariff} is not a tariff of {contract.account.utility}.")
+    Correction.objects.create(
+        kind="contracts",
+        subject=f"account {contract.account}",
+        date=contract.start,
+        old_value=str(contract.tariff),
+        new_value=str(tariff),
+        reason=reason,
+        corrected_by=by,
+    )
+    contract.tariff = tariff
+    contract.save(update_fields=["tariff"])
+    contract.terms.update(use=use)
+    _check_contracts(contract.premise, contract.start)
+
+
 def meters_to_read(premise: Premise, on: date | None = None) -> list[Meter]:
     """The meters in service on that date, or now."""
     installations = premise.installations.select_related("meter").order_by("meter__number")
@@ -145,7 +167,7 @@ def _event(premise: Premise, on: date) -> Iterator[None]:
             if account.billed_to and on < account.billed_to:
                 raise Refused(
                     f"Account {account} is billed up to {account.billed_to}, so nothing can be "
-                    f"changed on {on}."
+                    f"changed on {on}. Cancel the bills from that date first."
                 )
         # A bill that ended on this day rests on these reads, estimates included.
         billed = Read.objects.none()

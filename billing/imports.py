@@ -1,27 +1,50 @@
-"""Every kind of table import, for the admin's upload page and the API."""
+"""Every kind of import, for the admin's upload page and the API."""
 
 from collections.abc import Sequence
-from typing import Any
+from typing import IO, Any
 
 from django import forms
+from django.utils import timezone
 
 from accounts.imports.gas_days import GasDayImporter
 from accounts.imports.reads import ReadImporter
 from accounts.imports.usage import UsageImporter
+from billing.autopay.notices import BankNoticeImporter
 from billing.ledger.opening import AccountAndBalanceImporter
+from billing.payments.receive import PaymentImporter
+from billing.runs.affected import sentence_on_import
 from tariffs.errors import quoted
 from tariffs.factors import FactorImporter
-from tariffs.importing.job import Importer
+from tariffs.importing.job import Importer, Report
 from tariffs.importing.options import DATE_ORDERS, DECIMAL_MARKS, END_DATES, Options
+
+
+class _NamesAffectedBills(Importer):
+    def read(self, file: IO[bytes], report: Report) -> None:
+        super().read(file, report)
+        if self.record.replaced:
+            affected = sentence_on_import(self.record.pk, self.kind, today=timezone.localdate())
+            self.warnings += [affected] if affected else []
+
+
+class CheckedReadImporter(_NamesAffectedBills, ReadImporter):
+    pass
+
+
+class CheckedFactorImporter(_NamesAffectedBills, FactorImporter):
+    pass
+
 
 IMPORTERS: dict[str, type[Importer]] = {
     importer.kind: importer
     for importer in (
-        ReadImporter,
+        CheckedReadImporter,
+        PaymentImporter,
         AccountAndBalanceImporter,
-        FactorImporter,
+        CheckedFactorImporter,
         UsageImporter,
         GasDayImporter,
+        BankNoticeImporter,
     )
 }
 
@@ -58,9 +81,8 @@ class UploadForm(forms.Form):
     def __init__(self, *args: Any, kind: str, **options: Any) -> None:
         super().__init__(*args, **options)
         self.importer = IMPORTERS[kind]
-        for other in IMPORTERS.values():
-            for name in set(other.own_options) - set(self.importer.own_options):
-                self.fields.pop(name, None)
+        for name in self.fields.keys() - {"file", *self.importer.option_names()}:
+            del self.fields[name]
 
     def clean(self) -> None:
         # A misspelt dry_run must not turn a check into an import.

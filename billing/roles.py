@@ -5,9 +5,12 @@ from django.db.models import Q
 
 READ_ONLY, CLERK, SUPERVISOR = "Read-only", "Clerk", "Supervisor"
 
-_CLERKS_MAY = Q(content_type__app_label="accounts") | Q(
-    codename__in=["add_billingrun", "change_readwarning"]
-)
+_CLERKS_MAY = (
+    Q(content_type__app_label="accounts")
+    | Q(content_type__model__in=["budgetplan", "servicecharge", "mandate", "banknotice"])
+    | Q(content_type__model__in=["worksheet", "supplyestimate", "gascost"])
+    | Q(codename__in=["add_billingrun", "change_readwarning", "add_posting", "rebill"])
+) & ~Q(codename="approve_worksheet")
 
 
 def set_up_roles() -> None:

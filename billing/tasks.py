@@ -3,6 +3,8 @@
 from django.db import InterfaceError, OperationalError
 from django.utils import timezone
 
+from billing.payments.late import assess_late_charges
+from billing.payments.reminders import send_reminders
 from billing.runs import chunk, run
 from config.celery import app
 
@@ -17,3 +19,10 @@ def tick() -> None:
     """Beat sends this every minute."""
     run.start_due_cycles(timezone.localdate())
     run.resume_stalled(timezone.now())
+
+
+@app.task
+def daily() -> None:
+    """Beat sends this each morning."""
+    assess_late_charges(as_of=timezone.localdate())
+    send_reminders(today=timezone.localdate())

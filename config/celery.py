@@ -4,6 +4,7 @@ import os
 from datetime import UTC, datetime
 
 from celery import Celery
+from celery.schedules import crontab
 from django.conf import settings
 
 from config.environment import broker_url
@@ -20,6 +21,7 @@ app.conf.update(
     worker_prefetch_multiplier=1,
     broker_connection_retry_on_startup=True,
     broker_connection_max_retries=None,
+    timezone=settings.TIME_ZONE,
     beat_schedule={
         "tick": {
             "task": "billing.tasks.tick",
@@ -27,7 +29,8 @@ app.conf.update(
             # As if it were overdue, so that what fell due during a stop starts at once.
             "last_run_at": datetime(2000, 1, 1, tzinfo=UTC),
             "options": {"expires": 300},
-        }
+        },
+        "daily": {"task": "billing.tasks.daily", "schedule": crontab(hour=6, minute=0)},
     },
 )
 

@@ -3,8 +3,9 @@
 from typing import Any
 
 from django.urls import reverse_lazy
+from django.utils.text import format_lazy
 
-_GROUPS = {
+_GROUPS: dict[str, list[tuple[str, ...]]] = {
     "Month-end": [
         ("Imports", "upload_file", "tariffs.importrecord"),
         ("Factors", "percent", "tariffs.factor"),
@@ -12,7 +13,19 @@ _GROUPS = {
         ("Holds", "pause_circle", "billing.hold"),
         ("Warnings", "warning", "billing.readwarning"),
         ("Bills", "receipt_long", "billing.bill"),
+        ("Reports and close", "summarize", "billing.closedmonth"),
+    ],
+    "Money": [
+        ("Payments", "payments", "billing.posting"),
+        ("Suspense", "help", "billing.posting", "?suspense=waiting"),
+        ("Debit files", "sync_alt", "billing.debitfile"),
+        ("Bank notices", "undo", "billing.banknotice"),
         ("Ledger", "account_balance", "billing.ledgerentry"),
+    ],
+    "Gas cost": [
+        ("Worksheets", "calculate", "billing.worksheet"),
+        ("Monthly costs", "local_shipping", "billing.gascost"),
+        ("Regulatory asset", "savings", "billing.regulatoryasset"),
     ],
     "Customers": [
         ("Accounts", "badge", "accounts.account"),
@@ -27,17 +40,18 @@ _GROUPS = {
         ("Tariffs", "request_quote", "tariffs.tariff"),
         ("Meter classes", "category", "tariffs.meterclass"),
         ("Cycles", "event_repeat", "accounts.cycle"),
+        ("ACH originators", "assured_workload", "billing.originator"),
         ("Users", "group", "auth.user"),
     ],
 }
 
 
-def _item(title: str, icon: str, model: str) -> dict[str, Any]:
+def _item(title: str, icon: str, model: str, query: str = "") -> dict[str, Any]:
     app, name = model.split(".")
     return {
         "title": title,
         "icon": icon,
-        "link": reverse_lazy(f"admin:{app}_{name}_changelist"),
+        "link": format_lazy("{}{}", reverse_lazy(f"admin:{app}_{name}_changelist"), query),
         "permission": lambda request: request.user.has_perm(f"{app}.view_{name}"),
     }
 

@@ -25,9 +25,11 @@ def services(home: Path) -> Iterator[None]:
     with ExitStack() as stack:
         os.environ["GASBILL_HOME"] = str(private_folder(home))
         settings.GASBILL_HOME = home
-        if not os.environ.get("GASBILL_SECRET_KEY"):
-            secret = stored_secret(home / "secret_key")
-            settings.SECRET_KEY = os.environ["GASBILL_SECRET_KEY"] = secret
+        settings.EMAIL_FILE_PATH = home / "mail"
+        for key in ("SECRET_KEY", "DATA_KEY"):
+            secret = os.environ.get(f"GASBILL_{key}") or stored_secret(home / key.lower())
+            os.environ[f"GASBILL_{key}"] = secret
+            setattr(settings, key, secret)
         for variable, server in (("DATABASE_URL", "postgres"), ("REDIS_URL", "valkey")):
             if not os.environ.get(variable):
                 os.environ[variable] = stack.enter_context(attached(home, server))

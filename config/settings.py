@@ -10,8 +10,10 @@ from config.servers.home import home_path
 BASE_DIR = Path(__file__).resolve().parents[1]
 GASBILL_HOME = home_path()
 
-# There is no default: the console makes one in the home when the variable is unset.
+# There are no defaults: the console makes each in the home when its variable is unset.
 SECRET_KEY = os.environ.get("GASBILL_SECRET_KEY", "")
+# Encrypts bank account numbers. It is a key apart, so that the other can be changed freely.
+DATA_KEY = os.environ.get("GASBILL_DATA_KEY", "")
 DEBUG = False
 
 # Naming a public host says that a proxy in front of gasbill speaks HTTPS.
@@ -81,6 +83,17 @@ USE_I18N = False
 # Served from the installed packages, so there is no collectstatic step.
 STATIC_URL = "/static/"
 WHITENOISE_USE_FINDERS = True
+
+# Mail goes to files unless a server is named.
+EMAIL_HOST = os.environ.get("GASBILL_SMTP_HOST", "")
+EMAIL_BACKEND = f"django.core.mail.backends.{'smtp' if EMAIL_HOST else 'filebased'}.EmailBackend"
+EMAIL_FILE_PATH = GASBILL_HOME / "mail"
+EMAIL_PORT = int(os.environ.get("GASBILL_SMTP_PORT", 587))
+EMAIL_HOST_USER = os.environ.get("GASBILL_SMTP_USER", "")
+EMAIL_HOST_PASSWORD = os.environ.get("GASBILL_SMTP_PASSWORD", "")
+EMAIL_USE_TLS = EMAIL_HOST not in ("localhost", "127.0.0.1")
+EMAIL_TIMEOUT = 30
+DEFAULT_FROM_EMAIL = os.environ.get("GASBILL_MAIL_FROM", "billing@localhost")
 
 LOGGING = {
     "version": 1,

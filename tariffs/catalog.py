@@ -39,6 +39,14 @@ class Catalog:
         return factor_names([t.rules for t in self.by_id.values() if t.utility.pk == utility_id])
 
 
+def utility_named(code: str) -> models.Utility:
+    utility = models.Utility.objects.filter(code=code).first()
+    if utility is None:
+        known = ", ".join(models.Utility.objects.values_list("code", flat=True))
+        raise Refused(f"There is no utility {quoted(code)}. The utilities are: {known}.")
+    return utility
+
+
 def load_catalog() -> Catalog:
     versions = defaultdict(list)
     for version in models.TariffVersion.objects.annotate(billed_to=Max("uses__billed_to")).order_by(

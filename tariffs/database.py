@@ -40,7 +40,7 @@ def refuse_sql(message: str) -> str:
     return f"RAISE EXCEPTION '{message}' USING ERRCODE = 'integrity_constraint_violation';"
 
 
-def append_only(what: str) -> list[pgtrigger.Trigger]:
+def append_only(what: str, unless: str = "") -> list[pgtrigger.Trigger]:
     """Triggers that refuse any change to stored rows, whoever asks."""
     body = refuse_sql(f"{what} cannot be changed or deleted")
     return [
@@ -48,7 +48,7 @@ def append_only(what: str) -> list[pgtrigger.Trigger]:
             name="append_only",
             when=pgtrigger.Before,
             operation=pgtrigger.Update | pgtrigger.Delete,
-            func=body,
+            func=f"IF {unless} THEN RETURN NEW; END IF; {body}" if unless else body,
         ),
         pgtrigger.Trigger(
             name="no_truncate",

@@ -12,7 +12,7 @@ from django.test import Client
 from hypothesis import HealthCheck, settings
 
 from config.services import services
-from tests.helpers import Gasbill, Office
+from tests.helpers import LATE, Gasbill, Office
 
 # Seeded, so a failure repeats, and untimed, so a slow machine fails nothing.
 settings.register_profile(
@@ -26,10 +26,11 @@ settings.load_profile("seeded")
 
 
 @pytest.fixture(scope="session")
-def django_db_modify_db_settings():
+def django_db_modify_db_settings(request):
     """Starts the embedded servers in a scratch home, unless outside ones are named."""
     home = Path(tempfile.mkdtemp(prefix="test home "))
     with services(home):
+        request.getfixturevalue("django_db_modify_db_settings_parallel_suffix")
         yield
     shutil.rmtree(home)
 
@@ -78,6 +79,17 @@ def gasbill(committing, tmp_path):
 @pytest.fixture
 def office(db):
     return Office()
+
+
+@pytest.fixture
+def owing(office):
+    """Account A, with a bill of 100.00 due on February 19 and one of 50.00 due on March 19."""
+    office.tariff(LATE)
+    office.open()
+    office.monthly([90, 40])
+    office.run("2025-01")
+    office.run("2025-02")
+    return office
 
 
 @pytest.fixture(autouse=True)

@@ -4,6 +4,7 @@ import json
 import subprocess
 import sys
 from datetime import date
+from decimal import Decimal
 from pathlib import Path
 from textwrap import dedent
 
@@ -11,10 +12,16 @@ import pytest
 
 from accounts.models import Account, Installation, Read
 from billing.imports import IMPORTERS
+from billing.ledger.balances import balance_of
 from billing.ledger.checks import check_books
-from billing.models import Bill, BillingRun, Chunk
+from billing.models import Bill, BillingRun, Chunk, Posting
+from billing.payments.late import assess_late_charges
+from billing.payments.receive import Payment, take_payment
+from billing.runs.cancel import Rebilling
 from billing.runs.chunk import bill_chunk
+from billing.runs.rebill import rebill
 from billing.runs.run import report_of
+from tariffs.admin.base import admin_url
 from tariffs.importing.options import Options
 from tariffs.rating.period import add_months
 from tariffs.store import import_tariff
@@ -34,6 +41,9 @@ versions:
       - {code: service, label: Service, kind: fixed, amount: 10}
       - {code: gas, label: Gas, kind: volume, rate: 1}
 """
+
+# The same, with a late charge of 10%.
+LATE = FLAT + "    late_charge: {percent: 10}\n"
 
 day = date.fromisoformat
 
@@ -70,6 +80,13 @@ def account_row(account="A", **columns):
 
 def amounts(bill):
     return [str(line.amount) for line in bill.lines.all()]
+
+
+def submit(client, row, page, **data):
+    """The text of the page that the clerk ends up on."""
+    response = client.post(admin_url(row, page), data, follow=True)
+    assert response.status_code == 200
+    return response.text
 
 
 class Office:
@@ -131,6 +148,26 @@ class Office:
         (hold,) = self.run(billing_month)["holds"]
         return hold["reason"]
 
+    def pay(self, amount, on, account="A", reference=None):
+        reference = reference or f"R{Posting.objects.count()}"
+        payment = Payment(account, day(on), Decimal(amount), reference)
+        return take_payment(payment, by="test").posting
+
+    def assess(self, on):
+        """The total that was charged."""
+        return str(assess_late_charges(as_of=day(on))[1])
+
+    def rebill(self, billing_month, on="2025-12-01", account="A", **options):
+        """The months that were replaced."""
+        bill = next(b for b in self.bills(account) if b.month == month(billing_month))
+        pairs = rebill(bill=bill, how=Rebilling(day(on), "A wrong read", "test"), **options)
+        assert list(check_books()) == []
+        return [f"{old.month:%Y-%m}" for old, _ in pairs]
+
+    def balance(self, account="A"):
+        assert list(check_books()) == []
+        return str(balance_of(self.account(account)))
+
     def account(self, number="A"):
         return Account.objects.get(number=number)
 
@@ -138,7 +175,7 @@ class Office:
         return Installation.objects.get(meter__number=meter, end=None)
 
     def bills(self, account="A"):
-        return list(Bill.objects.filter(account__number=account).order_by("start"))
+        return list(Bill.objects.filter(account__number=account, in_force=True).order_by("start"))
 
     def usage(self, account="A"):
         return [bill.usage for bill in self.bills(account)]

@@ -155,13 +155,4 @@ class ReadImporter(Importer):
             "WHERE r.id = j.read_id",
             values,
         )
-        ((self.record.replaced, billed),) = query(
-            "SELECT count(*), count(*) FILTER (WHERE EXISTS ("
-            "  SELECT FROM accounts_installation i JOIN accounts_account a USING (premise_id)"
-            "  WHERE i.meter_id = judged.meter_id AND a.billed_to >= judged.date"
-            f")) FROM {_REPLACING}"
-        )
-        if billed:
-            self.warnings.append(
-                f"{billed:,} of the replaced reads had been billed. Those bills are unchanged."
-            )
+        ((self.record.replaced,),) = query(f"SELECT count(*) FROM {_REPLACING}")

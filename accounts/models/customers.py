@@ -99,6 +99,8 @@ class Account(Imported):
     opening_balance = money_field(default=Decimal(0), editable=False)
     # Billing keeps this, so that a meter event can be refused without asking billing.
     billed_to = models.DateField(null=True, editable=False)
+    # The bills up to this number need no late charge that they do not have.
+    late_judged = models.IntegerField(db_default=0, default=0, editable=False)
 
     def __str__(self) -> str:
         return self.number

@@ -1,1 +1,12 @@
-from billing.admin import accounts, bills, imports, meters, runs  # noqa: F401
+from billing.admin import (  # noqa: F401
+    accounts,
+    autopay,
+    bills,
+    close,
+    corrections,
+    gas_cost,
+    imports,
+    meters,
+    postings,
+    runs,
+)

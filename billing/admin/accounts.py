@@ -1,18 +1,25 @@
 """The account page, from which a clerk reaches everything about a customer."""
 
+from collections import defaultdict
+from datetime import date
+from decimal import Decimal
 from typing import Any
 
 from django import forms
 from django.contrib import admin
 from django.db.models import QuerySet
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest
 from django.utils import timezone
 from django.utils.html import format_html_join
 
 from accounts.models import Account, Premise, Read
 from billing.admin.meter_screens import AddMeter, EnterRead, EstimateRead
+from billing.admin.money_screens import Adjust, Refund, TakePayment, TransferBalance, WriteOff
 from billing.admin.move_screens import ChangeRate, MoveIn, MoveOut
-from billing.ledger.balances import with_balance
+from billing.admin.plan_screens import AddService, JoinBudgetPlan, LeaveBudgetPlan, StartAutopay
+from billing.admin.rebill_screens import CheckBills
+from billing.ledger.balances import budget_difference, with_balance
+from billing.payments.debts import load_debts
 from billing.runs.run import bill_now, report_of
 from billing.templatetags.gasbill import dollars
 from tariffs.admin.base import DayField, KeptAdmin, MonthField, Screen, link
@@ -69,7 +76,9 @@ class AccountAdmin(KeptAdmin):
     fixed_fields = ["number", "utility", "customer", "premise"]
     change_form_outer_before_template = "admin/gasbill/account.html"
     screens = [
-        BillNow,
+        ("Bills", [BillNow, CheckBills]),
+        ("Money", [TakePayment, Adjust, Refund, TransferBalance, WriteOff]),
+        ("Plans", [JoinBudgetPlan, LeaveBudgetPlan, StartAutopay, AddService]),
         ("Meters", [EnterRead, EstimateRead, AddMeter]),
         ("Service", [MoveOut, MoveIn, ChangeRate]),
     ]
@@ -84,21 +93,27 @@ class AccountAdmin(KeptAdmin):
     def balance(self, account: Any) -> str:
         return dollars(account.balance)
 
-    def render_change_form(
-        self, request: HttpRequest, context: dict[str, Any], *args: Any, **options: Any
-    ) -> HttpResponse:
-        if account := context["original"]:
-            installations = account.premise.installations.select_related("meter").order_by("-start")
-            reads = Read.objects.filter(meter__in=installations.values("meter"))
-            context |= {
-                "hold": account.holds.filter(cleared_at=None).first(),
-                "warnings": account.warnings.filter(seen_by="").order_by("-date")[:5],
-                "contracts": account.contracts.select_related("tariff__utility").order_by("-start"),
-                "installations": installations,
-                "reads": reads.select_related("meter").order_by("-date")[:8],
-                "bills": account.bills.defer("record").order_by("-sequence")[:14],
-            }
-        return super().render_change_form(request, context, *args, **options)
+    def page_context(self, account: Account) -> dict[str, Any]:
+        installations = account.premise.installations.select_related("meter").order_by("-start")
+        reads = Read.objects.filter(meter__in=installations.values("meter"))
+        unpaid: dict[int | None, Decimal] = defaultdict(Decimal)
+        for debt in load_debts([account.pk])[account.pk].open_debts():
+            unpaid[debt.bill_id] += debt.amount
+        bills = account.bills.defer("record").order_by("-sequence")[:14]
+        services = account.service_charges.exclude(end__lte=account.billed_to or date.min)
+        return {
+            "hold": account.holds.filter(cleared_at=None).first(),
+            "warnings": account.warnings.filter(seen_by="").order_by("-date")[:5],
+            "contracts": account.contracts.select_related("tariff__utility").order_by("-start"),
+            "installations": installations,
+            "reads": reads.select_related("meter").order_by("-date")[:8],
+            "bills": [(bill, unpaid[bill.pk]) for bill in bills],
+            "postings": account.postings.order_by("-pk")[:10],
+            "plan": account.budget_plans.filter(ended_on=None).first(),
+            "difference": budget_difference(account),
+            "mandate": account.mandates.filter(ended_on=None).first(),
+            "services": services.exclude(monthly=False, start__lt=account.billed_to or date.min),
+        }
 
 
 @admin.register(Premise)

@@ -1,20 +1,38 @@
 """Bills and the ledger in the admin. Neither can be edited."""
 
+from typing import Any
+
 from django.contrib import admin
 from django.http import HttpRequest
 
+from billing.admin.money_screens import CreditBill
+from billing.admin.rebill_screens import CancelBills, Rebill
 from billing.models import ApiToken, Bill, LedgerEntry
+from billing.statements.statement import statement_of
 from billing.templatetags.gasbill import dollars, quantity
 from tariffs.admin.base import Admin, ReadOnlyAdmin
 
 
 @admin.register(Bill)
 class BillAdmin(ReadOnlyAdmin):
-    list_display = ["number", "billing_month", "start", "end", "used", "charges", "due_date"]
-    list_filter = ["contract__tariff", "estimated"]
+    list_display = [
+        "number",
+        "billing_month",
+        "start",
+        "end",
+        "used",
+        "charges",
+        "due_date",
+        "in_force",
+    ]
+    list_filter = ["contract__tariff", "estimated", "in_force"]
+    screens = [Rebill, CreditBill, CancelBills]
     search_fields = ["^number"]
     fields = ["account", "contract", "bill_date", "due_date", "late_charge", "journal", "issued_at"]
     change_form_outer_before_template = "admin/gasbill/bill.html"
+
+    def page_context(self, bill: Bill) -> dict[str, Any]:
+        return statement_of(bill)
 
     @admin.display(ordering="month")
     def billing_month(self, bill: Bill) -> str:

@@ -6,13 +6,13 @@ from typing import Any
 from django.contrib import admin
 from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404
 from django.urls import path, reverse
 from django.utils.html import format_html
 
 from billing.imports import IMPORTERS, UploadForm, permission_to_import
-from tariffs.admin.base import ReadOnlyAdmin, Screen, link
+from tariffs.admin.base import ReadOnlyAdmin, Screen, download, link
 from tariffs.errors import Refused
 from tariffs.importing.problems import BadRows
 from tariffs.models import ImportRecord
@@ -39,10 +39,12 @@ def _upload(of_kind: str) -> type[Upload]:
     required, optional = ([c.name for c in columns if c.required == need] for need in (True, False))
 
     class UploadKind(Upload):
-        title = f"Upload {of_kind.replace('_', ' ')}"
+        title = f"Upload {of_kind.replace('_', ' ').replace('ach', 'ACH')}"
         permission = permission_to_import(of_kind)
         intro = (
             f"CSV, TSV or xlsx. Columns: {', '.join(required)}. Optional: {', '.join(optional)}."
+            if columns
+            else "A NACHA file from the bank."
         )
 
         def __init__(self, *args: Any, **options: Any) -> None:
@@ -67,15 +69,11 @@ class ImportRecordAdmin(ReadOnlyAdmin):
         name = "tariffs_importrecord_rejected"
         return [path("<int:pk>/rejected.csv", view, name=name), *super().get_urls()]
 
-    def _download(self, request: HttpRequest, pk: int) -> HttpResponse:
+    def _download(self, request: HttpRequest, pk: int) -> HttpResponseBase:
         if not self.has_view_permission(request):
             raise PermissionDenied
         text = get_object_or_404(ImportRecord, pk=pk).rejected_csv
-        return HttpResponse(
-            codecs.BOM_UTF8 + text.encode(),
-            content_type="text/csv; charset=utf-8",
-            headers={"Content-Disposition": f'attachment; filename="rejected-{pk}.csv"'},
-        )
+        return download([codecs.BOM_UTF8.decode(), text], f"rejected-{pk}.csv", "text/csv")
 
     def changes(self, record: ImportRecord) -> str:
         if record.kind not in IMPORTERS:

@@ -11,6 +11,7 @@ from accounts.models import Account, Installation, Meter, Read
 from accounts.reads import accept_read, correct_read, record_read
 from accounts.volume import BASE_PSIG
 from billing.models import Hold
+from billing.runs.affected import sentence_on
 from billing.runs.estimate import estimate_account
 from tariffs.admin.base import DayField, Screen, number_field
 from tariffs.errors import Refused
@@ -197,4 +198,7 @@ class ReviewRead(Screen):
             accept_read(read=self.subject, review=decision, by=self.by, reason=reason)
             return f"{self.subject} is accepted."
         correct_read(read=self.subject, reading=reading, by=self.by, reason=reason)
-        return f"{self.subject} is now {reading}."
+        accounts = Account.objects.filter(premise__installations__meter=self.subject.meter_id)
+        today, since = timezone.localdate(), self.subject.date
+        affected = {sentence_on(account, today=today, since=since) for account in accounts}
+        return " ".join([f"{self.subject} is now {reading}.", *sorted(affected)]).strip()

@@ -5,7 +5,7 @@ from typing import Any
 from django import forms
 from django.contrib import admin
 from django.db.models import Count, Q, QuerySet, Sum
-from django.http import HttpRequest, HttpResponse
+from django.http import HttpRequest, HttpResponseBase
 from django.utils import timezone
 from django.utils.html import format_html
 
@@ -41,7 +41,7 @@ class StartRun(Screen):
 @admin.register(BillingRun)
 class BillingRunAdmin(ReadOnlyAdmin):
     list_display = ["__str__", "scope", "started_at", "started_by", "state", "billed", "total"]
-    fields = ["scope", "bill_date", "started_by", "started_at", "times_resumed"]
+    fields = ["scope", "rebill_reason", "bill_date", "started_by", "started_at", "times_resumed"]
     change_form_outer_before_template = "admin/gasbill/run.html"
     list_screens = [StartRun]
 
@@ -64,13 +64,14 @@ class BillingRunAdmin(ReadOnlyAdmin):
     def total(self, run: Any) -> str:
         return dollars(run.total)
 
+    def page_context(self, run: BillingRun) -> dict[str, Any]:
+        return {"report": report_of(run), "state": self.state(run)}
+
     def render_change_form(
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **options: Any
-    ) -> HttpResponse:
-        run = context["original"]
-        context |= {"report": report_of(run), "state": self.state(run)}
+    ) -> HttpResponseBase:
         response = super().render_change_form(request, context, *args, **options)
-        if run.chunks_left:
+        if context["original"].chunks_left:
             response["Refresh"] = "2"
         return response
 

@@ -6,6 +6,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 from rest_framework.views import APIView
 
+from billing.api.errors import invalid_response, refusal_response
 from billing.imports import IMPORTERS, UploadForm, permission_to_import
 from tariffs.errors import Refused
 from tariffs.importing.problems import BadRows
@@ -21,13 +22,11 @@ class ImportView(APIView):
             raise PermissionDenied(f"You may not import {kind}.")
         form = UploadForm(request.POST, request.FILES, kind=kind)
         if not form.is_valid():
-            causes = (f"{name}: {' '.join(map(str, found))}" for name, found in form.errors.items())
-            return Response({"detail": " ".join(causes), "errors": []}, status=400)
+            return invalid_response(form.errors)
         try:
             job = form.run(by=request.user.get_username())
         except BadRows as bad:
-            errors = [problem._asdict() for problem in bad.problems]
-            return Response({"detail": bad.verdict, "errors": errors}, status=400)
+            return refusal_response(bad.verdict, bad.problems)
         except Refused as refusal:
-            return Response({"detail": str(refusal), "errors": []}, status=400)
+            return refusal_response(str(refusal))
         return Response(job.summary() | {"rejected_csv": job.record.rejected_csv})

@@ -1,9 +1,7 @@
 """Loads the demo through the importers that a utility would use."""
 
-import csv
-import io
 import secrets
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterator
 from datetime import date
 
 from django.contrib.auth.models import Group, User
@@ -12,11 +10,10 @@ from django.db.models import Value
 from django.db.models.functions import Concat
 
 from accounts.models import Account, Cycle
-from billing.demo.invent import ILLUSTRATIVE, READ_DAYS, DemoFiles, Record
-from billing.imports import IMPORTERS
+from billing.demo.invent import ILLUSTRATIVE, READ_DAYS, DemoFiles
+from billing.demo.money import import_rows, set_up_money
 from billing.roles import CLERK
 from tariffs.errors import Refused
-from tariffs.importing.options import Options
 from tariffs.models import Factor, Utility
 from tariffs.rating.period import add_months
 
@@ -34,9 +31,9 @@ def load_demo(today: date, say: Callable[[str], None]) -> list[date]:
         raise Refused("This database is in use, so the demo stays out. Give it an empty home.")
     months = [add_months(today, -back, on_day=1) for back in range(MONTHS, 0, -1)]
     for kind, rows in DemoFiles(months).files.items():
-        job = IMPORTERS[kind](Options(), by="the demo")
-        job.run(_as_csv(rows), f"demo-{kind}.csv")
-        say(f"  Imported {job.record.rows:,} rows of {kind.replace('_', ' ')}")
+        import_rows(kind, rows)
+        say(f"  Imported {len(rows):,} rows of {kind.replace('_', ' ')}")
+    set_up_money(months)
     # Each statement then says that its factors are not the utility's own.
     Utility.objects.update(name=Concat("name", Value(" (demo, with illustrative factors)")))
     for code, day in READ_DAYS.items():
@@ -44,14 +41,6 @@ def load_demo(today: date, say: Callable[[str], None]) -> list[date]:
         first = add_months(today, 1, on_day=day)
         Cycle.objects.filter(code=code).update(read_day=day, next_read_on=first)
     return months
-
-
-def _as_csv(rows: Sequence[Record]) -> io.BytesIO:
-    out = io.StringIO()
-    writer = csv.DictWriter(out, list({name: None for row in rows for name in row}))
-    writer.writeheader()
-    writer.writerows(rows)
-    return io.BytesIO(out.getvalue().encode())
 
 
 def new_logins() -> Iterator[tuple[str, str, str]]:

@@ -18,3 +18,9 @@ def with_balance(accounts: QuerySet[Account]) -> QuerySet[Any]:
 
 def balance_of(account: Account) -> Decimal:
     return with_balance(Account.objects.filter(pk=account.pk)).get().balance
+
+
+def budget_difference(account: Account) -> Decimal:
+    """Charges that a budget plan has put off, or, if negative, collected ahead."""
+    entries = account.entries.filter(book=Book.BUDGET)
+    return entries.aggregate(total=Sum("amount", default=Decimal("0.00")))["total"]

@@ -1,13 +1,15 @@
-"""Proves that bills, lines, ledger and balances agree. Each query returns what is wrong."""
+"""Proves that bills, lines, payments, ledger and balances agree."""
 
 from collections.abc import Callable, Iterator
 
 from django.db import connection, transaction
 
+from billing.ledger.posting import OTHER_BOOK
 from tariffs.database import query
 
 _MOST_SHOWN = 20
 
+# Each query returns what is wrong.
 _CHECKS = {
     "Bill {} is for {}, but its {} lines add up to {}": """
         SELECT b.number, b.total, count(l.id), coalesce(sum(l.amount), 0)
@@ -27,12 +29,25 @@ _CHECKS = {
         GROUP BY journal HAVING sum(amount) <> 0
     """,
     "Journal {} should post {} to {} of account {}, but posts {}": """
-        WITH due AS (
-            SELECT journal, account_id, 'receivable' AS book, total AS amount FROM billing_bill
+        WITH issued AS (
+            SELECT b.id, side.* FROM billing_bill b, LATERAL (
+                VALUES ('receivable', total - deferred), ('budget', deferred)
+            ) AS side (book, amount)
             UNION ALL
-            SELECT b.journal, b.account_id,
-                   CASE l.kind WHEN 'sales_tax' THEN 'sales_tax' ELSE 'revenue' END, -l.amount
-            FROM billing_billline l JOIN billing_bill b ON b.id = l.bill_id
+            SELECT bill_id, CASE kind WHEN 'sales_tax' THEN 'sales_tax'
+                WHEN 'other_service' THEN 'other_services' ELSE 'revenue' END, -amount
+            FROM billing_billline
+        ), due AS (
+            SELECT b.journal, b.account_id, i.book, i.amount
+            FROM issued i JOIN billing_bill b USING (id)
+            UNION ALL
+            SELECT p.id, p.account_id, i.book, -i.amount
+            FROM issued i JOIN billing_posting p ON p.bill_id = i.id AND p.kind = 'cancellation'
+            UNION ALL
+            SELECT p.id, p.account_id, side.* FROM billing_posting p, LATERAL (
+                VALUES (CASE WHEN account_id IS NULL THEN 'suspense' ELSE 'receivable' END, amount),
+                       ('sales_tax', -tax), (CASE kind OTHER_BOOKS END, tax - amount)
+            ) AS side (book, amount) WHERE kind <> 'cancellation'
         ), both_sides AS (
             SELECT journal, account_id, book, amount AS due, 0 AS posted FROM due
             UNION ALL
@@ -42,7 +57,7 @@ _CHECKS = {
         SELECT journal, sum(due), book,
                (SELECT number FROM accounts_account WHERE id = account_id), sum(posted)
         FROM both_sides GROUP BY journal, account_id, book HAVING sum(due) <> sum(posted)
-    """,
+    """.replace("OTHER_BOOKS", " ".join(f"WHEN '{k}' THEN '{b}'" for k, b in OTHER_BOOK.items())),
     "Account {} opened with {}, but the ledger has {}": """
         SELECT a.number, a.opening_balance, coalesce(sum(e.amount), 0)
         FROM accounts_account a LEFT JOIN billing_ledgerentry e
@@ -67,13 +82,53 @@ _CHECKS = {
             SELECT b.number, b.start, coalesce(
                 lag(b."end") OVER (PARTITION BY b.contract_id ORDER BY b.start), c.start
             ) AS before
-            FROM billing_bill b JOIN accounts_contract c ON c.id = b.contract_id
+            FROM billing_bill b JOIN accounts_contract c ON c.id = b.contract_id WHERE in_force
         ) bills WHERE start <> before
     """,
     "Account {} is marked as billed to {}, but its bills run to {}": """
         SELECT a.number, a.billed_to, max(b."end")
-        FROM accounts_account a LEFT JOIN billing_bill b ON b.account_id = a.id
+        FROM accounts_account a LEFT JOIN billing_bill b ON b.account_id = a.id AND in_force
         GROUP BY a.id HAVING max(b."end") IS DISTINCT FROM a.billed_to
+    """,
+    "Bill {} and its cancellation disagree": """
+        SELECT b.number FROM billing_bill b
+        LEFT JOIN billing_posting p ON p.bill_id = b.id AND p.kind = 'cancellation'
+        WHERE in_force <> (p.id IS NULL) OR p.amount <> deferred - total
+    """,
+    "Posting {} does not mirror posting {}, which it reverses": """
+        SELECT r.id, p.id FROM billing_posting r JOIN billing_posting p ON p.id = r.reverses_id
+        WHERE r.amount <> -p.amount OR r.account_id IS DISTINCT FROM p.account_id
+    """,
+    "Bill {} has late charges of {} standing, where {} at most is allowed": """
+        SELECT b.number, sum(p.amount), CASE WHEN in_force THEN late_charge ELSE 0 END
+        FROM billing_posting p JOIN billing_bill b ON b.id = p.bill_id
+        WHERE p.kind IN ('late_charge', 'late_reversal', 'waiver') GROUP BY b.id
+        HAVING sum(p.amount) NOT IN (0, CASE WHEN in_force THEN late_charge ELSE 0 END)
+    """,
+    "Transfers out and in differ by {}": """
+        SELECT sum(amount) FROM billing_ledgerentry WHERE book = 'transfers' HAVING sum(amount) <> 0
+    """,
+    "Account {} has a budget difference of {}, but no budget plan": """
+        SELECT a.number, sum(amount)
+        FROM billing_ledgerentry e JOIN accounts_account a ON a.id = e.account_id
+        WHERE book = 'budget' AND NOT EXISTS (
+            SELECT FROM billing_budgetplan WHERE account_id = a.id AND ended_on IS NULL
+        ) GROUP BY a.id HAVING sum(amount) <> 0
+    """,
+    "Debit file {} is for {}, but its payments come to {}": """
+        SELECT f.id, f.total, -sum(p.amount) FROM billing_debitfile f
+        LEFT JOIN billing_debit d ON d.file_id = f.id
+        LEFT JOIN billing_posting p ON p.id = d.payment_id
+        GROUP BY f.id HAVING -sum(p.amount) IS DISTINCT FROM f.total
+    """,
+    "The month {} closed with {} entries and {} receivable, but now has {} and {}": """
+        SELECT to_char(month, 'YYYY-MM'), entries, receivable, now.* FROM (
+            SELECT * FROM billing_closedmonth ORDER BY month DESC LIMIT 1
+        ) last, LATERAL (
+            SELECT count(*) AS n,
+                   coalesce(sum(amount) FILTER (WHERE book = 'receivable'), 0) AS owed
+            FROM billing_ledgerentry WHERE posted_on < month + interval '1 month'
+        ) now WHERE (entries, receivable) <> (n, owed)
     """,
     "The guard {} on {} is switched off": """
         SELECT tgname, tgrelid::regclass::text FROM pg_trigger

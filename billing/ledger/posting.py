@@ -1,12 +1,32 @@
 """The one way in which ledger entries are written."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from billing.models import LedgerEntry
-from tariffs.database import copy_rows, next_ids
+from billing.models import Book, ClosedMonth, LedgerEntry, Posting
+from billing.models.ledger import CLOSE_LOCK
+from tariffs.database import copy_rows, lock, next_ids, query
+from tariffs.rating.period import add_months
+
+Kind = Posting.Kind
+
+# The other side of each kind of posting. A cancellation mirrors its bill instead.
+OTHER_BOOK: dict[str, Book] = {
+    Kind.PAYMENT: Book.CASH,
+    Kind.RETURN: Book.CASH,
+    Kind.REFUND: Book.CASH,
+    Kind.TRANSFER_OUT: Book.TRANSFERS,
+    Kind.TRANSFER_IN: Book.TRANSFERS,
+    Kind.ADJUSTMENT: Book.ADJUSTMENTS,
+    Kind.WRITE_OFF: Book.BAD_DEBT,
+    Kind.LATE_CHARGE: Book.LATE_CHARGES,
+    Kind.LATE_REVERSAL: Book.LATE_CHARGES,
+    Kind.WAIVER: Book.LATE_CHARGES,
+    Kind.SETTLEMENT: Book.BUDGET,
+}
+_COLUMNS = [f.attname for f in Posting._meta.fields if f.name != "entered_at"]
 
 
 class Entry(NamedTuple):
@@ -14,9 +34,15 @@ class Entry(NamedTuple):
     kind: str
     posted_on: date
     book: str
-    account_id: int
+    account_id: int | None
     amount: Decimal
     bill_id: int | None = None
+
+
+def lock_accounts(ids: Iterable[int | None]) -> None:
+    """Whatever changes a balance holds the account, so each sees the balance that it changes."""
+    sql = "SELECT FROM accounts_account WHERE id = ANY(%s) ORDER BY id FOR NO KEY UPDATE"
+    query(sql, [[id_ for id_ in ids if id_]])
 
 
 def new_journals(count: int) -> list[int]:
@@ -24,6 +50,60 @@ def new_journals(count: int) -> list[int]:
     return next_ids(LedgerEntry, count)
 
 
+def first_open_day() -> date:
+    last = ClosedMonth.objects.order_by("month").last()
+    return add_months(last.month, 1) if last else date.min
+
+
 def post(entries: Iterable[Entry]) -> None:
-    """The database refuses them all unless each journal among them sums to zero."""
-    copy_rows("billing_ledgerentry", Entry._fields, entries)
+    """What is dated in a closed month lands on the first open day. Each journal must sum to 0."""
+    lock(CLOSE_LOCK, shared=True)
+    opens = first_open_day()
+    rows = (e if e.posted_on >= opens else e._replace(posted_on=opens) for e in entries)
+    copy_rows("billing_ledgerentry", Entry._fields, rows)
+
+
+def record(postings: Sequence[Posting], *, on: date | None = None) -> None:
+    """Stores postings with their entries, in the ledger on `on` or else on their own dates."""
+    if not postings:
+        return
+    unnumbered = [posting for posting in postings if posting.pk is None]
+    for posting, journal in zip(unnumbered, new_journals(len(unnumbered)), strict=True):
+        posting.pk = journal
+    copy_rows("billing_posting", _COLUMNS, ([getattr(p, c) for c in _COLUMNS] for p in postings))
+    cancelled = [p.bill_id for p in postings if p.kind == Kind.CANCELLATION]
+    issued: dict[int | None, list[LedgerEntry]] = {}
+    for entry in LedgerEntry.objects.filter(bill__in=cancelled, kind="bill"):
+        issued.setdefault(entry.bill_id, []).append(entry)
+    post(
+        Entry(p.pk, p.kind, on or p.date, book, p.account_id, amount, p.bill_id)
+        for p in postings
+        for book, amount in _sides(p, issued.get(p.bill_id, ()))
+    )
+    for posting in postings:
+        posting._state.adding = False
+
+
+def _sides(posting: Posting, issued: Iterable[LedgerEntry]) -> Iterator[tuple[str, Decimal]]:
+    if posting.kind == Kind.CANCELLATION:
+        yield from ((entry.book, -entry.amount) for entry in issued)
+        return
+    yield Book.RECEIVABLE if posting.account_id else Book.SUSPENSE, posting.amount
+    yield OTHER_BOOK[posting.kind], posting.tax - posting.amount
+    if posting.tax:
+        yield Book.SALES_TAX, -posting.tax
+
+
+def reversal_of(posting: Posting, kind: str, *, on: date, reason: str, by: str) -> Posting:
+    """It is never dated before what it reverses."""
+    return Posting(
+        kind=kind,
+        account_id=posting.account_id,
+        date=max(on, posting.date),
+        amount=-posting.amount,
+        bill_id=posting.bill_id,
+        reverses_id=posting.pk,
+        reference=posting.reference,
+        reason=reason,
+        author=by,
+    )

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from tariffs.catalog import StoredTariff
 from tariffs.models import Utility
-from tariffs.rating.determinants import DayFlow, Terms
+from tariffs.rating.determinants import DayFlow, OtherService, Terms
 from tariffs.rating.errors import CannotBill
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import Period
@@ -80,6 +80,15 @@ class Past:
 
 
 @dataclass(slots=True)
+class Budget:
+    id: int
+    amount: Decimal
+    year: int
+    bills: int
+    ended: bool = False
+
+
+@dataclass(slots=True)
 class AccountFacts:
     id: int
     number: str
@@ -92,6 +101,9 @@ class AccountFacts:
     billed_to: date | None = None
     bills_issued: int = 0
     balance: Decimal = ZERO
+    deferred: Decimal = ZERO
+    budget: Budget | None = None
+    other_services: list[tuple[date, date, OtherService]] = field(default_factory=list)
     services: list[Service] = field(default_factory=list)
     meters: list[Placed] = field(default_factory=list)
     history: list[Past] = field(default_factory=list)
@@ -99,6 +111,13 @@ class AccountFacts:
 
     def meters_during(self, start: date, end: date) -> list[Placed]:
         return [meter for meter in self.meters if meter.start < end and start < meter.end]
+
+    def other_services_for(self, period: Period) -> list[OtherService]:
+        return [
+            service
+            for start, end, service in self.other_services
+            if (start <= period.last_day < end if service.monthly else start in period)
+        ]
 
     def bill_ending(self, day: date) -> Past | None:
         return next((p for p in reversed(self.history) if p.bill and p.period.end == day), None)

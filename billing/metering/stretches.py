@@ -80,7 +80,9 @@ def measure(facts: AccountFacts, period: Period) -> list[Stretch]:
     stretches = []
     for meter in facts.meters_during(period.start, period.end):
         days = Period(max(period.start, meter.start), min(period.end, meter.end))
-        opening, closing = opening_of(facts, meter, days.start), meter.reads[days.end]
+        opening, closing = opening_of(facts, meter, days.start), meter.reads.get(days.end)
+        if closing is None:
+            raise Held("read", f"Meter {meter.meter} has no read on {days.end}. Enter one.")
         stretches.append(
             Stretch(meter, days, opening, closing, _advance(meter, days, opening, closing))
         )

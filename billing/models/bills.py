@@ -1,4 +1,4 @@
-"""Issued bills. Nothing in them changes."""
+"""Issued bills. Nothing in them changes: a wrong one is cancelled and replaced."""
 
 from decimal import Decimal
 
@@ -42,20 +42,44 @@ class Bill(models.Model):
     total = money_field("new charges")
     late_charge = money_field("charge if late")
     previous_balance = money_field(help_text="The account's balance just before this bill.")
+    deferred = money_field(help_text="How much of the charges a budget plan put off.")
+    replaces = models.ForeignKey(
+        "self", models.PROTECT, null=True, related_name="replacements", db_index=False
+    )
+    in_force = models.BooleanField(db_default=True, help_text="Until it is cancelled.")
     journal = models.BigIntegerField()
     line_count = models.SmallIntegerField()
     record = models.JSONField(help_text="The names, addresses, reads and all that was priced.")
 
     class Meta:
+        permissions = [("rebill", "Can cancel and reissue a bill")]
         constraints = [
             ends_after_start("bill_ends_after_start"),
             check("late_charge_not_negative", late_charge__gte=0),
             models.UniqueConstraint(fields=["account", "sequence"], name="one_bill_per_number"),
             no_overlap(
-                "account", name="one_bill_per_period", message="These days are billed already."
+                "account",
+                name="one_bill_per_period",
+                message="These days are billed already.",
+                condition=models.Q(in_force=True),
+            ),
+            models.UniqueConstraint(
+                fields=["replaces"],
+                condition=models.Q(replaces__isnull=False),
+                name="replaced_once",
             ),
         ]
-        triggers = append_only("An issued bill")
+        triggers = append_only(
+            "An issued bill",
+            # The overlap rule needs this one mark on the bill itself, once its reversal is posted.
+            unless="""
+                TG_OP = 'UPDATE' AND OLD.in_force AND NOT NEW.in_force
+                AND to_jsonb(NEW) - 'in_force' = to_jsonb(OLD) - 'in_force'
+                AND EXISTS (
+                    SELECT FROM billing_posting WHERE bill_id = OLD.id AND kind = 'cancellation'
+                )
+            """,
+        )
 
     def __str__(self) -> str:
         return self.number
@@ -65,8 +89,13 @@ class Bill(models.Model):
         return Period(self.start, self.end)
 
     @property
+    def payable(self) -> Decimal:
+        """What this bill adds to the balance."""
+        return self.total - self.deferred
+
+    @property
     def amount_due(self) -> Decimal:
-        return self.previous_balance + self.total
+        return self.previous_balance + self.payable
 
 
 class BillLine(models.Model):

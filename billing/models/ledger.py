@@ -2,6 +2,7 @@
 
 import pgtrigger
 from django.db import models
+from django.db.models.functions import Now
 
 from accounts.models import Account
 from billing.models.bills import Bill
@@ -13,14 +14,28 @@ class Book(models.TextChoices):
     REVENUE = "revenue"
     SALES_TAX = "sales_tax", "Sales tax payable"
     OPENING = "opening", "Opening balances"
+    OTHER_SERVICES = "other_services", "Other services"
+    BUDGET = "budget", "Budget plan differences"
+    CASH = "cash"
+    SUSPENSE = "suspense"
+    TRANSFERS = "transfers"
+    LATE_CHARGES = "late_charges", "Late charges"
+    ADJUSTMENTS = "adjustments"
+    BAD_DEBT = "bad_debt", "Bad debt"
+
+
+# Postings hold this shared, and closing a month holds it alone.
+CLOSE_LOCK = "month close"
 
 
 class LedgerEntry(models.Model):
     journal = models.BigIntegerField(db_index=True)
     kind = models.CharField(max_length=20)
-    posted_on = models.DateField()
+    posted_on = models.DateField(db_index=True)
     book = models.CharField(max_length=20, choices=Book)
-    account = models.ForeignKey(Account, models.PROTECT, related_name="entries", db_index=False)
+    account = models.ForeignKey(
+        Account, models.PROTECT, null=True, related_name="entries", db_index=False
+    )
     amount = money_field()
     bill = models.ForeignKey(Bill, models.PROTECT, null=True, related_name="entries")
 
@@ -32,13 +47,16 @@ class LedgerEntry(models.Model):
                 fields=["account", "journal"],
                 include=["amount"],
                 condition=models.Q(book="receivable"),
-            )
+            ),
+            models.Index(
+                name="budget_of_account", fields=["account"], condition=models.Q(book="budget")
+            ),
         ]
         triggers = [
             *append_only("A ledger entry"),
             # Each statement must balance, and rows never change, so every journal always does.
             pgtrigger.Trigger(
-                name="journals_balance",
+                name="balanced_and_open",
                 when=pgtrigger.After,
                 level=pgtrigger.Statement,
                 operation=pgtrigger.Insert,
@@ -46,6 +64,10 @@ class LedgerEntry(models.Model):
                 func=f"""
                     IF EXISTS (SELECT FROM added GROUP BY journal HAVING sum(amount) <> 0)
                     THEN {refuse_sql("A journal must sum to zero")} END IF;
+                    PERFORM pg_advisory_xact_lock_shared(hashtextextended('{CLOSE_LOCK}', 0));
+                    IF (SELECT min(posted_on) FROM added)
+                       < (SELECT max(month) + interval '1 month' FROM billing_closedmonth)
+                    THEN {refuse_sql("A closed month takes no postings")} END IF;
                     RETURN NULL;
                 """,
             ),
@@ -53,3 +75,78 @@ class LedgerEntry(models.Model):
 
     def __str__(self) -> str:
         return f"Journal {self.journal}, {self.book}"
+
+
+class Posting(models.Model):
+    """A journal other than a bill or an opening balance. Its id is the journal's number.
+
+    `amount` is what it adds to the account's balance, or to suspense if it has no account.
+    """
+
+    class Kind(models.TextChoices):
+        PAYMENT = "payment"
+        RETURN = "return", "Returned payment"
+        REFUND = "refund"
+        TRANSFER_OUT = "transfer_out", "Transfer to another account"
+        TRANSFER_IN = "transfer_in", "Transfer from another account"
+        ADJUSTMENT = "adjustment"
+        WRITE_OFF = "write_off", "Write-off"
+        LATE_CHARGE = "late_charge", "Late charge"
+        LATE_REVERSAL = "late_reversal", "Late charge reversed"
+        WAIVER = "waiver", "Late charge waived"
+        CANCELLATION = "cancellation", "Bill cancelled"
+        SETTLEMENT = "settlement", "Budget plan settled"
+
+    id = models.BigIntegerField("journal", primary_key=True)
+    kind = models.CharField(max_length=20, choices=Kind)
+    account = models.ForeignKey(Account, models.PROTECT, null=True, related_name="postings")
+    date = models.DateField(help_text="When it took effect: for a payment, the date paid.")
+    amount = money_field()
+    tax = money_field(default=0, help_text="The part of a credit on a bill that is sales tax.")
+    bill = models.ForeignKey(Bill, models.PROTECT, null=True, related_name="postings")
+    reverses = models.OneToOneField("self", models.PROTECT, null=True, related_name="reversal")
+    payment = models.ForeignKey(
+        "self", models.PROTECT, null=True, related_name="moves", help_text="The one that it moves."
+    )
+    reference = models.CharField(max_length=100, blank=True)
+    paid_to = models.CharField(max_length=40, blank=True, help_text="The account that was named.")
+    method = models.CharField(max_length=500, blank=True)
+    reason = models.TextField(blank=True)
+    author = models.TextField()
+    entered_at = models.DateTimeField(db_default=Now())
+    source_import = models.ForeignKey(
+        "tariffs.ImportRecord", models.DO_NOTHING, null=True, db_constraint=False, related_name="+"
+    )
+
+    class Meta:
+        permissions = [("write_off", "Can write off a debt")]
+        constraints = [
+            models.UniqueConstraint(
+                fields=["reference"],
+                condition=models.Q(kind="payment"),
+                name="reference_taken_once",
+            ),
+            models.UniqueConstraint(
+                fields=["bill"], condition=models.Q(kind="cancellation"), name="cancelled_once"
+            ),
+        ]
+        triggers = append_only("A posting")
+
+    def __str__(self) -> str:
+        return f"{self.get_kind_display()} {self.reference or self.pk}"
+
+
+class ClosedMonth(models.Model):
+    """This month and all before it take no more postings."""
+
+    month = models.DateField(unique=True)
+    entries = models.BigIntegerField(help_text="How many the ledger had up to the month's end.")
+    receivable = money_field(help_text="What customers owed at the month's end.")
+    closed_by = models.TextField()
+    closed_at = models.DateTimeField(db_default=Now())
+
+    class Meta:
+        triggers = append_only("A closed month")
+
+    def __str__(self) -> str:
+        return f"{self.month:%B %Y}"

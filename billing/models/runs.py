@@ -13,13 +13,15 @@ class BillingRun(models.Model):
     bill_date = models.DateField()
     scope = models.TextField()
     dry_run = models.BooleanField(default=False)
+    rebill_reason = models.TextField(blank=True, help_text="Set if the run corrects issued bills.")
     started_by = models.TextField()
     started_at = models.DateTimeField(db_default=Now())
     queued_at = models.DateTimeField(db_default=Now())
     times_resumed = models.IntegerField(default=0)
 
     def __str__(self) -> str:
-        return f"{'Preview' if self.dry_run else 'Run'} {self.pk} of {self.month:%B %Y}"
+        kind = "Rebill" if self.rebill_reason else "Run"
+        return f"{kind}{' preview' * self.dry_run} {self.pk} of {self.month:%B %Y}"
 
 
 class Chunk(models.Model):

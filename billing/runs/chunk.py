@@ -10,8 +10,11 @@ from django.db.models.functions import Now
 from accounts.models import Account
 from billing.metering.facts import AccountFacts, Held
 from billing.models import BillingRun, Chunk
+from billing.payments.budget import leave
+from billing.payments.late import AUTOMATIC, reverse_undue_charges
 from billing.runs.draft import Outcome, draft_bills
 from billing.runs.load import Rates, load_accounts
+from billing.runs.rebill import rebill_changed
 from billing.runs.vacancy import warn_of_vacant_use
 from billing.runs.write import write_bills, write_holds, write_warnings
 from tariffs.rating.numbers import ZERO
@@ -28,14 +31,15 @@ def bill_chunk(chunk_id: int) -> None:
         return
     with transaction.atomic():
         outcomes = _bill_or_hold(chunk.account_ids, chunk.run)
-        write_holds(outcomes, chunk.run.month)
+        if not chunk.run.rebill_reason:
+            write_holds(outcomes, chunk.run.month)
         # A preview takes every step that a real run does, and then takes them back.
         transaction.set_rollback(chunk.run.dry_run)
     drafts = [draft for outcome in outcomes for draft in outcome.drafts]
     to_do.update(
         done_at=Now(),
         billed=len(drafts),
-        total=sum((draft.priced.total for draft in drafts), ZERO),
+        total=sum((d.priced.total - d.replaced_total for d in drafts), ZERO),
         holds=[{"account": o.facts.number, "reason": str(o.hold)} for o in outcomes if o.hold],
         warnings=[
             {"account": outcome.facts.number, "reason": message}
@@ -49,6 +53,8 @@ def _bill_or_hold(ids: Sequence[int], run: BillingRun) -> list[Outcome]:
     """If something unforeseen fails, halves the accounts until the one at fault is alone."""
     try:
         with transaction.atomic():
+            if run.rebill_reason:
+                return rebill_changed(ids, run)
             return _bill(ids, run.month, run.bill_date)
     except (OperationalError, InterfaceError):
         raise  # No account is at fault. The chunk stays to do, and is queued again.
@@ -73,4 +79,13 @@ def _bill(ids: Sequence[int], month: date, bill_date: date) -> list[Outcome]:
     write_bills(outcomes, bill_date)
     warn_of_vacant_use(outcomes, month)
     write_warnings(outcomes)
+    for facts in (outcome.facts for outcome in outcomes):
+        # Service that ends on a day already billed has no final bill to settle its plan.
+        if facts.budget and not facts.budget.ended and facts.billed_to == facts.services[-1].end:
+            account = Account.objects.get(pk=facts.id)
+            leave(account=account, on=bill_date, reason="Service has ended.", by=AUTOMATIC)
+    # A bill that is a credit can pay an earlier one before that one's due date.
+    reverse_undue_charges(
+        o.facts.id for o in outcomes if any(d.priced.total < d.deferred for d in o.drafts)
+    )
     return outcomes

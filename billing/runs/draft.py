@@ -1,40 +1,18 @@
 """Drafts one account's bills in memory. Nothing here writes to the database."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from datetime import date
-from decimal import Decimal
-from typing import Any, NamedTuple
 
-from billing.metering.checks import check_use
-from billing.metering.estimates import check_estimates_in_a_row, estimate_reads
+from billing.metering.estimates import estimate_reads
 from billing.metering.facts import AccountFacts, Held, MeterRead, Past, Service
 from billing.metering.history import apply_true_up
-from billing.metering.periods import MissingRead, is_daily, next_read_date, period_end
-from billing.metering.stretches import Stretch, measure
+from billing.metering.periods import MissingRead, next_read_date, period_end
+from billing.runs.budget import apply_budget
 from billing.runs.load import Rates
-from billing.runs.true_up import give_back
-from tariffs.rating import gas_days
-from tariffs.rating.demand import ratchet_season
-from tariffs.rating.determinants import Determinants, PastUse
-from tariffs.rating.engine import price
+from billing.runs.pricing import Draft, price_period
 from tariffs.rating.errors import CannotBill
-from tariffs.rating.lines import Priced
-from tariffs.rating.numbers import ZERO, cents, plain, six_places
+from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import Period, add_months, billing_month
-from tariffs.rating.request import write_request
-
-
-class Draft(NamedTuple):
-    number: str
-    sequence: int
-    service: Service
-    period: Period
-    priced: Priced
-    ccf: Decimal | None
-    estimated: bool
-    previous_balance: Decimal
-    record: dict[str, Any]
 
 
 @dataclass
@@ -62,8 +40,15 @@ def draft_bills(facts: AccountFacts, rates: Rates, *, month: date, bill_date: da
                 if end is None:
                     return outcome
                 held_month = billing_month(end)
-                _draft(outcome, service, Period(start, end), rates)
+                _check_term(service, start)
+                plan = facts.budget
+                budget = plan.amount if plan and not plan.ended else None
+                draft = price_period(facts, service, Period(start, end), rates, budget=budget)
+                draft.deferred = apply_budget(facts, draft.priced.total, draft.record)
+                issue(outcome, draft)
                 outcome.estimates += estimates
+                if draft.warning:
+                    outcome.warnings.append((end, *draft.warning))
             except CannotBill as hold:
                 outcome.hold, outcome.held_month = hold, held_month
                 return outcome
@@ -94,137 +79,30 @@ def _close(
     return period_end(facts, service, start, month), [(m.meter_id, end, r) for m, r in estimates]
 
 
-def _draft(outcome: Outcome, service: Service, period: Period, rates: Rates) -> None:
-    facts, tariff = outcome.facts, service.tariff.rules
-    if service.lapses and period.start >= service.lapses:
+def _check_term(service: Service, start: date) -> None:
+    if service.lapses and start >= service.lapses:
         raise Held(
             "contract",
             f"The contract's term ended on {service.lapses} and it does not renew. "
             "Renew it, or move the account out.",
         )
-    record = _heading(facts, service, period)
-    given = Determinants(
-        period=period,
-        usage=ZERO,
-        factors=rates.factors.for_month(service.tariff, period.month),
-        terms=service.terms_on(period.last_day),
-        meter_sizes=_meter_sizes(facts, service, period),
-        history=_demand_history(facts, service, period, rates),
-        sales_tax_percent=facts.sales_tax_percent,
-    )
-    stretches: list[Stretch] = []
-    ccf = warning = None
-    if is_daily(service, period.start):
-        days = [facts.gas_days[day] for day in period.dates() if day in facts.gas_days]
-        given = replace(given, usage=gas_days.usage_of(days, period), days=days)
-    else:
-        stretches = measure(facts, period)
-        check_estimates_in_a_row(facts, stretches)
-        warning = check_use(facts, period, stretches)
-        ccf = sum((stretch.ccf for stretch in stretches), ZERO)
-        usage = max(ccf, ZERO)
-        if tariff.unit == "therm":
-            therm_factor = rates.factors.therms_per_ccf(facts.utility.pk, period.month)
-            record["therm_factor"] = plain(therm_factor)
-            usage = six_places(usage * therm_factor)
-        given = replace(given, usage=usage)
-    priced = price(tariff, given)
-    record["meters"] = [stretch.as_json() for stretch in stretches]
-    record["request"] = write_request(tariff.key, given)
-    if ccf is not None and ccf < 0:
-        priced = _with_true_up(facts, service, priced, stretches, record)
 
-    sequence = facts.bills_issued + 1
-    draft = Draft(
-        number=f"{facts.number}-{sequence:04}",
-        sequence=sequence,
-        service=service,
-        period=period,
-        priced=priced,
-        ccf=ccf,
-        estimated=any(stretch.estimated for stretch in stretches),
-        previous_balance=facts.balance,
-        record=record,
-    )
-    _move_on(facts, draft)
+
+def issue(outcome: Outcome, draft: Draft) -> None:
+    """Numbers the draft, and moves the account's balances and history on."""
+    facts = outcome.facts
+    facts.bills_issued += 1
+    draft.sequence, draft.number = facts.bills_issued, f"{facts.number}-{facts.bills_issued:04}"
+    draft.previous_balance = facts.balance
+    facts.balance += draft.priced.total - draft.deferred
+    facts.deferred += draft.deferred
+    add_to_history(facts, draft)
     outcome.drafts.append(draft)
-    if warning:
-        outcome.warnings.append((period.end, *warning))
 
 
-def _heading(facts: AccountFacts, service: Service, period: Period) -> dict[str, Any]:
-    heading: dict[str, Any] = {
-        "utility": facts.utility.name,
-        "tariff_name": service.tariff.rules.name,
-        "name": facts.name,
-        "service_address": facts.service_address,
-    }
-    if facts.mailing_address:
-        heading["mailing_address"] = facts.mailing_address
-    if period.start == service.start and all(s.end != period.start for s in facts.services):
-        heading["first"] = True
-    if period.end == service.end and all(s.start != period.end for s in facts.services):
-        heading["final"] = True
-    return heading
-
-
-def _meter_sizes(facts: AccountFacts, service: Service, period: Period) -> list[str]:
-    """The meters in place on the last day, so that an exchanged one is charged for once."""
-    if not service.tariff.rules.charges_by_meter:
-        return []
-    meters = facts.meters_during(period.last_day, period.end)
-    for meter in meters:
-        if not meter.size:
-            raise Held("meter", f"Meter {meter.meter} has no size to give its class. Enter it.")
-    return [meter.size for meter in meters]
-
-
-def _demand_history(
-    facts: AccountFacts, service: Service, period: Period, rates: Rates
-) -> list[PastUse]:
-    tariff = service.tariff.rules
-    rules = (version.billing_demand for _, version in tariff.parts(period))
-    seasons = [season for rule in rules if (season := ratchet_season(rule, period.month))]
-    if not seasons:
-        return []
-    return [
-        _in_unit(past, tariff.unit, facts, rates)
-        for past in facts.history
-        if any(past.period.month in season for season in seasons)
-    ]
-
-
-def _in_unit(past: Past, unit: str, facts: AccountFacts, rates: Rates) -> PastUse:
-    if past.unit == unit:
-        return PastUse(past.period, past.usage, past.billing_demand)
-    factor = rates.factors.therms_per_ccf(facts.utility.pk, past.period.month)
-
-    def converted(quantity: Decimal) -> Decimal:
-        return six_places(quantity * factor if unit == "therm" else quantity / factor)
-
-    demand = past.billing_demand
-    return PastUse(past.period, converted(past.usage), demand and converted(demand))
-
-
-def _with_true_up(
-    facts: AccountFacts,
-    service: Service,
-    priced: Priced,
-    stretches: Sequence[Stretch],
-    record: dict[str, Any],
-) -> Priced:
-    excess = -sum((stretch.ccf for stretch in stretches), ZERO)
-    read = min(stretches, key=lambda stretch: stretch.ccf).closing
-    true_up = give_back(facts, service.tariff.rules, excess, read.id)
-    record["true_up"] = true_up.revisions
-    priced = replace(priced, lines=(*priced.lines, *true_up.lines), usage=true_up.usage)
-    return priced if priced.total > 0 else replace(priced, late_charge=cents(ZERO))
-
-
-def _move_on(facts: AccountFacts, draft: Draft) -> None:
+def add_to_history(facts: AccountFacts, draft: Draft) -> None:
     priced, period = draft.priced, draft.period
-    facts.bills_issued, facts.billed_to = draft.sequence, period.end
-    facts.balance += priced.total
+    facts.billed_to = period.end
     apply_true_up(facts.history, draft.record.get("true_up", ()))
     billed = Past(
         period=period,

@@ -10,13 +10,15 @@ from functools import cache
 from accounts.models import ContractTerms
 from accounts.models.contracts import PRICED_TERMS, lapse_date
 from accounts.volume import pressure_factor
-from billing.metering.facts import AccountFacts, MeterRead, Past, Placed, Service
+from billing.ledger.posting import lock_accounts
+from billing.metering.facts import AccountFacts, Budget, MeterRead, Past, Placed, Service
 from billing.metering.history import apply_true_up, in_months, with_imported
+from billing.models import BudgetPlan, ServiceCharge
 from tariffs.catalog import load_catalog
 from tariffs.database import lock, query
 from tariffs.factors import FactorTable
 from tariffs.models import Utility
-from tariffs.rating.determinants import DayFlow, Terms
+from tariffs.rating.determinants import DayFlow, OtherService, Terms
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import Period, add_months
 from tariffs.store import TARIFF_LOCK
@@ -45,7 +47,8 @@ def _similar_use(tariff_id: int, month: date) -> Decimal | None:
         ((daily,),) = query(
             'SELECT percentile_disc(0.5) WITHIN GROUP (ORDER BY usage_ccf / (b."end" - b.start)) '
             "FROM billing_bill b JOIN accounts_contract c ON c.id = b.contract_id "
-            "WHERE c.tariff_id = %s AND month = %s AND NOT estimated AND usage_ccf >= 0",
+            "WHERE c.tariff_id = %s AND month = %s AND in_force "
+            "AND NOT estimated AND usage_ccf >= 0",
             [tariff_id, alike],
         )
         if daily is not None:
@@ -53,13 +56,19 @@ def _similar_use(tariff_id: int, month: date) -> Decimal | None:
     return None
 
 
-def load_accounts(ids: Sequence[int], rates: Rates) -> list[AccountFacts]:
-    """Locks the accounts, so a second run waits here and then finds them billed."""
-    query(
-        "SELECT FROM accounts_account WHERE id = ANY(%s) ORDER BY id FOR NO KEY UPDATE", [list(ids)]
-    )
+def load_accounts(
+    ids: Sequence[int], rates: Rates, rewound_to: Mapping[int, date] | None = None
+) -> list[AccountFacts]:
+    """Locks the accounts, so a second run waits here and then finds them billed.
+
+    `rewound_to` gives each account as it would be had it been billed only up to that date.
+    """
+    lock_accounts(ids)
     accounts = _accounts(ids, rates)
+    for account_id, day in (rewound_to or {}).items():
+        accounts[account_id].billed_to = day
     _add_services(accounts, rates)
+    _add_plans(accounts)
     since = [
         facts.billed_to or (facts.services[0].start if facts.services else date.max)
         for facts in accounts.values()
@@ -70,7 +79,7 @@ def load_accounts(ids: Sequence[int], rates: Rates) -> list[AccountFacts]:
     earliest = {
         id_: add_months(day, -HISTORY_MONTHS) for id_, day in zip(accounts, since, strict=True)
     }
-    for account_id, history in load_history(earliest, reviewed).items():
+    for account_id, history in load_history(earliest, reviewed, rewound_to).items():
         accounts[account_id].history = in_months(history)
     return list(accounts.values())
 
@@ -82,7 +91,9 @@ def _accounts(ids: Sequence[int], rates: Rates) -> Accounts:
                p.sales_tax_percent, y.read_day, a.billed_to,
                coalesce((SELECT max(sequence) FROM billing_bill WHERE account_id = a.id), 0),
                coalesce((SELECT sum(amount) FROM billing_ledgerentry
-                         WHERE account_id = a.id AND book = 'receivable'), 0)
+                         WHERE account_id = a.id AND book = 'receivable'), 0),
+               coalesce((SELECT sum(amount) FROM billing_ledgerentry
+                         WHERE account_id = a.id AND book = 'budget'), 0)
         FROM accounts_account a
         JOIN accounts_customer c ON c.id = a.customer_id
         JOIN accounts_premise p ON p.id = a.premise_id
@@ -112,6 +123,18 @@ def _add_services(accounts: Accounts, rates: Rates) -> None:
         accounts[account].services.append(
             Service(id_, rates.catalog.by_id[tariff], start, end or date.max, lapses, terms[id_])
         )
+
+
+def _add_plans(accounts: Accounts) -> None:
+    plans = BudgetPlan.objects.filter(account__in=accounts, ended_on=None)
+    for plan in plans:
+        budget = Budget(plan.pk, plan.amount, plan.year, plan.bills_this_year)
+        accounts[plan.account_id].budget = budget
+    for each in ServiceCharge.objects.filter(account__in=accounts).order_by("pk"):
+        service = OtherService(
+            each.label, each.amount, each.monthly, each.taxed, each.in_late_charge
+        )
+        accounts[each.account_id].other_services.append((each.start, each.end or date.max, service))
 
 
 def _add_meters(accounts: Accounts, chunk: Sequence[object]) -> set[int]:
@@ -157,20 +180,25 @@ def _add_gas_days(accounts: Accounts, chunk: Sequence[object]) -> None:
 
 
 def load_history(
-    earliest: Mapping[int, date], with_records: Collection[int] = ()
+    earliest: Mapping[int, date],
+    with_records: Collection[int] = (),
+    billed_to: Mapping[int, date] | None = None,
 ) -> dict[int, list[Past]]:
     """Each account's bills and imported usage that end after its date, oldest first."""
     chunk = [list(earliest), list(earliest.values())]
     bills: dict[int, list[Past]] = defaultdict(list)
     for account, start, end, usage, unit, ccf, *details, text in query(
-        f"""
+        """
         SELECT a.id, start, "end", usage, unit, usage_ccf, billing_demand, estimated, b.number,
-               total, CASE WHEN "end" = billed_to OR estimated OR usage_ccf < 0 OR a.id = ANY(%s)
+               total, CASE WHEN "end" = upto OR estimated OR usage_ccf < 0 OR a.id = ANY(%s)
                       THEN record END
-        FROM {_CHUNK} JOIN accounts_account a ON a.id = chunk.id
-        JOIN billing_bill b ON account_id = a.id AND "end" > since ORDER BY start
+        FROM unnest(%s::bigint[], %s::date[], %s::date[]) AS chunk (id, since, rewound)
+        JOIN accounts_account a ON a.id = chunk.id
+        CROSS JOIN LATERAL coalesce(rewound, billed_to) AS upto
+        JOIN billing_bill b ON account_id = a.id AND in_force AND "end" > since AND "end" <= upto
+        ORDER BY start
         """,
-        [list(with_records), *chunk],
+        [list(with_records), *chunk, [(billed_to or {}).get(id_) for id_ in earliest]],
     ):
         record = text and json.loads(text)
         if ccf is not None and ccf < 0:

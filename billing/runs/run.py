@@ -13,10 +13,12 @@ from kombu.exceptions import OperationalError as BrokerError
 from accounts.models import Account, Cycle
 from accounts.models.customers import read_date_after
 from billing.models import BillingRun, Chunk
+from billing.runs.cancel import Rebilling
 from billing.runs.chunk import bill_chunk
 from config.celery import app
 from tariffs.errors import Refused, quoted
 from tariffs.importing.table import batched
+from tariffs.models import Utility
 from tariffs.rating.numbers import ZERO, cents
 from tariffs.rating.period import billing_month
 
@@ -38,6 +40,21 @@ def start_run(
         accounts, scope = accounts.filter(cycle__code=cycle), f"Cycle {cycle}"
     run = BillingRun(month=month, bill_date=bill_date, scope=scope, dry_run=dry_run, started_by=by)
     _plan(run, accounts)
+    transaction.on_commit(partial(_queue, run))
+    return run
+
+
+def start_rebill(*, utility: Utility, month: date, how: Rebilling, dry_run: bool) -> BillingRun:
+    """Queues one job that replaces each of the utility's bills, from `month` on, that changes."""
+    run = BillingRun(
+        month=month,
+        bill_date=how.bill_date,
+        scope=f"Accounts of {utility.code}",
+        rebill_reason=how.reason,
+        dry_run=dry_run,
+        started_by=how.by,
+    )
+    _plan(run, utility.accounts.all())
     transaction.on_commit(partial(_queue, run))
     return run
 

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from billing.metering.facts import AccountFacts, Held, Past
 from tariffs.rating.engine import price
 from tariffs.rating.lines import Line, Priced
-from tariffs.rating.numbers import ONE, ZERO, dollars, grouped, plain, six_places
+from tariffs.rating.numbers import ONE, ZERO, cents, dollars, grouped, plain, six_places
 from tariffs.rating.request import read_request
 from tariffs.rating.tariff import UNIT_NAMES, Tariff
 
@@ -74,16 +74,19 @@ def _credits(past: Past, before: Priced, after: Priced) -> Iterator[Line]:
             sides[line.code, line.label, line.version][side].append(line)
     for old, new in sides.values():
         was, now = _amount(old), _amount(new)
-        if was != now:
-            yield (old or new)[0]._replace(
-                label=f"{(old or new)[0].label}, true-up",
-                quantity=ONE,
-                unit="bill",
-                rate=now - was,
-                scale="1",
-                amount=now - was,
-                why=f"{why}: {dollars(was)} becomes {dollars(now)}",
-            )
+        if was == now:
+            continue
+        first = (old or new)[0]
+        line = first._replace(
+            label=f"{first.label}, true-up",
+            quantity=sum((ln.quantity for ln in new), ZERO) - sum(ln.quantity for ln in old),
+            amount=now - was,
+            why=f"{why}: {dollars(was)} becomes {dollars(now)}",
+        )
+        # The difference of two rounded amounts may be a cent from quantity times rate.
+        if line.scale != "1" or cents(line.quantity * line.rate) != line.amount:
+            line = line._replace(quantity=ONE, unit="bill", rate=line.amount, scale="1")
+        yield line
 
 
 def _amount(lines: Sequence[Line]) -> Decimal:

@@ -9,19 +9,23 @@ from django.db.models.functions import Now
 from accounts.models import Read
 from billing.ledger.posting import Entry, new_journals, post
 from billing.metering.facts import AccountFacts
-from billing.models import Bill, Book, Hold, ReadWarning
-from billing.runs.draft import Draft, Outcome
+from billing.models import Bill, Book, BudgetPlan, Hold, ReadWarning
+from billing.runs.draft import Outcome
+from billing.runs.pricing import Draft
 from tariffs.database import copy_rows, next_ids, query
 from tariffs.models import VersionUse
-from tariffs.rating.lines import SALES_TAX, Line
+from tariffs.rating.lines import OTHER_SERVICE, SALES_TAX, Line
 from tariffs.rating.numbers import ZERO
 
 _BILL_COLUMNS = (
     *("id", "number", "account_id", "sequence", "contract_id", "start", "end", "month"),
     *("bill_date", "due_date", "usage", "unit", "usage_ccf", "billing_demand", "estimated"),
     *("total", "late_charge", "previous_balance", "journal", "line_count", "record"),
+    *("deferred", "replaces_id"),
 )
 _LINE_COLUMNS = ("bill_id", "position", *(f.replace("version", "version_id") for f in Line._fields))
+
+LINE_BOOKS = {SALES_TAX: Book.SALES_TAX, OTHER_SERVICE: Book.OTHER_SERVICES}
 
 Numbered = Sequence[tuple[int, int, AccountFacts, Draft]]
 
@@ -31,7 +35,9 @@ def write_bills(outcomes: Sequence[Outcome], bill_date: date) -> None:
     if not drafts:
         return
     numbers = zip(next_ids(Bill, len(drafts)), new_journals(len(drafts)), drafts, strict=True)
-    bills = [(id_, journal, facts, draft) for id_, journal, (facts, draft) in numbers]
+    bills = [
+        (id_, draft.journal or journal, facts, draft) for id_, journal, (facts, draft) in numbers
+    ]
     copy_rows("billing_bill", _BILL_COLUMNS, _bill_rows(bills, bill_date))
     copy_rows("billing_billline", _LINE_COLUMNS, _line_rows(bills))
     post(_entries(bills, bill_date))
@@ -41,6 +47,20 @@ def write_bills(outcomes: Sequence[Outcome], bill_date: date) -> None:
         "UPDATE accounts_account a SET billed_to = new.day "
         "FROM unnest(%s::bigint[], %s::date[]) AS new (id, day) WHERE a.id = new.id",
         [list(billed_to), list(billed_to.values())],
+    )
+    BudgetPlan.objects.bulk_update(
+        [
+            BudgetPlan(
+                pk=plan.id,
+                amount=plan.amount,
+                year=plan.year,
+                bills_this_year=plan.bills,
+                ended_on=bill_date if plan.ended else None,
+            )
+            for outcome in outcomes
+            if outcome.drafts and (plan := outcome.facts.budget)
+        ],
+        ["amount", "year", "bills_this_year", "ended_on"],
     )
     # A real read that arrived meanwhile stands. The next bill starts from the estimate anyway.
     Read.objects.bulk_create(
@@ -63,6 +83,7 @@ def _bill_rows(bills: Numbered, bill_date: date) -> Iterator[tuple[object, ...]]
             *(priced.usage, draft.service.tariff.rules.unit, draft.ccf, priced.billing_demand),
             *(draft.estimated, priced.total, priced.late_charge, draft.previous_balance),
             *(journal, len(priced.lines), json.dumps(draft.record)),
+            *(draft.deferred, draft.replaces_id),
         )
 
 
@@ -75,9 +96,13 @@ def _line_rows(bills: Numbered) -> Iterator[tuple[object, ...]]:
 
 def _entries(bills: Numbered, bill_date: date) -> Iterator[Entry]:
     for id_, journal, facts, draft in bills:
-        total = draft.priced.total
-        tax = sum((line.amount for line in draft.priced.lines if line.kind == SALES_TAX), ZERO)
-        amounts = {Book.RECEIVABLE: total, Book.REVENUE: tax - total, Book.SALES_TAX: -tax}
+        amounts = {
+            Book.RECEIVABLE: draft.priced.total - draft.deferred,
+            Book.BUDGET: draft.deferred,
+        }
+        for line in draft.priced.lines:
+            book = LINE_BOOKS.get(line.kind, Book.REVENUE)
+            amounts[book] = amounts.get(book, ZERO) - line.amount
         for book, amount in amounts.items():
             if amount or book == Book.RECEIVABLE:
                 yield Entry(journal, "bill", bill_date, book.value, facts.id, amount, id_)

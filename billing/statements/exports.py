@@ -29,7 +29,11 @@ BALANCE_FIELDS = ("account", "balance")
 
 def bills(month: date | None = None) -> Iterator[dict[str, Any]]:
     lines = BillLine.objects.select_related("version").defer("version__definition")
-    found = Bill.objects.select_related("account").prefetch_related(Prefetch("lines", lines))
+    found = (
+        Bill.objects.filter(in_force=True)
+        .select_related("account")
+        .prefetch_related(Prefetch("lines", lines))
+    )
     if month:
         found = found.filter(month=month)
     for bill in found.order_by("account__number", "start").iterator(1000):

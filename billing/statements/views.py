@@ -8,6 +8,7 @@ from django.shortcuts import get_object_or_404, render
 from accounts.models import Account
 from billing.ledger.balances import with_balance
 from billing.models import Bill
+from billing.statements.statement import statement_of
 
 
 def _own_accounts(request: HttpRequest) -> QuerySet[Account]:
@@ -28,4 +29,4 @@ def statement(request: HttpRequest, number: str) -> HttpResponse:
     if not request.user.has_perm("billing.view_bill"):
         bills = bills.filter(account__in=_own_accounts(request))
     bill = get_object_or_404(bills, number=number.replace("\x00", "?"))
-    return render(request, "statements/statement.html", {"bill": bill, "record": bill.record})
+    return render(request, "statements/statement.html", statement_of(bill))

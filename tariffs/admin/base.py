@@ -1,6 +1,6 @@
 """What every admin page shares, and the task screens that hang from them."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from typing import Any, ClassVar
 
@@ -9,7 +9,7 @@ from django.contrib import messages
 from django.contrib.admin.utils import unquote
 from django.core.exceptions import PermissionDenied
 from django.db import models, transaction
-from django.http import Http404, HttpRequest, HttpResponse
+from django.http import Http404, HttpRequest, HttpResponseBase, StreamingHttpResponse
 from django.shortcuts import redirect, render
 from django.urls import reverse
 from django.utils.html import format_html
@@ -59,6 +59,15 @@ def number_field(**options: Any) -> forms.DecimalField:
     return forms.DecimalField(**options)
 
 
+def money_input(**options: Any) -> forms.DecimalField:
+    return number_field(**{"max_digits": 14, "decimal_places": 2} | options)
+
+
+def download(parts: Iterable[str], name: str, content_type: str) -> HttpResponseBase:
+    headers = {"Content-Disposition": f'attachment; filename="{name}"', "Cache-Control": "no-store"}
+    return StreamingHttpResponse(parts, f"{content_type}; charset=utf-8", headers=headers)
+
+
 class Screen(forms.Form):
     """One task: a form that makes one call. Refused from that call is shown as its error."""
 
@@ -76,9 +85,15 @@ class Screen(forms.Form):
         self.subject, self.user, self.by = subject, user, user.get_username()
         # Where to go afterwards: a row's page, or None to show this screen again.
         self.next: models.Model | None = subject
+        self.response: HttpResponseBase | None = None
         self.prepare()
         for field in self.fields.values():
             _style(field.widget)
+
+    @classmethod
+    def applies_to(cls, subject: Any) -> bool:
+        """Whether to offer the screen on this row's page."""
+        return True
 
     def prepare(self) -> None:
         """Fits the fields and the intro to the subject."""
@@ -124,7 +139,9 @@ class Admin(ModelAdmin):
 
     @classmethod
     def _add_action(cls, screen: type[Screen]) -> str:
-        def view(self: Admin, request: HttpRequest, object_id: str | None = None) -> HttpResponse:
+        def view(
+            self: Admin, request: HttpRequest, object_id: str | None = None
+        ) -> HttpResponseBase:
             return self._show(screen, request, object_id)
 
         # Given a permission's name, Unfold's system check would query a database not yet migrated.
@@ -137,9 +154,26 @@ class Admin(ModelAdmin):
             cls, name, action(description=screen.title, url_path=path, permissions=[name])(view)
         )
         setattr(cls, f"has_{name}_permission", permitted)
+        getattr(cls, name).screen = screen
         return name
 
-    def _show(self, screen: type[Screen], request: HttpRequest, pk: str | None) -> HttpResponse:
+    def get_actions_detail(self, request: HttpRequest, object_id: str) -> list[Any]:
+        actions = super().get_actions_detail(request, object_id)
+        row = self.get_object(request, unquote(object_id)) if actions else None
+        return [each for each in actions if row and each.method.screen.applies_to(row)]
+
+    def page_context(self, row: Any) -> dict[str, Any]:
+        """What the template above a saved row's form shows."""
+        return {}
+
+    def render_change_form(
+        self, request: HttpRequest, context: dict[str, Any], *args: Any, **options: Any
+    ) -> HttpResponseBase:
+        if context["original"]:
+            context |= self.page_context(context["original"])
+        return super().render_change_form(request, context, *args, **options)
+
+    def _show(self, screen: type[Screen], request: HttpRequest, pk: str | None) -> HttpResponseBase:
         subject = self.get_object(request, unquote(pk)) if pk else None
         if pk and subject is None:
             raise Http404
@@ -154,6 +188,8 @@ class Admin(ModelAdmin):
                 for line in str(refusal).splitlines():
                     form.add_error(None, line)
             else:
+                if form.response:
+                    return form.response
                 if message:
                     messages.success(request, message)
                 if form.next:

@@ -119,14 +119,14 @@ class CorrectFactor(Screen):
         return f"{self.subject} is now {values['value']}."
 
 
-@admin.register(models.Factor)
 class FactorAdmin(ReadOnlyAdmin):
+    """Billing registers this, adding the screens that know about bills."""
+
     list_display = ["name", "utility", "billing_month", "value", "source"]
     list_filter = ["utility", "name"]
     search_fields = ["name"]
     ordering = ["-month", "name"]
     fields = ["utility", "name", "billing_month", "value", "source", "source_import"]
-    screens = [CorrectFactor]
     list_screens = [EnterFactor]
 
     @admin.display(ordering="month")

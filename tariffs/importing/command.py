@@ -18,7 +18,12 @@ from tariffs.importing.job import Importer
 from tariffs.importing.options import DATE_ORDERS, DECIMAL_MARKS, END_DATES, Options
 from tariffs.importing.text import open_input
 
-_OWN_OPTIONS: dict[str, dict[str, Any]] = {
+_OPTIONS: dict[str, dict[str, Any]] = {
+    "dry_run": {"action": "store_true", "help": "check the file and store nothing"},
+    "skip_bad_rows": {"action": "store_true", "help": "store the good rows, return the others"},
+    "encoding": {"help": "the code page, such as cp1250, of a file that is not Unicode"},
+    "date_order": {"choices": DATE_ORDERS, "help": "how to read 01/02/2024"},
+    "decimal": {"choices": DECIMAL_MARKS, "help": "how to read 1,080"},
     "replace": {"action": "store_true", "help": "correct values that are already stored"},
     "meter": {"help": "the meter, for a file of one meter's reads"},
     "account": {"help": "the account, for a file of one account's usage"},
@@ -52,21 +57,17 @@ class ImportCommand(command.Command):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         add = parser.add_argument
-        add("file", type=Path, help="a CSV, TSV or xlsx file")
-        add("--dry-run", action="store_true", help="check the file and store nothing")
-        add("--skip-bad-rows", action="store_true", help="store the good rows, return the others")
-        add("--rejected", type=Path, metavar="PATH", help="where to write the rejected rows")
+        add("file", type=Path, help="the file; - is standard input")
         add("--json", action="store_true", help="print the result as JSON")
-        add("--encoding", help="the code page, such as cp1250, of a file that is not Unicode")
-        add("--date-order", choices=DATE_ORDERS, help="how to read 01/02/2024")
-        add("--decimal", choices=DECIMAL_MARKS, help="how to read 1,080")
-        for name in self.importer.own_options:
-            add(f"--{name.replace('_', '-')}", **_OWN_OPTIONS[name])
+        for name in self.importer.option_names():
+            add(f"--{name.replace('_', '-')}", **_OPTIONS[name])
+        if self.importer.columns:
+            add("--rejected", type=Path, metavar="PATH", help="where to write the rejected rows")
 
     def handle(self, *args: Any, file: Path, **options: Any) -> None:
         stated = {f.name: options[f.name] for f in fields(Options) if f.name in options}
         job = self.importer(Options(**stated), by=operator())
-        target = options["rejected"]
+        target = options.get("rejected")
         if target and (target.is_dir() or not os.access(target.parent, os.W_OK)):
             raise Refused(f"{target}: cannot be written")
         with seekable_input(file) as content, command.progress(f"Reading {file.name}") as report:

@@ -38,6 +38,11 @@ class Importer:
         self.warnings: list[str] = []
         self._settled: dict[tuple[str, date], tuple[str, int]] = {}
 
+    @classmethod
+    def option_names(cls) -> tuple[str, ...]:
+        of_tables = ("skip_bad_rows", "encoding", "date_order", "decimal") if cls.columns else ()
+        return ("dry_run", *of_tables, *cls.own_options)
+
     def load(self, rows: Iterable[Row]) -> None:
         raise NotImplementedError
 

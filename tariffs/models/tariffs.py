@@ -46,6 +46,14 @@ class Utility(models.Model):
         default=False, help_text="Bill on an estimate, and do not hold, when a read is missing."
     )
     max_estimates_in_a_row = models.PositiveSmallIntegerField(default=3)
+    back_billing_months = models.PositiveSmallIntegerField(
+        null=True,
+        blank=True,
+        help_text="A rebill cannot raise a bill whose period ended longer ago. Blank: no limit.",
+    )
+    reminder_days = models.PositiveSmallIntegerField(
+        default=3, help_text="How many days before its due date an unpaid bill gets a reminder."
+    )
 
     class Meta:
         verbose_name_plural = "utilities"

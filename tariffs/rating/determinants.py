@@ -41,6 +41,17 @@ class DayFlow:
 
 
 @dataclass(frozen=True, slots=True)
+class OtherService:
+    """Something on the bill that is not gas, such as a garbage fee or a discount."""
+
+    label: str
+    amount: Decimal
+    monthly: bool = False
+    taxed: bool = False
+    in_late_charge: bool = False
+
+
+@dataclass(frozen=True, slots=True)
 class Determinants:
     period: Period
     usage: Decimal
@@ -50,3 +61,4 @@ class Determinants:
     history: Sequence[PastUse] = ()
     days: Sequence[DayFlow] = ()
     sales_tax_percent: Decimal = ZERO
+    services: Sequence[OtherService] = ()

@@ -3,9 +3,17 @@
 from collections.abc import Sequence
 from decimal import Decimal, localcontext
 
-from tariffs.rating.determinants import Determinants, Terms
+from tariffs.rating.determinants import Determinants, OtherService, Terms
 from tariffs.rating.errors import CannotBill
-from tariffs.rating.lines import MONEY_UNIT, SALES_TAX, Line, Priced
+from tariffs.rating.lines import (
+    MONEY_UNIT,
+    OTHER_SERVICE,
+    SALES_TAX,
+    Line,
+    Priced,
+    lump_sum,
+    monthly_scale,
+)
 from tariffs.rating.numbers import (
     EXACT,
     HUNDRED,
@@ -39,8 +47,17 @@ def price(tariff: Tariff, given: Determinants) -> Priced:
             demand = part.billing_demand.per_day if part.billing_demand else demand
 
         closing = parts[-1][1]
-        late_charge = _late_charge(closing.late_charge, lines, given.terms)
-        lines += _sales_tax(lines, given.sales_tax_percent, closing)
+        late_codes = closing.late_charge.of if closing.late_charge else None
+        late_base = sum(
+            (ln.amount for ln in lines if not late_codes or ln.code in late_codes), ZERO
+        )
+        tax_base = sum((line.amount for line in lines), ZERO)
+        for service in given.services:
+            lines.append(line := _service_line(service, tariff, given.period.days, closing))
+            late_base += line.amount if service.in_late_charge else 0
+            tax_base += line.amount if service.taxed else 0
+        lines += _sales_tax(tax_base, given.sales_tax_percent, closing)
+        late_charge = _late_charge(closing.late_charge, late_base, given.terms)
         return Priced(tuple(lines), usage, demand, late_charge)
 
 
@@ -53,13 +70,25 @@ def share_by_days(usage: Decimal, days: Sequence[int]) -> list[Decimal]:
     return [*shares, left]
 
 
-def _late_charge(rule: LateCharge | None, lines: Sequence[Line], terms: Terms) -> Decimal:
+def _service_line(service: OtherService, tariff: Tariff, days: int, version: Version) -> Line:
+    line = lump_sum(
+        OTHER_SERVICE, service.label, service.amount, version.effective, "On this bill only"
+    )
+    if not service.monthly:
+        return line
+    scale = monthly_scale(tariff.proration, days, days)
+    why = f"{dollars(service.amount)} a month"
+    if scale.above != scale.below:
+        why += f", for {scale.above} of {scale.below} days"
+    amount = cents(scale.of(service.amount))
+    return line._replace(unit="month", scale=str(scale), amount=amount, why=why)
+
+
+def _late_charge(rule: LateCharge | None, base: Decimal, terms: Terms) -> Decimal:
     if rule is None:
         return cents(ZERO)
     if rule.on_budget_amount and terms.budget_amount is not None:
         base = terms.budget_amount
-    else:
-        base = sum((ln.amount for ln in lines if rule.of is None or ln.code in rule.of), ZERO)
     base = max(base, ZERO)
     if rule.percent is not None:
         return cents(base * rule.percent / HUNDRED)
@@ -71,8 +100,7 @@ def _late_charge(rule: LateCharge | None, lines: Sequence[Line], terms: Terms) -
     return cents(charge)
 
 
-def _sales_tax(lines: Sequence[Line], percent: Decimal, version: Version) -> list[Line]:
-    base = sum((line.amount for line in lines), ZERO)
+def _sales_tax(base: Decimal, percent: Decimal, version: Version) -> list[Line]:
     if not percent or not base:
         return []
     rate = percent / HUNDRED

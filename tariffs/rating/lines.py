@@ -5,10 +5,11 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from tariffs.rating.numbers import ZERO, cents, plain
-from tariffs.rating.tariff import version_name
+from tariffs.rating.numbers import ONE, ZERO, cents, plain
+from tariffs.rating.tariff import Proration, version_name
 
 SALES_TAX = "sales_tax"
+OTHER_SERVICE = "other_service"
 MONEY_UNIT = "USD"
 
 
@@ -51,6 +52,16 @@ class Line(NamedTuple):
             "version": version_name(self.version),
             "why": self.why,
         }
+
+
+def monthly_scale(proration: Proration, period_days: int, part_days: int) -> Scale:
+    """The share of a monthly amount that falls on some of a period's days."""
+    ordinary = proration.shortest <= period_days <= proration.longest
+    return Scale(part_days, period_days if ordinary else proration.month_days)
+
+
+def lump_sum(code: str, label: str, amount: Decimal, version: date | None, why: str) -> Line:
+    return Line(code, code, label, ONE, "bill", amount, "1", cents(amount), version, why)
 
 
 @dataclass(frozen=True, slots=True)

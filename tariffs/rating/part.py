@@ -9,7 +9,7 @@ from tariffs.rating import charges, gas_days
 from tariffs.rating.demand import BillingDemand, billing_demand
 from tariffs.rating.determinants import Determinants
 from tariffs.rating.errors import MissingFactor, UnknownMeterSize
-from tariffs.rating.lines import MONEY_UNIT, Line, Scale
+from tariffs.rating.lines import MONEY_UNIT, Line, Scale, monthly_scale
 from tariffs.rating.numbers import HUNDRED, ONE, ZERO, cents, dollars, grouped, six_places
 from tariffs.rating.period import Period
 from tariffs.rating.tariff import UNIT_NAMES, Tariff, Version
@@ -35,10 +35,8 @@ class Part:
         self.units = UNIT_NAMES[tariff.unit]
         self.per_unit = f"per {self.units.removesuffix('s')}"
 
-        days, proration = given.period.days, tariff.proration
-        self.per_bill = Scale(period.days, days)
-        ordinary = proration.shortest <= days <= proration.longest
-        self.per_month = self.per_bill if ordinary else Scale(period.days, proration.month_days)
+        self.per_bill = Scale(period.days, given.period.days)
+        self.per_month = monthly_scale(tariff.proration, given.period.days, period.days)
 
         self.lines: list[Line] = []
         self.billing_demand: BillingDemand | None = None

@@ -1,6 +1,7 @@
 """Determinants as JSON: the form of a quote, and of the record that a bill keeps."""
 
 from collections import Counter
+from dataclasses import asdict
 from decimal import Decimal
 from typing import Annotated, Any, Self
 
@@ -9,7 +10,7 @@ from pydantic import Field, ValidationError, model_validator
 from tariffs.errors import Refused
 from tariffs.rating import gas_days
 from tariffs.rating.charges import Delivery, Supply
-from tariffs.rating.determinants import DayFlow, Determinants, PastUse, Terms
+from tariffs.rating.determinants import DayFlow, Determinants, OtherService, PastUse, Terms
 from tariffs.rating.numbers import ZERO, grouped, plain
 from tariffs.rating.period import Period
 from tariffs.rating.values import (
@@ -64,6 +65,14 @@ class _GasDay(Strict):
     injected: NonNegative = ZERO
 
 
+class _Service(Strict):
+    label: Text
+    amount: Number
+    monthly: bool = False
+    taxed: bool = False
+    in_late_charge: bool = False
+
+
 class Request(_Dated):
     tariff: Text
     usage: NonNegative | None = None
@@ -73,6 +82,7 @@ class Request(_Dated):
     history: tuple[_Past, ...] = ()
     days: tuple[_GasDay, ...] | None = None
     sales_tax_percent: Annotated[NonNegative, Field(le=100)] = ZERO
+    other_services: tuple[_Service, ...] = ()
     # Notes that a file of test cases carries.
     name: Any = None
     source: Any = None
@@ -103,6 +113,7 @@ class Request(_Dated):
             history=[PastUse(p.period, p.usage, p.billing_demand) for p in self.history],
             days=days,
             sales_tax_percent=self.sales_tax_percent,
+            services=tuple(OtherService(**dict(service)) for service in self.other_services),
         )
 
 
@@ -138,6 +149,7 @@ def write_request(tariff: str, given: Determinants) -> dict[str, Any]:
             for day in given.days
         ],
         "sales_tax_percent": plain(given.sales_tax_percent) if given.sales_tax_percent else None,
+        "other_services": [asdict(s) | _numbers(s, "amount") for s in given.services],
     }
     return {key: value for key, value in request.items() if value}
 

@@ -4,9 +4,11 @@ import pytest
 from django.db import IntegrityError, connection
 
 from accounts.models import Contract, Installation
+from billing.close.closing import close_month
 from billing.ledger.checks import check_books
 from billing.ledger.posting import Entry, post
-from billing.models import Bill, BillLine, LedgerEntry
+from billing.models import Bill, BillLine, LedgerEntry, Posting
+from billing.payments.changes import return_payment
 from tariffs.database import query
 from tariffs.models import TariffVersion
 from tests.helpers import day
@@ -49,7 +51,13 @@ def test_overlaps_are_refused(committing):
 
 def test_issued_bills_lines_and_ledger_rows_cannot_change(committing):
     two_bills(committing)
-    for model, column in ((Bill, "total"), (BillLine, "amount"), (LedgerEntry, "amount")):
+    committing.pay(5, "2025-03-01")
+    for model, column in (
+        (Posting, "amount"),
+        (Bill, "total"),
+        (BillLine, "amount"),
+        (LedgerEntry, "amount"),
+    ):
         table = model._meta.db_table
         for sql in (
             f"UPDATE {table} SET {column} = 0",
@@ -58,6 +66,8 @@ def test_issued_bills_lines_and_ledger_rows_cannot_change(committing):
         ):
             with pytest.raises(IntegrityError, match="cannot be changed or deleted"):
                 query(sql)
+    with pytest.raises(IntegrityError, match="cannot be changed"):
+        Bill.objects.update(in_force=False)  # with no reversal posted
     with pytest.raises(IntegrityError, match="do not add up"):
         copy_of(BillLine.objects.first(), position=9, amount=0)
     assert committing.totals() == ["66.00", "77.00"]
@@ -95,11 +105,19 @@ def test_an_unbalanced_journal_is_refused(committing):
         ("billing_ledgerentry", "DELETE FROM {} WHERE book = 'sales_tax'", "sums to 6.00"),
         ("billing_ledgerentry", "DELETE FROM {} WHERE kind = 'bill'", "should post 66.00"),
         ("billing_ledgerentry", "UPDATE {} SET amount = 2 * amount", "opened with 7.00"),
+        ("billing_bill", "UPDATE {} SET in_force = false", "and its cancellation disagree"),
+        ("billing_posting", "UPDATE {} SET amount = 8 WHERE kind = 'return'", "does not mirror"),
+        ("billing_posting", "DELETE FROM {}", "should post 0 to cash"),
+        ("billing_ledgerentry", "UPDATE {} SET posted_on = '2025-04-01'", "2025-03 closed with"),
         ("accounts_account", "UPDATE {} SET billed_to = NULL", "its bills run to 2025-03-01"),
     ],
 )
 def test_check_books_finds_damage(office, table, damage, finding):
     two_bills(office)
+    return_payment(
+        payment=office.pay(9, "2025-03-01"), on=day("2025-03-05"), reason="No", by="test"
+    )
+    close_month(month=day("2025-03-01"), today=day("2025-04-01"), by="test")
     query("SET CONSTRAINTS ALL IMMEDIATE")
     query(f"ALTER TABLE {table} DISABLE TRIGGER USER")
     query(damage.format(table))

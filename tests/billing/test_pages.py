@@ -13,17 +13,10 @@ from billing.models import ApiToken, BillingRun, Hold
 from tariffs.admin.base import admin_url
 from tariffs.errors import Refused
 from tariffs.models import Factor, ImportRecord, Tariff, TariffVersion
-from tests.helpers import FLAT, day
+from tests.helpers import FLAT, day, submit
 
 TERMS = {"term_months": 12, "renews": "on", "use": "commercial", "delivery": "standard"}
 TERMS |= {"supply": "utility", "banking": "on"}
-
-
-def submit(client, row, page, **data):
-    """The text of the page that the clerk ends up on."""
-    response = client.post(admin_url(row, page), data, follow=True)
-    assert response.status_code == 200
-    return response.text
 
 
 def upload(text, name="reads.csv"):
@@ -34,6 +27,7 @@ def test_every_admin_page_opens_on_the_demos_data(office, client):
     load_demo(day("2026-01-15"), lambda line: None)
     client.force_login(User.objects.create_superuser("admin"))
     office.run("2025-12")
+    office.pay(5, "2026-01-02", account="0100001")
     create_token(username="robot", account_number=None)
     office.read("2025-12-25", 1, meter="M0100001A")
     office.read("2025-12-25", 2, meter="M0100001A", replace=True)
@@ -195,7 +189,7 @@ def test_an_upload_shows_its_errors_and_returns_the_rejected_rows(office, staff)
     assert "1 new" in clerk.post(url, {"file": upload(text), "skip_bad_rows": "on"}).text
     record = ImportRecord.objects.get(kind="reads")
     assert record.imported_by == "clerk"
-    assert "'=M<i>,2025-02-01,5," in clerk.get(admin_url(record, "rejected")).text
+    assert "'=M<i>,2025-02-01,5," in clerk.get(admin_url(record, "rejected")).getvalue().decode()
     assert (
         clerk.get(f"/admin/accounts/read/?source_import={record.pk}").context["cl"].result_count
         == 1

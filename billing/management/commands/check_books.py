@@ -7,7 +7,7 @@ from tariffs.errors import Refused
 
 
 class Command(command.Command):
-    help = "Check that bills, lines, ledger and balances all agree."
+    help = "Check that bills, lines, payments, ledger and balances all agree."
 
     def handle(self, *args: Any, **options: Any) -> None:
         with command.progress("Checking") as report:

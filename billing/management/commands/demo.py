@@ -7,6 +7,7 @@ from django.conf import settings
 from django.utils import timezone
 
 from billing.demo.load import load_demo, new_logins
+from billing.demo.money import collect
 from billing.ledger.checks import check_books
 from billing.models import Hold
 from billing.runs.run import report_of, start_run
@@ -47,6 +48,8 @@ class Command(command.Command):
                 run = start_run(month=month, bill_date=bill_date, by="the demo")
                 workers.wait_for(run, lambda done, total: None)
                 result = report_of(run)
+                if result["billed"]:
+                    collect(month, timezone.localdate())
                 self._say(
                     f"  {month:%Y-%m}  {result['billed']:>4} bills  {result['total']:>12}"
                     f"  {result['held']:>2} held"

@@ -1,7 +1,7 @@
-from accounts.imports.reads import ReadImporter
+from billing.imports import CheckedReadImporter
 from tariffs.importing.command import ImportCommand
 
 
 class Command(ImportCommand):
     help = "Import meter reads: meter, date, reading."
-    importer = ReadImporter
+    importer = CheckedReadImporter

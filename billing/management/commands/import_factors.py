@@ -1,7 +1,7 @@
-from tariffs.factors import FactorImporter
+from billing.imports import CheckedFactorImporter
 from tariffs.importing.command import ImportCommand
 
 
 class Command(ImportCommand):
     help = "Import published factors: utility, factor, month, value."
-    importer = FactorImporter
+    importer = CheckedFactorImporter

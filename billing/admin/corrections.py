@@ -1,0 +1,37 @@
+"""The contract and factor pages, with the bills that a correction affects."""
+
+from typing import Any
+
+from django.contrib import admin, messages
+from django.http import HttpRequest
+from django.utils import timezone
+
+from accounts import admin as accounts_admin
+from accounts.models import Contract
+from billing.admin.rebill_screens import CorrectTariff, RebillMonth
+from billing.runs.affected import bills_on_another_value, naming, sentence_on
+from tariffs.admin import rates
+from tariffs.models import Factor
+
+
+@admin.register(Contract)
+class ContractAdmin(accounts_admin.ContractAdmin):
+    screens = [CorrectTariff]
+
+    def save_related(self, request: HttpRequest, form: Any, *args: Any, **options: Any) -> None:
+        super().save_related(request, form, *args, **options)
+        if affected := sentence_on(form.instance.account, today=timezone.localdate()):
+            messages.warning(request, affected)
+
+
+class CorrectFactor(rates.CorrectFactor):
+    def perform(self, **values: Any) -> str:
+        done = super().perform(**values)
+        self.subject.refresh_from_db()
+        numbers = bills_on_another_value(self.subject).values_list("number", flat=True)
+        return f"{done} {naming(numbers.iterator())}"
+
+
+@admin.register(Factor)
+class FactorAdmin(rates.FactorAdmin):
+    screens = [CorrectFactor, RebillMonth]

@@ -1,0 +1,158 @@
+"""Screens that change what an account owes."""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+from django import forms
+from django.utils import timezone
+
+from accounts.models import Account
+from billing.ledger.balances import balance_of
+from billing.payments import changes
+from billing.payments.late import waive_late_charge
+from billing.payments.receive import Payment, take_payment
+from billing.templatetags.gasbill import dollars
+from tariffs.admin.base import DayField, Screen, money_input
+
+
+class AccountField(forms.ModelChoiceField):
+    """Typed by number, since a list of every account would be too long."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__(
+            Account.objects.all(),
+            to_field_name="number",
+            widget=forms.TextInput,
+            error_messages={"invalid_choice": "There is no account with that number."},
+            **options,
+        )
+
+
+class TakePayment(Screen):
+    title = "Take a payment"
+    permission = "billing.add_posting"
+    intro = "It pays the oldest debt first. Any excess stays as a credit for the next bill."
+
+    account = forms.CharField(max_length=40, help_text="If it is unknown, it waits in suspense.")
+    date = DayField(label="Date paid", initial=timezone.localdate)
+    amount = money_input()
+    reference = forms.CharField(max_length=40, help_text="Each reference is taken only once.")
+    method = forms.CharField(max_length=500, required=False)
+
+    def prepare(self) -> None:
+        if self.subject:
+            self.initial["account"] = self.subject.number
+            self.fields["account"].disabled = True
+            self.fields[
+                "account"
+            ].help_text = f"The balance is {dollars(balance_of(self.subject))}."
+
+    def perform(self, **values: Any) -> str:
+        posting, is_new = take_payment(Payment(**values), by=self.by)
+        self.next = posting.account or posting
+        if not is_new:
+            return f"{posting} was taken already. Nothing changed."
+        place = f"on account {posting.account}" if posting.account else "in suspense"
+        return f"{posting}, for {dollars(values['amount'])}, is {place}."
+
+
+class _Change(Screen):
+    """Calls `call` with the subject as `subject_as`, the form's values and the author."""
+
+    permission = "billing.add_posting"
+    call: ClassVar[Callable[..., Any]]
+    subject_as = "account"
+    field_order = ["amount", "to", "on", "reason"]
+
+    on = DayField(label="Date", initial=timezone.localdate)
+    reason = forms.CharField(max_length=500)
+
+    def perform(self, **values: Any) -> str:
+        posting = type(self).call(**{self.subject_as: self.subject}, by=self.by, **values)
+        self.next = (posting and posting.account) or self.subject
+        return f"Posted: {self.title.lower()}."
+
+
+class _OfAnAmount(_Change):
+    amount = money_input()
+
+    def prepare(self) -> None:
+        self.fields["amount"].help_text = f"The balance is {dollars(balance_of(self.subject))}."
+
+
+class Adjust(_Change):
+    title = "Adjust the balance"
+    call = changes.adjust
+
+    amount = money_input(min_value=None, help_text="Positive charges. Negative credits.")
+
+
+class Refund(_OfAnAmount):
+    title = "Refund a credit"
+    intro = "Records money that is being paid back to the customer."
+    call = changes.refund
+
+
+class WriteOff(_OfAnAmount):
+    title = "Write off"
+    permission = "billing.write_off"
+    call = changes.write_off
+
+
+class TransferBalance(_OfAnAmount):
+    title = "Transfer the balance"
+    intro = "Moves some or all of this account's debt, or its credit, to another account."
+    call = changes.transfer_balance
+
+    to = AccountField(label="To account")
+
+
+class CreditBill(_Change):
+    title = "Credit part of it"
+    intro = (
+        "Sales tax is credited in proportion. A bill's credits never come to more than the bill."
+    )
+    call, subject_as = changes.credit_bill, "bill"
+
+    amount = money_input(help_text="With its tax.")
+
+
+class _OnAPayment(_Change):
+    subject_as = "payment"
+
+    @classmethod
+    def applies_to(cls, subject: Any) -> bool:
+        return changes.where_it_stands(subject) == subject
+
+
+class ReturnPayment(_OnAPayment):
+    title = "Mark as returned"
+    intro = "The bank took the money back. Bills that it had paid may now be late."
+    call = changes.return_payment
+
+
+class MovePayment(_OnAPayment):
+    title = "Move to an account"
+    intro = "The payment keeps its date, so it may undo a late charge there."
+    call = changes.move_payment
+
+    to = AccountField(label="To account")
+
+
+class RefundFromSuspense(_OnAPayment):
+    title = "Refund from suspense"
+    call = changes.refund_from_suspense
+
+    @classmethod
+    def applies_to(cls, subject: Any) -> bool:
+        return subject.account_id is None and super().applies_to(subject)
+
+
+class WaiveLateCharge(_Change):
+    title = "Waive"
+    intro = "The bill is not charged again."
+    call, subject_as = waive_late_charge, "charge"
+
+    @classmethod
+    def applies_to(cls, subject: Any) -> bool:
+        return subject.kind == "late_charge" and not hasattr(subject, "reversal")

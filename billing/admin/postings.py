@@ -1,0 +1,113 @@
+"""Payments and other postings, budget plans, other services and reminders."""
+
+from typing import Any
+
+from django.contrib import admin
+from django.core.validators import MinValueValidator
+from django.db.models import QuerySet
+from django.http import HttpRequest
+from django.utils import timezone
+
+from billing.admin import money_screens
+from billing.models import BudgetPlan, Posting, Reminder, ServiceCharge
+from billing.payments.changes import in_suspense
+from billing.payments.late import assess_late_charges
+from billing.templatetags.gasbill import dollars
+from tariffs.admin.base import DayField, KeptAdmin, ReadOnlyAdmin, Screen, link
+from tariffs.errors import Refused
+from tariffs.rating.period import DAY
+
+
+class AssessLateCharges(Screen):
+    title = "Assess late charges"
+    permission = "billing.add_posting"
+    intro = "The scheduler does this each morning. No bill is charged twice."
+    atomic = False
+
+    as_of = DayField(label="Bills due before", initial=timezone.localdate)
+
+    def perform(self, **values: Any) -> str:
+        if values["as_of"] > timezone.localdate():
+            raise Refused("Bills that are not yet due cannot be late.")
+        count, total = assess_late_charges(**values)
+        return f"{count:,} late charges for {dollars(total)}."
+
+
+class SuspenseFilter(admin.SimpleListFilter):
+    title = parameter_name = "suspense"
+
+    def lookups(self, request: HttpRequest, model_admin: Any) -> list[tuple[str, str]]:
+        return [("waiting", "Waiting for a clerk")]
+
+    def queryset(self, request: HttpRequest, postings: QuerySet[Any]) -> QuerySet[Any]:
+        return postings & in_suspense() if self.value() else postings
+
+
+@admin.register(Posting)
+class PostingAdmin(ReadOnlyAdmin):
+    list_display = [
+        "id",
+        "date",
+        "kind",
+        "on_account",
+        "its_amount",
+        "reference",
+        "reason",
+        "author",
+    ]
+    list_filter = ["kind", SuspenseFilter]
+    list_select_related = ["account"]
+    search_fields = ["=account__number", "=reference", "=paid_to"]
+    fields = ["kind", "on_account", "date", "its_amount", "tax", "reference", "method", "bill"]
+    fields += ["reverses", "reversed_by", "reason", "author", "entered_at", "source_import"]
+    list_screens = [money_screens.TakePayment, AssessLateCharges]
+    screens = [
+        money_screens.MovePayment,
+        money_screens.ReturnPayment,
+        money_screens.RefundFromSuspense,
+        money_screens.WaiveLateCharge,
+    ]
+
+    @admin.display(description="Account")
+    def on_account(self, posting: Posting) -> str:
+        named = f", for {posting.paid_to}" if posting.paid_to else ""
+        return link(posting.account) if posting.account else f"Suspense{named}"
+
+    @admin.display(description="Amount", ordering="amount")
+    def its_amount(self, posting: Posting) -> str:
+        return dollars(posting.amount)
+
+    def reversed_by(self, posting: Posting) -> str:
+        return link(getattr(posting, "reversal", None))
+
+
+@admin.register(BudgetPlan)
+class BudgetPlanAdmin(ReadOnlyAdmin):
+    list_display = ["account", "amount", "year", "bills_this_year", "started_on", "ended_on"]
+    search_fields = ["account__number"]
+
+
+@admin.register(ServiceCharge)
+class ServiceChargeAdmin(KeptAdmin):
+    """One is added from its account's page. Here it can be ended or corrected."""
+
+    list_display = ["label", "account", "amount", "monthly", "start", "end"]
+    search_fields = ["account__number", "label"]
+    fields = ["account", "label", "amount", "monthly", "taxed", "in_late_charge", "start", "end"]
+    fixed_fields = ["account", "monthly", "start"]
+
+    def has_add_permission(self, request: HttpRequest) -> bool:
+        return False
+
+    def get_form(self, request: HttpRequest, obj: Any = None, **options: Any) -> Any:
+        form = super().get_form(request, obj, **options)
+        if obj and "end" in form.base_fields:
+            form.base_fields["end"].validators.append(MinValueValidator(obj.start + DAY))
+        return form
+
+
+@admin.register(Reminder)
+class ReminderAdmin(ReadOnlyAdmin):
+    list_display = ["created_at", "bill", "kind", "amount", "email"]
+    list_filter = ["kind", ("email", admin.EmptyFieldListFilter)]
+    search_fields = ["^bill__number"]

@@ -1,0 +1,167 @@
+"""Screens that correct issued bills. Each shows old against new before it changes anything."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from django import forms
+from django.utils import timezone
+
+from accounts.events import correct_tariff
+from accounts.models import ContractTerms
+from billing.models import Bill
+from billing.runs.affected import bills_on_another_value, changed_bills, naming, sentence_on
+from billing.runs.cancel import Rebilling, cancel_from
+from billing.runs.pricing import Draft
+from billing.runs.rebill import rebill
+from billing.runs.run import start_rebill
+from tariffs.admin.base import DayField, Screen
+from tariffs.errors import Refused
+from tariffs.models import Tariff
+from tariffs.rating.numbers import ZERO
+
+Pairs = Sequence[tuple[Bill, Draft]]
+
+
+def _fingerprint(pairs: Pairs) -> str:
+    return " ".join(f"{old.pk}:{new.priced.total}" for old, new in pairs)
+
+
+def _compared(old: Bill, new: Draft) -> dict[str, Any]:
+    lines: dict[str, list[Any]] = {}
+    for was in old.lines.all():
+        lines.setdefault(was.label, [ZERO, ZERO])[0] += was.amount
+    for now in new.priced.lines:
+        lines.setdefault(now.label, [ZERO, ZERO])[1] += now.amount
+    return {
+        "old": old,
+        "new": new.priced,
+        "change": new.priced.total - old.total,
+        "lines": [(label, was, now, now - was) for label, (was, now) in lines.items()],
+    }
+
+
+class _Correcting(Screen):
+    permission = "billing.rebill"
+
+    bill_date = DayField(label="Date", initial=timezone.localdate)
+    reason = forms.CharField(max_length=500, help_text="The customer will read it.")
+
+
+class Rebill(_Correcting):
+    title = "Rebill"
+    template = "admin/gasbill/rebill.html"
+    intro = (
+        "Cancels this bill and reissues it on today's reads, factors and contract, with each later "
+        "bill that changes. Payments follow, and late charges on the old bills are reversed."
+    )
+
+    todays_tax = forms.BooleanField(label="Use the premise's present sales tax", required=False)
+    seen = forms.CharField(widget=forms.HiddenInput, required=False)
+
+    @classmethod
+    def applies_to(cls, subject: Any) -> bool:
+        return subject.in_force
+
+    def prepare(self) -> None:
+        try:
+            self._show(self._preview(Rebilling(timezone.localdate(), "A preview", self.by)))
+        except Refused as refusal:
+            self.problem = str(refusal)
+
+    def _preview(self, how: Rebilling) -> Pairs:
+        return rebill(bill=self.subject, how=how, dry_run=True)
+
+    def _show(self, pairs: Pairs) -> None:
+        self.comparisons = [_compared(*pair) for pair in pairs]
+        self.change = sum((each["change"] for each in self.comparisons), ZERO)
+        self.initial["seen"] = _fingerprint(pairs)
+
+    def perform(self, **values: Any) -> str:
+        seen = values.pop("seen")
+        how = Rebilling(by=self.by, **values)
+        pairs = self._preview(how)
+        if seen != _fingerprint(pairs):
+            self._show(pairs)
+            self.data = {**self.data.dict(), "seen": _fingerprint(pairs)}  # type: ignore[attr-defined]
+            raise Refused("The amounts differ from those you saw. Check them, and confirm again.")
+        self.next = self.subject.account
+        done = rebill(bill=self.subject, how=how)
+        return "Replaced: " + ", ".join(f"{old} by {new.number}" for old, new in done) + "."
+
+
+class CheckBills(Screen):
+    title = "Check its bills"
+    permission = "billing.view_bill"
+    template = "admin/gasbill/rebill.html"
+    intro = "Prices the account's bills again on today's reads, factors and contracts."
+
+    def prepare(self) -> None:
+        self.only_looking = True
+        try:
+            pairs = changed_bills(self.subject, today=timezone.localdate())
+        except Refused as refusal:
+            self.problem = str(refusal)
+        else:
+            self.comparisons = [_compared(*pair) for pair in pairs]
+            self.change = sum((each["change"] for each in self.comparisons), ZERO)
+
+    def perform(self, **values: Any) -> str:
+        return ""
+
+
+class CancelBills(_Correcting):
+    title = "Cancel without reissuing"
+    slug = "cancel"
+
+    applies_to = Rebill.applies_to
+
+    def prepare(self) -> None:
+        bill = self.subject
+        later = bill.account.bills.filter(in_force=True, start__gte=bill.start).order_by("start")
+        self.intro = (
+            "For a mistake in the periods themselves, such as a move that was reported late. "
+            f"This cancels {', '.join(map(str, later))}. Then enter the move or the meter work, "
+            "and bill the account again."
+        )
+
+    def perform(self, **values: Any) -> str:
+        self.next = self.subject.account
+        bills = cancel_from(bill=self.subject, how=Rebilling(by=self.by, **values))
+        return f"Cancelled: {', '.join(map(str, bills))}."
+
+
+class RebillMonth(_Correcting):
+    title = "Rebill the month"
+    permission = "tariffs.change_factor"
+
+    dry_run = forms.BooleanField(label="Preview only: change nothing", required=False, initial=True)
+
+    def prepare(self) -> None:
+        numbers = bills_on_another_value(self.subject).values_list("number", flat=True)
+        found = naming(numbers.iterator()) or "No bill was priced with another value."
+        self.intro = f"{found} One job replaces every bill from this month on that changes."
+
+    def perform(self, **values: Any) -> str:
+        dry_run, factor = values.pop("dry_run"), self.subject
+        how = Rebilling(by=self.by, **values)
+        self.next = start_rebill(
+            utility=factor.utility, month=factor.month, how=how, dry_run=dry_run
+        )
+        return f"{self.next} has started."
+
+
+class CorrectTariff(Screen):
+    title = "Correct the tariff"
+    permission = "accounts.change_contract"
+    intro = (
+        "For a contract that was on the wrong rate from its start. A real change has its screen."
+    )
+
+    tariff = forms.ModelChoiceField(Tariff.objects.select_related("utility"))
+    use = forms.ChoiceField(choices=ContractTerms.Use.choices)
+    reason = forms.CharField(max_length=500)
+
+    def perform(self, **values: Any) -> str:
+        correct_tariff(contract=self.subject, by=self.by, **values)
+        affected = sentence_on(self.subject.account, today=timezone.localdate())
+        return f"The contract is now on {values['tariff']}. {affected}"

@@ -1,0 +1,1 @@
+"""Autopay by ACH: mandates, debit files, and the bank's returns and notices of change."""

@@ -1,0 +1,1 @@
+"""The month close and its reports."""

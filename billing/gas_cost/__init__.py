@@ -1,0 +1,1 @@
+"""The gas cost factor's worksheet, and how much of the cost has been recovered."""

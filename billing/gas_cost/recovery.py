@@ -1,0 +1,90 @@
+"""How much of the gas cost and the regulatory asset the bills have recovered."""
+
+from collections import defaultdict
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from billing.gas_cost.worksheet import FACTOR
+from billing.models import RegulatoryAsset
+from tariffs.catalog import load_catalog
+from tariffs.database import query
+from tariffs.models import Utility
+from tariffs.rating.charges import Volume
+from tariffs.rating.numbers import ZERO, cents
+from tariffs.rating.period import Period, add_months
+
+# Assumed from the sheets, which balance the cost "preceding, including and/or following August".
+YEAR_ENDS_IN = 8
+
+
+class Recovery(NamedTuple):
+    month: date
+    cost: Decimal | None
+    recovered: Decimal
+    # Positive is under-recovered. A month whose cost is not entered yet does not move it.
+    balance: Decimal
+
+
+def recovered_by_month(utility: Utility, factor: str, since: date) -> dict[date, Decimal]:
+    """What bills in force charged through a factor, with the basic cost that is in the rate."""
+    found: dict[date, Decimal] = defaultdict(Decimal)
+    for tariff in load_catalog().by_id.values():
+        if tariff.utility != utility or factor not in tariff.rules.factors:
+            continue
+        charges = {
+            version.effective: [
+                c for c in version.charges if isinstance(c, Volume) and c.factor == factor
+            ]
+            for version in tariff.rules.versions
+        }
+        codes = list({charge.code for each in charges.values() for charge in each})
+        for month, end, own_recovery, usage, amount in query(
+            """
+            SELECT month, b."end", record #> '{request,contract,cost_recovery}' IS NOT NULL,
+                   sum(usage), coalesce(sum(lines.amount), 0)
+            FROM billing_bill b JOIN accounts_contract c ON c.id = b.contract_id, LATERAL (
+                SELECT sum(amount) AS amount FROM billing_billline
+                WHERE bill_id = b.id AND code = ANY(%s)
+            ) lines
+            WHERE in_force AND c.tariff_id = %s AND month >= %s GROUP BY 1, 2, 3
+            """,
+            [codes, tariff.id, since],
+        ):
+            version = tariff.rules.nearest_version(end - date.resolution)
+            basic = sum((charge.less for charge in charges[version.effective]), ZERO)
+            found[month] += amount + (ZERO if own_recovery else usage * basic)
+    return {month: cents(amount) for month, amount in found.items()}
+
+
+def recovery_year(month: date) -> Period:
+    start = add_months(month, -((month.month - YEAR_ENDS_IN - 1) % 12))
+    return Period(start, add_months(start, 12))
+
+
+def gas_cost_recovery(utility: Utility, month: date) -> tuple[Decimal, list[Recovery]]:
+    """The balance brought forward, and each month of the recovery year before `month`.
+
+    September's worksheet shows the year just ended, since it may still be balancing it.
+    """
+    costs = dict(utility.gas_costs.filter(month__lt=month).values_list("month", "cost"))
+    start = recovery_year(add_months(month, -1)).start
+    recovered = recovered_by_month(utility, FACTOR, min([start, *costs]))
+    earlier = (cost - recovered.get(m, ZERO) for m, cost in costs.items() if m < start)
+    forward = balance = cents(sum(earlier, ZERO))
+    rows = []
+    while start < month:
+        cost, billed = costs.get(start), recovered.get(start, cents(ZERO))
+        balance += ZERO if cost is None else cost - billed
+        rows.append(Recovery(start, cost, billed, balance))
+        start = add_months(start, 1)
+    return forward, rows
+
+
+def asset_recovery(asset: RegulatoryAsset) -> list[Recovery]:
+    rows, balance = [], asset.balance
+    recovered = recovered_by_month(asset.utility, "regulatory_asset", asset.month.replace(day=1))
+    for month, amount in sorted(recovered.items()):
+        balance -= amount
+        rows.append(Recovery(month, None, amount, balance))
+    return rows

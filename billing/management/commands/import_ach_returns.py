@@ -1,0 +1,7 @@
+from billing.autopay.notices import BankNoticeImporter
+from tariffs.importing.command import ImportCommand
+
+
+class Command(ImportCommand):
+    help = "Import a NACHA file of returns and notices of change."
+    importer = BankNoticeImporter

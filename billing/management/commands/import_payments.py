@@ -1,0 +1,7 @@
+from billing.payments.receive import PaymentImporter
+from tariffs.importing.command import ImportCommand
+
+
+class Command(ImportCommand):
+    help = "Import payments: account, date, amount, reference."
+    importer = PaymentImporter

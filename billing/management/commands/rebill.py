@@ -1,0 +1,79 @@
+from argparse import ArgumentParser
+from datetime import date
+from typing import Any
+
+from django.utils import timezone
+
+from billing.models import Bill
+from billing.runs.cancel import Rebilling
+from billing.runs.rebill import rebill
+from billing.runs.run import report_of, start_rebill
+from billing.runs.waiting import Workers
+from config import command
+from tariffs.catalog import utility_named
+from tariffs.errors import Refused, quoted
+from tariffs.importing.command import operator
+
+
+class Command(command.Command):
+    help = "Cancel and reissue a month's bill, and each later one that changes with it."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        add = parser.add_argument
+        scope = parser.add_mutually_exclusive_group(required=True)
+        scope.add_argument("--account")
+        scope.add_argument("--utility", help="every bill of this utility that changes, as one job")
+        add("--month", type=command.month_argument, required=True, metavar="YYYY-MM")
+        add("--reason", required=True, help="the customer will read it")
+        add("--date", type=command.day_argument, help="the new bills' date; by default today")
+        add("--dry-run", action="store_true", help="show old against new, and change nothing")
+        add("--json", action="store_true", help="print the result as JSON")
+
+    def handle(self, *args: Any, month: date, dry_run: bool, **options: Any) -> None:
+        how = Rebilling(options["date"] or timezone.localdate(), options["reason"], operator())
+        if options["utility"] is not None:
+            result = self._utility(options["utility"], month, how, dry_run)
+        else:
+            result = self._account(options["account"], month, how, dry_run)
+        if options["json"]:
+            self.print_json(result)
+        else:
+            for each in result.get("bills", ()):
+                self.stdout.write("{old} for {old_total} becomes {new} for {total}".format(**each))
+            for hold in result["holds"]:
+                self.stdout.write("Not rebilled, {account}: {reason}".format(**hold))
+            self.stdout.write(
+                f"{result['billed']:,} bills replaced, for a change of {result['total']}."
+                + " This was a dry run: nothing was changed." * dry_run
+            )
+        if result["holds"]:
+            self.exit_partly_done()
+
+    def _account(self, number: str, month: date, how: Rebilling, dry_run: bool) -> dict[str, Any]:
+        bills = Bill.objects.filter(account__number=number, month=month, in_force=True)
+        bill = bills.order_by("start").first()
+        if bill is None:
+            raise Refused(f"Account {quoted(number)} has no bill in force for {month:%Y-%m}.")
+        pairs = rebill(bill=bill, how=how, dry_run=dry_run)
+        return {
+            "billed": len(pairs),
+            "held": 0,
+            "total": str(sum(new.priced.total - old.total for old, new in pairs)),
+            "holds": [],
+            "bills": [
+                {
+                    "old": old.number,
+                    "old_total": str(old.total),
+                    "new": new.number,
+                    "total": str(new.priced.total),
+                }
+                for old, new in pairs
+            ],
+        }
+
+    def _utility(self, code: str, month: date, how: Rebilling, dry_run: bool) -> dict[str, Any]:
+        utility = utility_named(code)
+        with Workers() as workers, command.progress("Rebilling chunks") as report:
+            run = start_rebill(utility=utility, month=month, how=how, dry_run=dry_run)
+            workers.wait_for(run, report)
+        return report_of(run)

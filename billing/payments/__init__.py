@@ -1,0 +1,1 @@
+"""Payments, what they pay, late charges, and other changes to a balance."""

@@ -1,0 +1,89 @@
+"""Joining and leaving the Budget Payment Plan. Runs bill and settle it: see runs/budget.py."""
+
+from contextlib import suppress
+from datetime import date
+from decimal import Decimal
+
+from django.db import transaction
+
+from accounts.models import Account
+from billing.ledger.balances import budget_difference
+from billing.ledger.posting import lock_accounts, record
+from billing.metering.facts import AccountFacts, Past
+from billing.models import BudgetPlan, Posting
+from billing.payments.late import reverse_undue_charges
+from billing.runs.budget import BILLS_A_YEAR, level_amount
+from billing.runs.load import Rates, load_accounts
+from billing.runs.pricing import in_unit
+from tariffs.errors import Refused
+from tariffs.rating.determinants import Determinants
+from tariffs.rating.engine import price
+from tariffs.rating.errors import CannotBill
+from tariffs.rating.numbers import cents
+from tariffs.rating.period import DAY, Period, add_months
+
+
+@transaction.atomic
+def suggested_amount(account: Account, *, on: date) -> Decimal:
+    """A twelfth of the last 12 bills. Imported usage stands in for bills that came before ours."""
+    rates = Rates()
+    (facts,) = load_accounts([account.pk], rates)
+    year = facts.history[-BILLS_A_YEAR:]
+    if len(year) < BILLS_A_YEAR:
+        raise Refused(f"The account has {len(year)} of the 12 months needed. Give an amount.")
+    return level_amount([_amount(past, facts, rates, on) for past in year])
+
+
+def _amount(past: Past, facts: AccountFacts, rates: Rates, on: date) -> Decimal:
+    """What was billed or, for usage imported without that, what it costs on the latest factors."""
+    if past.amount is not None:
+        return past.amount
+    for service in facts.services[-1:]:
+        for back in range(-1, BILLS_A_YEAR):
+            end = add_months(on, -back, on_day=1)
+            period = Period(end - DAY * past.period.days, end)
+            with suppress(CannotBill):
+                given = Determinants(
+                    period=period,
+                    usage=in_unit(past, service.tariff.rules.unit, facts, rates).usage,
+                    factors=rates.factors.for_month(service.tariff, period.month),
+                    terms=service.terms[-1][1],
+                    sales_tax_percent=facts.sales_tax_percent,
+                )
+                return price(service.tariff.rules, given).total
+    raise Refused(
+        f"The usage from {past.period} has no amount and cannot be priced. Give an amount."
+    )
+
+
+@transaction.atomic
+def enrol(*, account: Account, on: date, by: str, amount: Decimal | None = None) -> BudgetPlan:
+    """The next 12 bills ask for the level amount."""
+    lock_accounts([account.pk])
+    if account.budget_plans.filter(ended_on=None).exists():
+        raise Refused(f"Account {account} is on the budget plan already.")
+    if not account.contracts.filter(end=None).exists():
+        raise Refused(f"Account {account} is not in service.")
+    amount = suggested_amount(account, on=on) if amount is None else amount
+    if amount <= 0 or amount != cents(amount):
+        raise Refused("The level amount must be a whole number of cents above 0.")
+    return account.budget_plans.create(amount=amount, started_on=on, started_by=by)
+
+
+@transaction.atomic
+def leave(*, account: Account, on: date, reason: str, by: str) -> Decimal:
+    """The running difference falls due, or becomes a credit. Gives that difference."""
+    lock_accounts([account.pk])
+    if not account.budget_plans.filter(ended_on=None).update(ended_on=on):
+        raise Refused(f"Account {account} is not on the budget plan.")
+    return settle(account, on=on, reason=reason, by=by)
+
+
+def settle(account: Account, *, on: date, reason: str, by: str) -> Decimal:
+    if amount := budget_difference(account):
+        kind = Posting.Kind.SETTLEMENT
+        record(
+            [Posting(kind=kind, account=account, date=on, amount=amount, reason=reason, author=by)]
+        )
+        reverse_undue_charges([account.pk])
+    return amount

@@ -1,0 +1,82 @@
+"""Finds the bills that a correction makes wrong."""
+
+from collections.abc import Iterable
+from datetime import date
+
+from django.db.models import Exists, OuterRef, Q, QuerySet
+
+from accounts.models import Account
+from billing.models import Bill
+from billing.runs.cancel import Rebilling
+from billing.runs.pricing import Draft
+from billing.runs.rebill import rebill
+from tariffs.errors import Refused
+from tariffs.models import Correction, Factor
+from tariffs.rating.numbers import plain
+from tariffs.rating.tariff import MONTHLY_FACTORS, THERM_FACTOR
+
+_MOST_NAMED = 20
+
+
+def changed_bills(
+    account: Account, *, today: date, since: date = date.min
+) -> list[tuple[Bill, Draft]]:
+    """Each bill that would come out differently on today's reads, factors and contracts."""
+    first = account.bills.filter(in_force=True, end__gte=since).order_by("start").first()
+    if first is None:
+        return []
+    return rebill(
+        bill=first, how=Rebilling(today, "A check", ""), only_if_changed=True, dry_run=True
+    )
+
+
+def sentence_on(account: Account, *, today: date, since: date = date.min) -> str:
+    try:
+        return naming(old.number for old, _ in changed_bills(account, today=today, since=since))
+    except Refused as refusal:
+        return str(refusal)
+
+
+def bills_on_another_value(factor: Factor) -> QuerySet[Bill]:
+    """The bills that this value governs, and that were priced with some other."""
+    bills = Bill.objects.filter(in_force=True, account__utility=factor.utility_id)
+    if factor.name in MONTHLY_FACTORS:
+        bills = bills.filter(month=factor.month)
+    else:
+        later = Factor.objects.filter(
+            utility=factor.utility_id,
+            name=factor.name,
+            month__gt=factor.month,
+            month__lte=OuterRef("month"),
+        )
+        bills = bills.filter(~Exists(later), month__gte=factor.month)
+    path = "record" if factor.name == THERM_FACTOR else "record__request__factors"
+    used = Q(**{f"{path}__has_key": factor.name})
+    same = Q(**{f"{path}__contains": {factor.name: plain(factor.value)}})
+    return bills.filter(used & ~same).order_by("number")
+
+
+def sentence_on_import(import_id: int, kind: str, *, today: date) -> str:
+    """For an import that replaced reads or factors."""
+    if kind == "factors":
+        factors = Factor.objects.filter(source_import=import_id)
+        found = (bills_on_another_value(f).values_list("number", flat=True) for f in factors)
+        return naming(number for numbers in found for number in numbers.iterator())
+    # The first few accounts are priced again, which also finds the ratchets that follow.
+    replaced = Correction.objects.filter(source_import=import_id, kind="reads").order_by("date")
+    sentences: dict[int, str] = {}
+    for subject, day in replaced.values_list("subject", "date")[:_MOST_NAMED]:
+        meter = subject.removeprefix("meter ")
+        for account in Account.objects.filter(premise__installations__meter__number=meter):
+            if account.pk not in sentences:
+                sentences[account.pk] = sentence_on(account, today=today, since=day)
+    more = ["Only the first corrections were checked."] * (replaced.count() > _MOST_NAMED)
+    return " ".join([*dict.fromkeys(filter(None, sentences.values())), *more])
+
+
+def naming(numbers: Iterable[str]) -> str:
+    named, count = [], 0
+    for count, number in enumerate(numbers, 1):
+        named += [number] * (count <= _MOST_NAMED)
+    more = f" and {count - _MOST_NAMED:,} more" * (count > _MOST_NAMED)
+    return f"These bills now need a rebill: {', '.join(named)}{more}." if named else ""

@@ -1,0 +1,160 @@
+"""Gathers one period's determinants and prices it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from decimal import Decimal
+from typing import Any
+
+from billing.metering.checks import check_use
+from billing.metering.estimates import check_estimates_in_a_row
+from billing.metering.facts import AccountFacts, Held, Past, Service
+from billing.metering.periods import is_daily
+from billing.metering.stretches import Stretch, measure
+from billing.runs.load import Rates
+from billing.runs.true_up import give_back
+from tariffs.rating import gas_days
+from tariffs.rating.demand import ratchet_season
+from tariffs.rating.determinants import Determinants, PastUse
+from tariffs.rating.engine import price
+from tariffs.rating.lines import Priced
+from tariffs.rating.numbers import ZERO, cents, plain, six_places
+from tariffs.rating.period import Period
+from tariffs.rating.request import write_request
+
+
+@dataclass(slots=True)
+class Draft:
+    """A priced period. The fields from `number` on are set when it joins the account."""
+
+    service: Service
+    period: Period
+    priced: Priced
+    ccf: Decimal | None
+    estimated: bool
+    record: dict[str, Any]
+    warning: tuple[str, str] | None
+    number: str = ""
+    sequence: int = 0
+    previous_balance: Decimal = ZERO
+    deferred: Decimal = ZERO
+    replaces_id: int | None = None
+    replaced_total: Decimal = ZERO
+    journal: int | None = None
+
+
+def price_period(
+    facts: AccountFacts,
+    service: Service,
+    period: Period,
+    rates: Rates,
+    *,
+    budget: Decimal | None,
+    check_reads: bool = True,
+) -> Draft:
+    tariff = service.tariff.rules
+    terms = service.terms_on(period.last_day)
+    record = _heading(facts, service, period)
+    given = Determinants(
+        period=period,
+        usage=ZERO,
+        factors=rates.factors.for_month(service.tariff, period.month),
+        terms=terms if budget is None else replace(terms, budget_amount=budget),
+        meter_sizes=_meter_sizes(facts, service, period),
+        history=_demand_history(facts, service, period, rates),
+        sales_tax_percent=facts.sales_tax_percent,
+        services=facts.other_services_for(period),
+    )
+    stretches: list[Stretch] = []
+    ccf = warning = None
+    if is_daily(service, period.start):
+        days = [facts.gas_days[day] for day in period.dates() if day in facts.gas_days]
+        given = replace(given, usage=gas_days.usage_of(days, period), days=days)
+    else:
+        stretches = measure(facts, period)
+        if check_reads:
+            check_estimates_in_a_row(facts, stretches)
+            warning = check_use(facts, period, stretches)
+        ccf = sum((stretch.ccf for stretch in stretches), ZERO)
+        usage = max(ccf, ZERO)
+        if tariff.unit == "therm":
+            therm_factor = rates.factors.therms_per_ccf(facts.utility.pk, period.month)
+            record["therm_factor"] = plain(therm_factor)
+            usage = six_places(usage * therm_factor)
+        given = replace(given, usage=usage)
+    priced = price(tariff, given)
+    record["meters"] = [stretch.as_json() for stretch in stretches]
+    record["request"] = write_request(tariff.key, given)
+    if ccf is not None and ccf < 0:
+        priced = _with_true_up(facts, service, priced, stretches, record)
+
+    estimated = any(stretch.estimated for stretch in stretches)
+    return Draft(service, period, priced, ccf, estimated, record, warning)
+
+
+def _heading(facts: AccountFacts, service: Service, period: Period) -> dict[str, Any]:
+    heading: dict[str, Any] = {
+        "utility": facts.utility.name,
+        "tariff_name": service.tariff.rules.name,
+        "name": facts.name,
+        "service_address": facts.service_address,
+    }
+    if facts.mailing_address:
+        heading["mailing_address"] = facts.mailing_address
+    if period.start == service.start and all(s.end != period.start for s in facts.services):
+        heading["first"] = True
+    if period.end == service.end and all(s.start != period.end for s in facts.services):
+        heading["final"] = True
+    return heading
+
+
+def _meter_sizes(facts: AccountFacts, service: Service, period: Period) -> list[str]:
+    """The meters in place on the last day, so that an exchanged one is charged for once."""
+    if not service.tariff.rules.charges_by_meter:
+        return []
+    meters = facts.meters_during(period.last_day, period.end)
+    for meter in meters:
+        if not meter.size:
+            raise Held("meter", f"Meter {meter.meter} has no size to give its class. Enter it.")
+    return [meter.size for meter in meters]
+
+
+def _demand_history(
+    facts: AccountFacts, service: Service, period: Period, rates: Rates
+) -> list[PastUse]:
+    tariff = service.tariff.rules
+    rules = (version.billing_demand for _, version in tariff.parts(period))
+    seasons = [season for rule in rules if (season := ratchet_season(rule, period.month))]
+    if not seasons:
+        return []
+    return [
+        in_unit(past, tariff.unit, facts, rates)
+        for past in facts.history
+        if any(past.period.month in season for season in seasons)
+    ]
+
+
+def in_unit(past: Past, unit: str, facts: AccountFacts, rates: Rates) -> PastUse:
+    if past.unit == unit:
+        return PastUse(past.period, past.usage, past.billing_demand)
+    factor = rates.factors.therms_per_ccf(facts.utility.pk, past.period.month)
+
+    def converted(quantity: Decimal) -> Decimal:
+        return six_places(quantity * factor if unit == "therm" else quantity / factor)
+
+    demand = past.billing_demand
+    return PastUse(past.period, converted(past.usage), demand and converted(demand))
+
+
+def _with_true_up(
+    facts: AccountFacts,
+    service: Service,
+    priced: Priced,
+    stretches: Sequence[Stretch],
+    record: dict[str, Any],
+) -> Priced:
+    excess = -sum((stretch.ccf for stretch in stretches), ZERO)
+    read = min(stretches, key=lambda stretch: stretch.ccf).closing
+    true_up = give_back(facts, service.tariff.rules, excess, read.id)
+    record["true_up"] = true_up.revisions
+    priced = replace(priced, lines=(*priced.lines, *true_up.lines), usage=true_up.usage)
+    return priced if priced.total > 0 else replace(priced, late_charge=cents(ZERO))
