@@ -48,10 +48,14 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
 
 def _item(title: str, icon: str, model: str, query: str = "") -> dict[str, Any]:
     app, name = model.split(".")
+    url = reverse_lazy(f"admin:{app}_{name}_changelist")
     return {
         "title": title,
         "icon": icon,
-        "link": format_lazy("{}{}", reverse_lazy(f"admin:{app}_{name}_changelist"), query),
+        "link": format_lazy("{}{}", url, query),
+        "active": lambda request: (
+            request.path.startswith(str(url)) and bool(query) == ("suspense" in request.GET)
+        ),
         "permission": lambda request: request.user.has_perm(f"{app}.view_{name}"),
     }
 

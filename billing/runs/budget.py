@@ -55,4 +55,6 @@ def carry_budget(
         note["difference"] = str(facts.deferred + change)
         return change
     note.pop("difference", None)
+    if "settled" in note:
+        note["settled"] = str(Decimal(note["settled"]) + change)
     return ZERO

@@ -5,6 +5,7 @@ from typing import Any
 from django.utils import timezone
 
 from billing.models import Bill
+from billing.runs.affected import sentence_on
 from billing.runs.cancel import Rebilling
 from billing.runs.rebill import rebill
 from billing.runs.run import report_of, start_rebill
@@ -55,6 +56,8 @@ class Command(command.Command):
         if bill is None:
             raise Refused(f"Account {quoted(number)} has no bill in force for {month:%Y-%m}.")
         pairs = rebill(bill=bill, how=how, dry_run=dry_run)
+        if not dry_run and (earlier := sentence_on(bill.account, today=how.bill_date)):
+            self.note(earlier)
         return {
             "billed": len(pairs),
             "held": 0,
