@@ -42,12 +42,6 @@ class CycleAdmin(KeptAdmin):
     fixed_fields = ["utility"]
 
 
-@admin.register(models.Supplier)
-class SupplierAdmin(KeptAdmin):
-    list_display = ["name", "utility"]
-    fixed_fields = ["utility"]
-
-
 @admin.register(models.Meter)
 class MeterAdmin(KeptAdmin):
     list_display = ["number", "size"]
@@ -125,10 +119,4 @@ class ContractAdmin(KeptAdmin):
 @admin.register(models.UsagePeriod)
 class UsagePeriodAdmin(ReadOnlyAdmin):
     list_display = ["account", "start", "end", "usage", "unit", "billing_demand", "estimated"]
-    search_fields = ["account__number"]
-
-
-@admin.register(models.GasDay)
-class GasDayAdmin(ReadOnlyAdmin):
-    list_display = ["account", "date", "used", "delivered", "withdrawn", "injected"]
     search_fields = ["account__number"]

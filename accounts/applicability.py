@@ -67,8 +67,7 @@ def _terms_breaches(tariff: Tariff, version: Version, terms: ContractTerms) -> I
         chosen = getattr(priced, option)
         if chosen != getattr(Terms(), option) and not _offers(tariff, option):
             yield option, f"{tariff.key} has no option for {_option_name(option, chosen)}"
-    if terms.supplier and terms.supply != "supplier":
-        yield "supply", f"A supplier is named, so supply must be supplier, not {terms.supply}"
+    yield from _supplier_breaches(version, terms)
     for rule in rules.options:
         if rule.when.holds(priced):
             chosen = " and ".join(_option_name(*pair) for pair in rule.when if pair[1] is not None)
@@ -79,6 +78,17 @@ def _terms_breaches(tariff: Tariff, version: Version, terms: ContractTerms) -> I
                 yield "supply", f"{needs} supply to be {' or '.join(rule.supply)}"
             if rule.automatic_reading and not terms.automatic_reading:
                 yield "automatic_reading", f"{needs} automatic meter reading"
+
+
+def _supplier_breaches(version: Version, terms: ContractTerms) -> Iterator[Breach]:
+    supplier = terms.group.supplier if terms.group else None
+    agent = supplier.agent_of if supplier else None
+    if supplier and terms.supply != (supply := "self" if agent else "supplier"):
+        yield "supply", f"{supplier} is named, so supply must be {supply}, not {terms.supply}"
+    if terms.supply == "self" and version.transport:
+        pipelines = version.transport.pipelines.agents_bid_on
+        if not (supplier and agent == terms.contract.account and supplier.approved_on in pipelines):
+            yield "supply", f"Its own agent must be an approved bidder on {' or '.join(pipelines)}"
 
 
 def _offers(tariff: Tariff, option: str) -> bool:

@@ -6,13 +6,13 @@ from typing import IO, Any
 from django import forms
 from django.utils import timezone
 
-from accounts.imports.gas_days import GasDayImporter
 from accounts.imports.reads import ReadImporter
 from accounts.imports.usage import UsageImporter
 from billing.autopay.notices import BankNoticeImporter
 from billing.ledger.opening import AccountAndBalanceImporter
 from billing.payments.receive import PaymentImporter
 from billing.runs.affected import sentence_on_import
+from billing.transport.gas_days import GasDayImporter
 from tariffs.errors import quoted
 from tariffs.factors import FactorImporter
 from tariffs.importing.job import Importer, Report
@@ -35,6 +35,10 @@ class CheckedFactorImporter(_NamesAffectedBills, FactorImporter):
     pass
 
 
+class CheckedGasDayImporter(_NamesAffectedBills, GasDayImporter):
+    pass
+
+
 IMPORTERS: dict[str, type[Importer]] = {
     importer.kind: importer
     for importer in (
@@ -43,7 +47,7 @@ IMPORTERS: dict[str, type[Importer]] = {
         AccountAndBalanceImporter,
         CheckedFactorImporter,
         UsageImporter,
-        GasDayImporter,
+        CheckedGasDayImporter,
         BankNoticeImporter,
     )
 }

@@ -9,6 +9,8 @@ _CLERKS_MAY = (
     Q(content_type__app_label="accounts")
     | Q(content_type__model__in=["budgetplan", "servicecharge", "mandate", "banknotice"])
     | Q(content_type__model__in=["worksheet", "supplyestimate", "gascost"])
+    | Q(content_type__model__in=["nomination", "monthlyestimate", "balancingstatement"])
+    | Q(codename__in=["add_supplychange", "add_bankingelection", "change_curtailedaccount"])
     | Q(codename__in=["add_billingrun", "change_readwarning", "add_posting", "rebill"])
 ) & ~Q(codename="approve_worksheet")
 

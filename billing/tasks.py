@@ -6,6 +6,7 @@ from django.utils import timezone
 from billing.payments.late import assess_late_charges
 from billing.payments.reminders import send_reminders
 from billing.runs import chunk, run
+from billing.transport import notices
 from config.celery import app
 
 
@@ -19,6 +20,12 @@ def tick() -> None:
     """Beat sends this every minute."""
     run.start_due_cycles(timezone.localdate())
     run.resume_stalled(timezone.now())
+    send_notices.delay()
+
+
+@app.task
+def send_notices() -> None:
+    notices.send_notices()
 
 
 @app.task

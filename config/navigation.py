@@ -22,6 +22,18 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("Bank notices", "undo", "billing.banknotice"),
         ("Ledger", "account_balance", "billing.ledgerentry"),
     ],
+    "Transport": [
+        ("Supplier groups", "hub", "accounts.supplygroup"),
+        ("Suppliers", "factory", "accounts.supplier"),
+        ("Nominations", "fact_check", "billing.nomination"),
+        ("Gas days", "today", "accounts.gasday"),
+        ("Supply changes", "swap_horiz", "billing.supplychange"),
+        ("Bank grants", "propane_tank", "billing.bankgrant"),
+        ("Balancing", "balance", "billing.balancingstatement"),
+        ("Flow orders", "valve", "billing.floworder"),
+        ("Curtailments", "block", "billing.curtailment"),
+        ("Notices", "mail", "billing.notice"),
+    ],
     "Gas cost": [
         ("Worksheets", "calculate", "billing.worksheet"),
         ("Monthly costs", "local_shipping", "billing.gascost"),

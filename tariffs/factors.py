@@ -15,7 +15,7 @@ from tariffs.importing.table import Row
 from tariffs.models import Correction, Factor, Utility
 from tariffs.rating.errors import MissingFactor
 from tariffs.rating.numbers import plain
-from tariffs.rating.tariff import THERM_FACTOR
+from tariffs.rating.tariff import MONTHLY_FACTORS, THERM_FACTOR
 
 
 class FactorTable:
@@ -46,11 +46,14 @@ class FactorTable:
             }
         return self._resolved[tariff.id, month]
 
-    def therms_per_ccf(self, utility_id: int, month: date) -> Decimal:
-        value = self.value(utility_id, THERM_FACTOR, month, monthly=True)
+    def need(self, utility_id: int, name: str, month: date) -> Decimal:
+        value = self.value(utility_id, name, month, monthly=name in MONTHLY_FACTORS)
         if value is None:
-            raise MissingFactor(THERM_FACTOR, month)
+            raise MissingFactor(name, month)
         return value
+
+    def therms_per_ccf(self, utility_id: int, month: date) -> Decimal:
+        return self.need(utility_id, THERM_FACTOR, month)
 
 
 def check_factor_name(name: str, utility: Utility, known: set[str]) -> None:

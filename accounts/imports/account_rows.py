@@ -19,6 +19,7 @@ from accounts.models import (
     Premise,
     Read,
     Supplier,
+    SupplyGroup,
 )
 from accounts.volume import BASE_PSIG, check_fits
 from tariffs.catalog import Catalog
@@ -26,6 +27,7 @@ from tariffs.errors import quoted
 from tariffs.importing.columns import ACCOUNT_NAMES, METER_NAMES, YES_NO, Column, choices
 from tariffs.importing.table import Row
 from tariffs.models import ImportRecord
+from tariffs.rating.tariff import Version
 
 COLUMNS = (
     Column("account", "id", ACCOUNT_NAMES, required=True),
@@ -169,7 +171,7 @@ class NewAccount:
             minimum_bill=get("minimum_bill"),
             delivery=get("delivery", "standard"),
             supply=get("supply", "utility"),
-            supplier=Supplier(name=self.values["supplier"]) if get("supplier") else None,
+            group=self._group(self.tariff.rules.nearest_version(start)),
             banking=get("banking", True),
             automatic_reading=get("delivery") == "basic",
         )
@@ -196,6 +198,15 @@ class NewAccount:
             )
         self._already_installed: list[Installation] = []
 
+    def _group(self, version: Version) -> SupplyGroup | None:
+        """Unsaved. An imported agent is taken to be approved on the first pipeline that counts."""
+        if "supplier" in self.values:
+            return SupplyGroup(supplier=Supplier(name=self.values["supplier"]))
+        if self.values.get("supply") == "self" and version.transport:
+            pipeline = next(iter(version.transport.pipelines.agents_bid_on), "")
+            return SupplyGroup(supplier=Supplier(agent_of=self.account, approved_on=pipeline))
+        return None
+
     def compare_with(self, stored: Account, reads: Mapping[tuple[str, date], Decimal]) -> None:
         """A stored account may be repeated or given more meters. A file never changes it."""
         contracts = list(stored.contracts.all())
@@ -214,7 +225,7 @@ class NewAccount:
             "cycle": stored.cycle and stored.cycle.code,
             "opening_balance": stored.opening_balance,
             "contract_demand": terms.demand,
-            "supplier": terms.supplier and terms.supplier.name,
+            "supplier": terms.group and terms.group.supplier.name,
         } | {
             name: getattr(terms, name) for name in ("minimum_bill", "delivery", "supply", "banking")
         }

@@ -16,7 +16,7 @@ from accounts.models import (
     Meter,
     Premise,
     Read,
-    Supplier,
+    SupplyGroup,
 )
 from tariffs.catalog import load_catalog
 from tariffs.errors import quoted
@@ -36,7 +36,7 @@ class AccountImporter(Importer):
     def load(self, rows: Iterable[Row]) -> None:
         self.catalog = load_catalog()
         self.cycles = {(c.utility_id, c.code): c for c in Cycle.objects.all()}
-        self.suppliers = {(s.utility_id, s.name.casefold()): s for s in Supplier.objects.all()}
+        self.groups: dict[tuple[int, str], SupplyGroup] = {}
         cycles_before = len(self.cycles)
         for groups in batched(self._by_account(rows), 1000):
             self._load_batch(groups)
@@ -67,7 +67,7 @@ class AccountImporter(Importer):
             .select_related("customer", "premise", "cycle")
             .prefetch_related(
                 Prefetch("contracts", Contract.objects.order_by("start")),
-                "contracts__terms__supplier",
+                "contracts__terms__group__supplier",
                 Prefetch("premise__installations", Installation.objects.order_by("start")),
                 "premise__installations__meter",
             )
@@ -110,10 +110,12 @@ class AccountImporter(Importer):
     def _store(self, accepted: list[NewAccount]) -> None:
         fresh = [new for new in accepted if new.account.pk is None]
         for new in fresh:
-            self._link_cycle_and_supplier(new)
+            self._link_cycle(new)
         Customer.objects.bulk_create(new.account.customer for new in fresh)
         Premise.objects.bulk_create(new.account.premise for new in fresh)
         Account.objects.bulk_create(new.account for new in fresh)
+        for new in fresh:
+            new.terms.group = new.terms.group and self._saved(new.terms.group, new.account)
         Contract.objects.bulk_create(new.contract for new in fresh)
         ContractTerms.objects.bulk_create(new.terms for new in fresh)
         Meter.objects.bulk_create(each.meter for new in accepted for each in new.installations)
@@ -121,14 +123,20 @@ class AccountImporter(Importer):
         Read.objects.bulk_create(read for new in accepted for read in new.reads)
         self.opened(fresh)
 
-    def _link_cycle_and_supplier(self, new: NewAccount) -> None:
+    def _link_cycle(self, new: NewAccount) -> None:
         utility = new.account.utility
         if code := new.values.get("cycle"):
             if (utility.pk, code) not in self.cycles:
                 self.cycles[utility.pk, code] = Cycle.objects.create(utility=utility, code=code)
             new.account.cycle = self.cycles[utility.pk, code]
-        if name := new.values.get("supplier"):
-            key = utility.pk, name.casefold()
-            if key not in self.suppliers:
-                self.suppliers[key] = Supplier.objects.create(utility=utility, name=name)
-            new.terms.supplier = self.suppliers[key]
+
+    def _saved(self, group: SupplyGroup, account: Account) -> SupplyGroup:
+        if group.supplier.agent_of:
+            return SupplyGroup.for_own_agent(account, group.supplier.approved_on)
+        name = group.supplier.name
+        if (key := (account.utility_id, name.casefold())) not in self.groups:
+            supplier, _ = account.utility.suppliers.get_or_create(
+                name__iexact=name, defaults={"name": name}
+            )
+            self.groups[key] = supplier.groups.get_or_create(name="")[0]
+        return self.groups[key]

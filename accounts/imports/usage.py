@@ -18,7 +18,6 @@ from tariffs.importing.numbers import bounded
 from tariffs.importing.table import Row, batched
 from tariffs.importing.text import detect_encoding
 from tariffs.importing.units import UNITS, gas_unit
-from tariffs.models import Correction
 from tariffs.rating.numbers import plain, six_places
 from tariffs.rating.period import DAY
 
@@ -209,7 +208,7 @@ class UsageImporter(Importer):
             return
         else:
             for old in clashes:
-                self._replace(row["account"], old, new)
+                self.keep_old(f"account {row['account']}", old.start, *map(_described, (old, new)))
                 old.delete()
             known[first:last] = [new]
             self.record.replaced += bool(clashes)
@@ -223,17 +222,6 @@ class UsageImporter(Importer):
         if note not in ("y", "yes", "true", "1"):
             return False
         return self.table.header.found["notes"].text.casefold().startswith("estimat")
-
-    def _replace(self, account: str, old: UsagePeriod, new: UsagePeriod) -> None:
-        Correction.objects.create(
-            kind=self.kind,
-            subject=f"account {account}",
-            date=old.start,
-            old_value=_described(old),
-            new_value=_described(new),
-            corrected_by=self.record.imported_by,
-            source_import=self.record,
-        )
 
 
 def _described(period: UsagePeriod) -> str:

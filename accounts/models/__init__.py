@@ -1,4 +1,4 @@
-from accounts.models.contracts import Contract, ContractTerms, Supplier
+from accounts.models.contracts import Contract, ContractTerms, Supplier, SupplyGroup
 from accounts.models.customers import Account, Customer, Cycle, Premise
 from accounts.models.meters import GasDay, Installation, Meter, Read, UsagePeriod
 
@@ -14,5 +14,6 @@ __all__ = [
     "Premise",
     "Read",
     "Supplier",
+    "SupplyGroup",
     "UsagePeriod",
 ]

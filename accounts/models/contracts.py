@@ -12,8 +12,25 @@ from tariffs.rating.period import add_months
 
 
 class Supplier(models.Model):
+    """A company that sells gas to the utility's customers, or a customer that is its own agent."""
+
     utility = models.ForeignKey(Utility, models.PROTECT, related_name="suppliers")
-    name = models.CharField(max_length=500)
+    name = models.CharField(max_length=600)
+    email = models.EmailField(blank=True, help_text="For notices and statements.")
+    account = models.OneToOneField(
+        Account,
+        models.PROTECT,
+        null=True,
+        blank=True,
+        related_name="+",
+        help_text="Where its statements are posted. One is made with the first of them.",
+    )
+    agent_of = models.OneToOneField(
+        Account, models.PROTECT, null=True, editable=False, related_name="+"
+    )
+    approved_on = models.CharField(
+        max_length=100, blank=True, help_text="The pipeline that approved an agent as a bidder."
+    )
 
     class Meta:
         ordering = ["name"]
@@ -23,6 +40,28 @@ class Supplier(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+
+class SupplyGroup(models.Model):
+    """Customers whose imbalances are netted together. A supplier's first group has no name."""
+
+    supplier = models.ForeignKey(Supplier, models.PROTECT, related_name="groups")
+    name = models.CharField(max_length=100, blank=True)
+    pool = models.BooleanField("a pool", default=False)
+
+    class Meta:
+        ordering = ["supplier__name", "name"]
+        constraints = [models.UniqueConstraint(fields=["supplier", "name"], name="one_group_name")]
+
+    def __str__(self) -> str:
+        return f"{self.supplier}, {self.name}" if self.name else str(self.supplier)
+
+    @classmethod
+    def for_own_agent(cls, account: Account, pipeline: str) -> "SupplyGroup":
+        name = f"{account.customer} ({account}), as its own agent"
+        values = {"utility": account.utility, "name": name, "approved_on": pipeline}
+        supplier, _ = Supplier.objects.update_or_create(agent_of=account, defaults=values)
+        return supplier.groups.get_or_create(name="")[0]
 
 
 class Contract(models.Model):
@@ -98,7 +137,9 @@ class ContractTerms(models.Model):
     )
     delivery = models.CharField(max_length=10, choices=Delivery, default=Delivery.STANDARD)
     supply = models.CharField(max_length=10, choices=Supply, default=Supply.UTILITY)
-    supplier = models.ForeignKey(Supplier, models.PROTECT, null=True, blank=True)
+    group = models.ForeignKey(
+        SupplyGroup, models.PROTECT, null=True, blank=True, verbose_name="supplier group"
+    )
     banking = models.BooleanField(default=True)
     automatic_reading = models.BooleanField(default=False)
 

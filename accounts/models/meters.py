@@ -123,7 +123,7 @@ class GasDay(Imported):
     nominated = ExactField()
     withdrawn = ExactField(default=Decimal(0))
     injected = ExactField(default=Decimal(0))
-    pipeline = models.CharField(max_length=500, blank=True)
+    pipelines = models.JSONField(default=dict, help_text="Therms nominated, by pipeline.")
 
     class Meta:
         constraints = [

@@ -7,6 +7,8 @@ from billing.admin import (  # noqa: F401
     gas_cost,
     imports,
     meters,
+    orders,
     postings,
     runs,
+    transport,
 )

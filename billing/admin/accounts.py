@@ -18,6 +18,7 @@ from billing.admin.money_screens import Adjust, Refund, TakePayment, TransferBal
 from billing.admin.move_screens import ChangeRate, MoveIn, MoveOut
 from billing.admin.plan_screens import AddService, JoinBudgetPlan, LeaveBudgetPlan, StartAutopay
 from billing.admin.rebill_screens import CheckBills
+from billing.admin.transport_screens import BANK, SUPPLY
 from billing.ledger.balances import budget_difference, with_balance
 from billing.payments.debts import load_debts
 from billing.runs.run import bill_now, report_of
@@ -81,6 +82,7 @@ class AccountAdmin(KeptAdmin):
         ("Plans", [JoinBudgetPlan, LeaveBudgetPlan, StartAutopay, AddService]),
         ("Meters", [EnterRead, EstimateRead, AddMeter]),
         ("Service", [MoveOut, MoveIn, ChangeRate]),
+        ("Transport", [*SUPPLY, *BANK]),
     ]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Account]:

@@ -14,7 +14,7 @@ from tariffs.models import Tariff
 _CONTRACT = ("term_months", "renews", "annual_usage", "waiver_reason")
 _TERMS = (
     *("use", "demand", "minimum_bill", "cost_recovery"),
-    *("delivery", "supply", "supplier", "banking", "automatic_reading"),
+    *("delivery", "supply", "group", "banking", "automatic_reading"),
 )
 
 

@@ -101,6 +101,9 @@ class ServiceChargeAdmin(KeptAdmin):
 
     def get_form(self, request: HttpRequest, obj: Any = None, **options: Any) -> Any:
         form = super().get_form(request, obj, **options)
+        if obj and obj.factor and "amount" in form.base_fields:
+            form.base_fields["amount"].required = False
+            form.base_fields["amount"].help_text = f"Blank: priced by {obj.factor}."
         if obj and "end" in form.base_fields:
             form.base_fields["end"].validators.append(MinValueValidator(obj.start + DAY))
         return form

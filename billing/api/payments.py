@@ -1,6 +1,5 @@
 """POST /api/v1/payments/. The reference makes a retry safe."""
 
-import datetime
 from decimal import Decimal
 
 from rest_framework import serializers
@@ -10,21 +9,16 @@ from rest_framework.response import Response
 from rest_framework.views import APIView
 
 from billing.api.errors import invalid_response, refusal_response
+from billing.api.fields import DayField
 from billing.payments.receive import Payment, ReferenceTaken, take_payment
-from tariffs.rating.values import FIRST_YEAR, LAST_YEAR
 
 
 class PaymentSerializer(serializers.Serializer):
     account = serializers.CharField(max_length=40)
-    date = serializers.DateField()
+    date = DayField()
     amount = serializers.DecimalField(max_digits=14, decimal_places=2, min_value=Decimal("0.01"))
     reference = serializers.CharField(max_length=40)
     method = serializers.CharField(max_length=500, required=False, allow_blank=True)
-
-    def validate_date(self, day: datetime.date) -> datetime.date:
-        if not FIRST_YEAR <= day.year <= LAST_YEAR:
-            raise serializers.ValidationError(f"Use a year from {FIRST_YEAR} to {LAST_YEAR}.")
-        return day
 
 
 class PaymentView(APIView):

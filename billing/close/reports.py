@@ -74,7 +74,7 @@ def _revenue(month: date) -> Iterator[Sequence[Any]]:
         "SELECT u.code, book, -sum(amount) FROM billing_ledgerentry e "
         "JOIN accounts_account a ON a.id = e.account_id "
         "JOIN tariffs_utility u ON u.id = a.utility_id "
-        "WHERE book IN ('late_charges', 'adjustments') "
+        "WHERE book IN ('late_charges', 'adjustments', 'balancing') "
         "AND posted_on >= %(start)s AND posted_on < %(end)s GROUP BY 1, 2 ORDER BY 1, 2",
         _span(month),
     ):
@@ -138,7 +138,7 @@ def _journal(month: date) -> Iterator[Sequence[Any]]:
         yield *names, max(amount, NOTHING), max(-amount, NOTHING), amount
 
 
-_INCOME = [Book.REVENUE, Book.OTHER_SERVICES, Book.LATE_CHARGES, Book.ADJUSTMENTS]
+_INCOME = [Book.REVENUE, Book.OTHER_SERVICES, Book.LATE_CHARGES, Book.ADJUSTMENTS, Book.BALANCING]
 REPORTS = {
     "aged": Report(
         "Aged receivables",

@@ -18,6 +18,13 @@ _TRADES = "Laundry Bakery Foundry Brewery Ceramics Plastics Dairy Textiles"
 # Percent of January's heating, by calendar month.
 _HEATING = (100, 90, 58, 27, 8, 0, 0, 0, 2, 14, 47, 86)
 
+_TRANSPORT_PRICES = {
+    **{"a1": "75", "a2": "0.45", "a3": "0.02", "a4": "0.6", "a7": "40", "a8": "100"},
+    **{"a9": "0.05", "s2": "0.3", "s3": "0.9", "storage_cost": "0.4"},
+}
+# Each of the supplier's customers is granted this bank.
+BANK_THERMS = 15_000
+
 Record = dict[str, Any]
 
 
@@ -62,6 +69,8 @@ class DemoFiles:
         yield factor("cps", "government_percent", first, "1.5")
         yield factor("citizens", "rider_a", first, "0.002")
         yield factor("citizens", "rider_c", first, "-0.001")
+        for name, price in _TRANSPORT_PRICES.items():
+            yield factor("citizens", name, first, price)
         for month in self.months:
             cost = 3400 + 16 * _HEATING[month.month - 1] + self.random.randint(0, 400)
             yield factor("cps", "gas_cost", month, Decimal(cost).scaleb(-4))
@@ -114,8 +123,8 @@ class DemoFiles:
             meter = f"M{number}{'ABC'[position]}"
             shares = [use(period) // 4**position for period in periods]
             self._meter(account, meter, size, [] if basic else periods, shares, n if home else 0)
-        if basic:
-            self._gas_days(number, periods, [use(period) for period in periods], spread=6 * (n - 9))
+        if "supplier" in account:
+            self._gas_days(number, periods, [use(period) for period in periods], 5 * (n - 6))
 
     def _meter(
         self, account: Record, meter: str, size: str, periods: list[Period], uses: list[int], n: int
@@ -148,6 +157,12 @@ class DemoFiles:
         for period, monthly in zip(periods, uses, strict=True):
             for day in period.dates():
                 used = monthly * self.random.randint(85, 115) // (100 * period.days)
-                delivered = used * self.random.randint(100 - spread, 100 + spread) // 100
+                # A little is banked each summer day, and drawn from December to February.
+                injected = 60 if 4 <= day.month <= 10 else 0
+                withdrawn = {12: 150, 1: 90, 2: 45}.get(day.month, 0)
+                wanted = used + injected - withdrawn
+                delivered = wanted * self.random.randint(100 - spread, 100 + spread) // 100
                 flows = {"account": number, "date": day, "used": used, "delivered": delivered}
-                self.files["gas_days"].append(flows)
+                self.files["gas_days"].append(
+                    flows | {"injected": injected, "withdrawn": withdrawn}
+                )

@@ -3,6 +3,8 @@
 import secrets
 from collections.abc import Callable, Iterator
 from datetime import date
+from decimal import Decimal
+from typing import Any
 
 from django.contrib.auth.models import Group, User
 from django.db import transaction
@@ -10,9 +12,10 @@ from django.db.models import Value
 from django.db.models.functions import Concat
 
 from accounts.models import Account, Cycle
-from billing.demo.invent import ILLUSTRATIVE, READ_DAYS, DemoFiles
-from billing.demo.money import import_rows, set_up_money
+from billing.demo.invent import BANK_THERMS, ILLUSTRATIVE, READ_DAYS, DemoFiles
+from billing.demo.money import BY, import_rows, set_up_money
 from billing.roles import CLERK
+from billing.transport.banking import grant_one
 from tariffs.errors import Refused
 from tariffs.models import Factor, Utility
 from tariffs.rating.period import add_months
@@ -31,6 +34,8 @@ def load_demo(today: date, say: Callable[[str], None]) -> list[date]:
         raise Refused("This database is in use, so the demo stays out. Give it an empty home.")
     months = [add_months(today, -back, on_day=1) for back in range(MONTHS, 0, -1)]
     for kind, rows in DemoFiles(months).files.items():
+        if kind == "gas_days":
+            _set_up_transport(months)
         import_rows(kind, rows)
         say(f"  Imported {len(rows):,} rows of {kind.replace('_', ' ')}")
     set_up_money(months)
@@ -41,6 +46,26 @@ def load_demo(today: date, say: Callable[[str], None]) -> list[date]:
         first = add_months(today, 1, on_day=day)
         Cycle.objects.filter(code=code).update(read_day=day, next_read_on=first)
     return months
+
+
+def _set_up_transport(months: list[date]) -> None:
+    """The banks start as full as a customer who had followed the demo's pattern would have them."""
+    first, citizens = months[0], Utility.objects.get(code="citizens")
+    citizens.suppliers.update(email="supplier@example.com")
+    in_store = {11: 15_000, 12: 15_000, 1: 10_350, 2: 7_560, 3: 6_300}.get(first.month, 750)
+    for account in Account.objects.filter(contracts__terms__supply="supplier"):
+        grant: dict[str, Any] = {
+            "account": account,
+            "therms": Decimal(BANK_THERMS),
+            "basis": ILLUSTRATIVE,
+            "by": BY,
+        }
+        grant_one(on=first, in_store=Decimal(in_store), **grant)
+        for april in (month for month in months[1:] if month.month == 4):
+            grant_one(on=april, in_store=Decimal(0), **grant)
+    for year in (months[-1].year, months[-1].year + 1):
+        dates = {"first_day": date(year, 2, 1), "last_day": date(year, 2, 28)}
+        citizens.election_periods.create(source=ILLUSTRATIVE, **dates)
 
 
 def new_logins() -> Iterator[tuple[str, str, str]]:

@@ -1,7 +1,5 @@
 """The demo's money: plans, payments, late charges and a gas cost worksheet. All invented."""
 
-import csv
-import io
 from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
@@ -22,6 +20,7 @@ from billing.models import (
 from billing.payments.budget import enrol
 from billing.payments.late import assess_late_charges
 from billing.payments.services import add_service
+from billing.transport.statements import run_balancing
 from tariffs.importing.options import Options
 from tariffs.models import Utility
 from tariffs.rating.numbers import cents
@@ -33,11 +32,7 @@ _ROUTING_NUMBER = "123456780"
 
 
 def import_rows(kind: str, rows: Sequence[Record]) -> None:
-    out = io.StringIO()
-    writer = csv.DictWriter(out, list({name: None for row in rows for name in row}))
-    writer.writeheader()
-    writer.writerows(rows)
-    IMPORTERS[kind](Options(), by=BY).run(io.BytesIO(out.getvalue().encode()), f"demo-{kind}.csv")
+    IMPORTERS[kind](Options(), by=BY).run_rows(rows, f"demo-{kind}.csv")
 
 
 def set_up_money(months: Sequence[date]) -> None:
@@ -99,6 +94,7 @@ def collect(month: date, today: date) -> None:
         )
     if payments:
         import_rows("payments", payments)
+    run_balancing(month=month, on=min(add_months(month, 1, on_day=5), today), by=BY)
     assess_late_charges(as_of=min(add_months(month, 1, on_day=22), today))
 
     cps = Utility.objects.get(code="cps")

@@ -121,6 +121,23 @@ _CHECKS = {
         LEFT JOIN billing_posting p ON p.id = d.payment_id
         GROUP BY f.id HAVING -sum(p.amount) IS DISTINCT FROM f.total
     """,
+    "Balancing statement {} posted {}, but its lines add up to {}": """
+        SELECT s.id, p.amount, lines.amount
+        FROM billing_balancingstatement s JOIN billing_posting p ON p.id = s.posting_id, LATERAL (
+            SELECT coalesce(sum((line ->> 'amount')::numeric), 0) AS amount
+            FROM jsonb_array_elements(s.lines) AS line
+        ) lines WHERE p.amount <> lines.amount
+    """,
+    "Account {} banked {} therms on {}, but its bank's ledger has {}": """
+        SELECT a.number, sum(flowed), date, sum(posted) FROM (
+            SELECT account_id, date, injected - withdrawn AS flowed, 0 AS posted
+            FROM accounts_gasday
+            UNION ALL
+            SELECT account_id, date, 0, therms FROM billing_bankentry
+            WHERE kind IN ('injection', 'withdrawal')
+        ) moves JOIN accounts_account a ON a.id = account_id
+        GROUP BY a.id, date HAVING sum(flowed) <> sum(posted)
+    """,
     "The month {} closed with {} entries and {} receivable, but now has {} and {}": """
         SELECT to_char(month, 'YYYY-MM'), entries, receivable, now.* FROM (
             SELECT * FROM billing_closedmonth ORDER BY month DESC LIMIT 1

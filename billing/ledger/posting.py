@@ -24,6 +24,8 @@ OTHER_BOOK: dict[str, Book] = {
     Kind.LATE_CHARGE: Book.LATE_CHARGES,
     Kind.LATE_REVERSAL: Book.LATE_CHARGES,
     Kind.WAIVER: Book.LATE_CHARGES,
+    Kind.BALANCING: Book.BALANCING,
+    Kind.BALANCING_REVERSAL: Book.BALANCING,
     Kind.SETTLEMENT: Book.BUDGET,
 }
 _COLUMNS = [f.attname for f in Posting._meta.fields if f.name != "entered_at"]

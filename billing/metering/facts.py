@@ -5,9 +5,10 @@ from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from billing.models import CurtailedAccount, ServiceCharge, SupplyGap
 from tariffs.catalog import StoredTariff
 from tariffs.models import Utility
-from tariffs.rating.determinants import DayFlow, OtherService, Terms
+from tariffs.rating.determinants import DayFlow, Terms
 from tariffs.rating.errors import CannotBill
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import Period
@@ -89,6 +90,15 @@ class Budget:
 
 
 @dataclass(slots=True)
+class TransportFacts:
+    # The bank's fills and buy-backs: date, kind and therms.
+    season_ends: list[tuple[date, str, Decimal]] = field(default_factory=list)
+    bank_years: set[date] = field(default_factory=set)
+    gaps: list[SupplyGap] = field(default_factory=list)
+    curtailments: list[CurtailedAccount] = field(default_factory=list)
+
+
+@dataclass(slots=True)
 class AccountFacts:
     id: int
     number: str
@@ -103,7 +113,8 @@ class AccountFacts:
     balance: Decimal = ZERO
     deferred: Decimal = ZERO
     budget: Budget | None = None
-    other_services: list[tuple[date, date, OtherService]] = field(default_factory=list)
+    other_services: list[ServiceCharge] = field(default_factory=list)
+    transport: TransportFacts = field(default_factory=TransportFacts)
     services: list[Service] = field(default_factory=list)
     meters: list[Placed] = field(default_factory=list)
     history: list[Past] = field(default_factory=list)
@@ -111,13 +122,6 @@ class AccountFacts:
 
     def meters_during(self, start: date, end: date) -> list[Placed]:
         return [meter for meter in self.meters if meter.start < end and start < meter.end]
-
-    def other_services_for(self, period: Period) -> list[OtherService]:
-        return [
-            service
-            for start, end, service in self.other_services
-            if (start <= period.last_day < end if service.monthly else start in period)
-        ]
 
     def bill_ending(self, day: date) -> Past | None:
         return next((p for p in reversed(self.history) if p.bill and p.period.end == day), None)

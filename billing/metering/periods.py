@@ -12,10 +12,13 @@ def is_daily(service: Service, day: date) -> bool:
 
 
 def must_close_by(service: Service, start: date) -> date:
-    """The contract's end, or the day on which it changes between reads and gas days."""
+    """The contract's end, or a change between reads and gas days, or to or from our own gas."""
+
+    def basis(day: date) -> tuple[bool, bool]:
+        return is_daily(service, day), service.terms_on(day).supply == "utility"
+
     changes = (day for day, _ in service.terms if start < day < service.end)
-    switches = (day for day in changes if is_daily(service, day) != is_daily(service, start))
-    return next(switches, service.end)
+    return next((day for day in changes if basis(day) != basis(start)), service.end)
 
 
 def unread(facts: AccountFacts, start: date, end: date) -> list[Placed]:

@@ -21,6 +21,7 @@ class Book(models.TextChoices):
     TRANSFERS = "transfers"
     LATE_CHARGES = "late_charges", "Late charges"
     ADJUSTMENTS = "adjustments"
+    BALANCING = "balancing"
     BAD_DEBT = "bad_debt", "Bad debt"
 
 
@@ -95,6 +96,8 @@ class Posting(models.Model):
         LATE_REVERSAL = "late_reversal", "Late charge reversed"
         WAIVER = "waiver", "Late charge waived"
         CANCELLATION = "cancellation", "Bill cancelled"
+        BALANCING = "balancing", "Balancing statement"
+        BALANCING_REVERSAL = "balancing_reversal", "Balancing statement replaced"
         SETTLEMENT = "settlement", "Budget plan settled"
 
     id = models.BigIntegerField("journal", primary_key=True)

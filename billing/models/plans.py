@@ -1,11 +1,14 @@
 """What an account has on its bills besides gas: a budget plan, other services, reminders."""
 
+from decimal import Decimal
+from typing import Self
+
 from django.db import models
 from django.db.models.functions import Now
 
 from accounts.models import Account
 from billing.models.bills import Bill
-from tariffs.database import check, ends_after_start, money_field
+from tariffs.database import ExactField, check, ends_after_start, money_field
 
 
 class BudgetPlan(models.Model):
@@ -37,7 +40,12 @@ class ServiceCharge(models.Model):
 
     account = models.ForeignKey(Account, models.PROTECT, related_name="service_charges")
     label = models.CharField(max_length=100, help_text="As it should read on the bill.")
-    amount = money_field(help_text="Negative for a discount.")
+    amount = money_field(null=True, help_text="Negative for a discount.")
+    factor = models.CharField(
+        max_length=40, blank=True, help_text="Its price, if it has no amount."
+    )
+    quantity = ExactField(default=1)
+    unit = models.CharField(max_length=20, blank=True)
     monthly = models.BooleanField("every month", default=False)
     taxed = models.BooleanField("inside the sales tax base", default=False)
     in_late_charge = models.BooleanField("inside the late charge base", default=False)
@@ -50,6 +58,12 @@ class ServiceCharge(models.Model):
 
     def __str__(self) -> str:
         return f"{self.label} on {self.account}"
+
+    def priced_by(self, factor: str, quantity: Decimal, unit: str) -> Self:
+        """Makes this one of the tariff's own charges, which are taxed and can be late."""
+        self.factor, self.quantity, self.unit = factor, quantity, unit
+        self.taxed = self.in_late_charge = True
+        return self
 
 
 class Reminder(models.Model):

@@ -18,7 +18,7 @@ def add_service(charge: ServiceCharge) -> ServiceCharge:
     if contract is None:
         raise Refused(f"Account {account} has no bill to come. Post an adjustment instead.")
     charge.start = max(start, contract.start)
-    if not charge.amount:
+    if not (charge.quantity if charge.factor else charge.amount):
         raise Refused("The amount cannot be 0.")
     if charge.end and (charge.end <= charge.start or not charge.monthly):
         raise Refused(f"Only a monthly service has an end, and it must be after {charge.start}.")

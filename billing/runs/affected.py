@@ -6,7 +6,7 @@ from datetime import date
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from accounts.models import Account
-from billing.models import Bill
+from billing.models import BalancingStatement, Bill
 from billing.runs.cancel import Rebilling
 from billing.runs.pricing import Draft
 from billing.runs.rebill import rebill
@@ -57,20 +57,27 @@ def bills_on_another_value(factor: Factor) -> QuerySet[Bill]:
 
 
 def sentence_on_import(import_id: int, kind: str, *, today: date) -> str:
-    """For an import that replaced reads or factors."""
+    """For an import that replaced reads, gas days or factors."""
     if kind == "factors":
         factors = Factor.objects.filter(source_import=import_id)
         found = (bills_on_another_value(f).values_list("number", flat=True) for f in factors)
         return naming(number for numbers in found for number in numbers.iterator())
     # The first few accounts are priced again, which also finds the ratchets that follow.
-    replaced = Correction.objects.filter(source_import=import_id, kind="reads").order_by("date")
+    replaced = Correction.objects.filter(source_import=import_id, kind=kind).order_by("date")
     sentences: dict[int, str] = {}
     for subject, day in replaced.values_list("subject", "date")[:_MOST_NAMED]:
-        meter = subject.removeprefix("meter ")
-        for account in Account.objects.filter(premise__installations__meter__number=meter):
+        what, _, number = subject.partition(" ")
+        field = "premise__installations__meter__number" if what == "meter" else "number"
+        for account in Account.objects.filter(**{field: number}):
             if account.pk not in sentences:
                 sentences[account.pk] = sentence_on(account, today=today, since=day)
     more = ["Only the first corrections were checked."] * (replaced.count() > _MOST_NAMED)
+    if kind == "gas_days":
+        months = replaced.dates("date", "month")
+        issued = BalancingStatement.objects.filter(month__in=list(months)).dates("month", "month")
+        more += [
+            f"Run balancing for {month:%Y-%m} again, to correct its statements." for month in issued
+        ]
     return " ".join([*dict.fromkeys(filter(None, sentences.values())), *more])
 
 

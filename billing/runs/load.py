@@ -14,11 +14,12 @@ from billing.ledger.posting import lock_accounts
 from billing.metering.facts import AccountFacts, Budget, MeterRead, Past, Placed, Service
 from billing.metering.history import apply_true_up, in_months, with_imported
 from billing.models import BudgetPlan, ServiceCharge
+from billing.transport.charges import load_transport
 from tariffs.catalog import load_catalog
 from tariffs.database import lock, query
 from tariffs.factors import FactorTable
 from tariffs.models import Utility
-from tariffs.rating.determinants import DayFlow, OtherService, Terms
+from tariffs.rating.determinants import DayFlow, Terms
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import Period, add_months
 from tariffs.store import TARIFF_LOCK
@@ -69,6 +70,7 @@ def load_accounts(
         accounts[account_id].billed_to = day
     _add_services(accounts, rates)
     _add_plans(accounts)
+    load_transport(accounts)
     since = [
         facts.billed_to or (facts.services[0].start if facts.services else date.max)
         for facts in accounts.values()
@@ -131,10 +133,7 @@ def _add_plans(accounts: Accounts) -> None:
         budget = Budget(plan.pk, plan.amount, plan.year, plan.bills_this_year)
         accounts[plan.account_id].budget = budget
     for each in ServiceCharge.objects.filter(account__in=accounts).order_by("pk"):
-        service = OtherService(
-            each.label, each.amount, each.monthly, each.taxed, each.in_late_charge
-        )
-        accounts[each.account_id].other_services.append((each.start, each.end or date.max, service))
+        accounts[each.account_id].other_services.append(each)
 
 
 def _add_meters(accounts: Accounts, chunk: Sequence[object]) -> set[int]:

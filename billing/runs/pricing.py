@@ -1,7 +1,8 @@
 """Gathers one period's determinants and prices it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
@@ -12,12 +13,13 @@ from billing.metering.periods import is_daily
 from billing.metering.stretches import Stretch, measure
 from billing.runs.load import Rates
 from billing.runs.true_up import give_back
+from billing.transport.charges import with_transport
 from tariffs.rating import gas_days
 from tariffs.rating.demand import ratchet_season
-from tariffs.rating.determinants import Determinants, PastUse
+from tariffs.rating.determinants import Determinants, OtherService, PastUse
 from tariffs.rating.engine import price
 from tariffs.rating.lines import Priced
-from tariffs.rating.numbers import ZERO, cents, plain, six_places
+from tariffs.rating.numbers import ZERO, cents, dollars, grouped, plain, six_places
 from tariffs.rating.period import Period
 from tariffs.rating.request import write_request
 
@@ -62,7 +64,7 @@ def price_period(
         meter_sizes=_meter_sizes(facts, service, period),
         history=_demand_history(facts, service, period, rates),
         sales_tax_percent=facts.sales_tax_percent,
-        services=facts.other_services_for(period),
+        services=list(_other_services(facts, period, rates)),
     )
     stretches: list[Stretch] = []
     ccf = warning = None
@@ -81,6 +83,7 @@ def price_period(
             record["therm_factor"] = plain(therm_factor)
             usage = six_places(usage * therm_factor)
         given = replace(given, usage=usage)
+    given = with_transport(facts, given, tariff.nearest_version(period.last_day), rates.factors)
     priced = price(tariff, given)
     record["meters"] = [stretch.as_json() for stretch in stretches]
     record["request"] = write_request(tariff.key, given)
@@ -105,6 +108,18 @@ def _heading(facts: AccountFacts, service: Service, period: Period) -> dict[str,
     if period.end == service.end and all(s.start != period.end for s in facts.services):
         heading["final"] = True
     return heading
+
+
+def _other_services(facts: AccountFacts, period: Period, rates: Rates) -> Iterator[OtherService]:
+    for each in facts.other_services:
+        in_force = each.start <= period.last_day < (each.end or date.max)
+        if in_force if each.monthly else each.start in period:
+            amount, why = each.amount, ""
+            if amount is None:
+                amount = rates.factors.need(facts.utility.pk, each.factor, period.month)
+                why = f"{grouped(each.quantity)} at {dollars(amount)} ({each.factor.upper()})"
+            bases = each.monthly, each.taxed, each.in_late_charge
+            yield OtherService(each.label, amount, *bases, each.quantity, each.unit, why)
 
 
 def _meter_sizes(facts: AccountFacts, service: Service, period: Period) -> list[str]:

@@ -9,7 +9,13 @@ from tariffs.rating.numbers import ZERO, cents
 
 Kind = Posting.Kind
 # Other reasons are clerks' notes, and may name another customer's account.
-_REASON_SHOWN = (Kind.LATE_CHARGE, Kind.LATE_REVERSAL, Kind.CANCELLATION, Kind.RETURN)
+_REASON_SHOWN = (
+    Kind.LATE_CHARGE,
+    Kind.LATE_REVERSAL,
+    Kind.CANCELLATION,
+    Kind.RETURN,
+    Kind.BALANCING,
+)
 
 
 class Activity(NamedTuple):

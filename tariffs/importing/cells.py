@@ -84,7 +84,7 @@ class CellReader:
         if isinstance(cell, Numeric) and not cell.shown.endswith("%"):
             value = bounded(Decimal(cell.value))
         else:
-            value = self.decimals.parse(str(cell))
+            value = self.decimals.parse(unguarded(str(cell)))
         if value < 0 and not column.signed:
             raise Refused(f"{quoted(cell)} is negative")
         return value

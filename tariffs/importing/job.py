@@ -2,7 +2,7 @@
 
 import hashlib
 import io
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import IO, Any, ClassVar
@@ -84,6 +84,12 @@ class Importer:
         except Refused as refusal:
             raise Refused(f"{name}: {refusal}") from None
 
+    def run_rows(self, rows: Sequence[Mapping[str, object]], name: str) -> None:
+        """For rows that come from a form or a program, and take the same checks as a file's."""
+        names = list({column: None for row in rows for column in row})
+        write_csv(out := io.StringIO(), [names, *([row.get(n) for n in names] for row in rows)])
+        self.run(io.BytesIO(out.getvalue().encode(errors="replace")), name)
+
     def read(self, file: IO[bytes], report: Report) -> None:
         # An option such as --meter stands in for the column of its name.
         columns = [
@@ -126,17 +132,20 @@ class Importer:
             row.reject(column, conflict(subject, day, old, new))
         else:
             self.record.replaced += 1
-            Correction.objects.create(
-                kind=self.kind,
-                subject=subject,
-                date=day,
-                old_value=old,
-                new_value=new,
-                corrected_by=self.record.imported_by,
-                source_import=self.record,
-            )
+            self.keep_old(subject, day, old, new)
             return True
         return False
+
+    def keep_old(self, subject: str, day: date, old: str, new: str) -> None:
+        Correction.objects.create(
+            kind=self.kind,
+            subject=subject,
+            date=day,
+            old_value=old,
+            new_value=new,
+            corrected_by=self.record.imported_by,
+            source_import=self.record,
+        )
 
 
 def conflict(subject: str, day: date, old: str, new: str) -> str:

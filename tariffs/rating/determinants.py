@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 
-from tariffs.rating.numbers import ZERO
+from tariffs.rating.numbers import ONE, ZERO
 from tariffs.rating.period import Period
 
 
@@ -49,6 +49,10 @@ class OtherService:
     monthly: bool = False
     taxed: bool = False
     in_late_charge: bool = False
+    # Where there is a quantity, `amount` is the price of one unit.
+    quantity: Decimal = ONE
+    unit: str = ""
+    why: str = ""
 
 
 @dataclass(frozen=True, slots=True)

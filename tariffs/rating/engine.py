@@ -11,6 +11,7 @@ from tariffs.rating.lines import (
     SALES_TAX,
     Line,
     Priced,
+    Scale,
     lump_sum,
     monthly_scale,
 )
@@ -71,17 +72,16 @@ def share_by_days(usage: Decimal, days: Sequence[int]) -> list[Decimal]:
 
 
 def _service_line(service: OtherService, tariff: Tariff, days: int, version: Version) -> Line:
-    line = lump_sum(
-        OTHER_SERVICE, service.label, service.amount, version.effective, "On this bill only"
-    )
-    if not service.monthly:
-        return line
-    scale = monthly_scale(tariff.proration, days, days)
-    why = f"{dollars(service.amount)} a month"
+    scale = monthly_scale(tariff.proration, days, days) if service.monthly else Scale()
+    why = service.why or (f"{dollars(service.amount)} a month" if service.monthly else "Once")
     if scale.above != scale.below:
         why += f", for {scale.above} of {scale.below} days"
-    amount = cents(scale.of(service.amount))
-    return line._replace(unit="month", scale=str(scale), amount=amount, why=why)
+    return lump_sum(OTHER_SERVICE, service.label, service.amount, version.effective, why)._replace(
+        quantity=service.quantity,
+        unit=service.unit or ("month" if service.monthly else "bill"),
+        scale=str(scale),
+        amount=cents(scale.of(service.quantity * service.amount)),
+    )
 
 
 def _late_charge(rule: LateCharge | None, base: Decimal, terms: Terms) -> Decimal:

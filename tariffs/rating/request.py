@@ -11,7 +11,7 @@ from tariffs.errors import Refused
 from tariffs.rating import gas_days
 from tariffs.rating.charges import Delivery, Supply
 from tariffs.rating.determinants import DayFlow, Determinants, OtherService, PastUse, Terms
-from tariffs.rating.numbers import ZERO, grouped, plain
+from tariffs.rating.numbers import ONE, ZERO, grouped, plain
 from tariffs.rating.period import Period
 from tariffs.rating.values import (
     Day,
@@ -71,6 +71,9 @@ class _Service(Strict):
     monthly: bool = False
     taxed: bool = False
     in_late_charge: bool = False
+    quantity: Number = ONE
+    unit: Annotated[str, Field(max_length=20)] = ""
+    why: str = ""
 
 
 class Request(_Dated):
@@ -149,7 +152,7 @@ def write_request(tariff: str, given: Determinants) -> dict[str, Any]:
             for day in given.days
         ],
         "sales_tax_percent": plain(given.sales_tax_percent) if given.sales_tax_percent else None,
-        "other_services": [asdict(s) | _numbers(s, "amount") for s in given.services],
+        "other_services": [asdict(s) | _numbers(s, "amount", "quantity") for s in given.services],
     }
     return {key: value for key, value in request.items() if value}
 

@@ -26,6 +26,7 @@ from tariffs.rating.determinants import Terms
 from tariffs.rating.errors import MissingVersion
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import Period
+from tariffs.rating.transport import Transport
 from tariffs.rating.values import Code, Day, Misplaced, Months, NonNegative, Positive, Strict, Text
 
 THERM_FACTOR = "therm_factor"
@@ -103,6 +104,7 @@ class Version(Strict):
     retained_percent: Annotated[NonNegative, Field(lt=100)] = ZERO
     charges: Annotated[tuple[Charge, ...], Field(min_length=1, max_length=200)]
     late_charge: LateCharge | None = None
+    transport: Transport | None = None
 
     @model_validator(mode="after")
     def _charges_fit_together(self) -> Self:
@@ -224,4 +226,6 @@ class Tariff(Strict):
 
 
 def factor_names(tariffs: list[Tariff]) -> set[str]:
-    return {THERM_FACTOR}.union(*({*t.factors, *t.other_factors} for t in tariffs))
+    prices = (v.transport.prices for tariff in tariffs for v in tariff.versions if v.transport)
+    named = ({*tariff.factors, *tariff.other_factors} for tariff in tariffs)
+    return {THERM_FACTOR}.union(*named, *(dict(each).values() for each in prices))

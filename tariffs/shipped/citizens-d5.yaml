@@ -2,8 +2,7 @@ utility: citizens
 code: D5
 name: Large Volume Delivery Service
 unit: therm
-# Prices that the sheet refers to and does not give.
-other_factors: [a1, a2, a3, a4, a5, a6, a7, a8, a9, s2, s3]
+other_factors: [a5, a6] # The rest of the series A1 to A9. No clause of the sheet uses them.
 versions:
   - source: Citizens Gas rate D5, undated sheet
     applicability:
@@ -57,3 +56,45 @@ versions:
       - {code: supply, label: Gas supply (S1), kind: volume, factor: s1, when: {supply: utility}}
     late_charge: # assumed, from the utility's D4 bills
       blocks: [{up_to: 3, percent: 10}, {percent: 3}]
+    transport:
+      prices: # The sheet gives none of these. Operators enter them as factors.
+        agent: a1
+        monthly_balancing: a2
+        daily_balancing: a3
+        non_performance: a4
+        meter_reading: a7
+        switching: a8
+        incremental_banking: a9
+        supply: s1
+        backup_supply: s2
+        last_resort: s3
+        storage_cost: storage_cost
+      balancing_band_percent: 30
+      free_switches_a_year: 1
+      months_between_supply_changes: 12
+      return_notice_days: 30 # assumed
+      backup_above: 50000
+      estimate_due_days: 5 # assumed
+      nomination_tolerance_percent: 25 # assumed
+      default_after_days: 3
+      curtailment_notice_minutes: 30
+      pipelines:
+        shares:
+          - {names: [Panhandle Eastern], percent: 50}
+          - {names: [Texas Gas, Heartland], percent: 50}
+        agents_bid_on: [Panhandle Eastern, Texas Gas]
+        tolerance: 1 # assumed: a therm, so that an odd total can be split
+        exempt_above: 1000000
+        exempt_at_most: 50000000 # 5 Bcf, at an assumed one therm per CCF
+        sign_up_days: 30
+      banking:
+        injections_from: 04-01
+        withdrawals_from: 11-01
+        injection_days: 150
+        withdrawal_days: 75
+        step_downs: [{on: 01-01, percent: 75}, {on: 01-16, percent: 50}, {on: 02-16, percent: 25}]
+        minimums: [{on: 01-31, percent: 19}, {on: 02-28, percent: 9}]
+        carry_over_percent: 5
+        buy_back_percent: 90
+        opt_out_above: 1000000
+        opt_out_months: 12

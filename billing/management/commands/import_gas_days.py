@@ -1,7 +1,7 @@
-from accounts.imports.gas_days import GasDayImporter
+from billing.imports import CheckedGasDayImporter
 from tariffs.importing.command import ImportCommand
 
 
 class Command(ImportCommand):
     help = "Import daily flows in therms: account, date, used, delivered."
-    importer = GasDayImporter
+    importer = CheckedGasDayImporter

@@ -1,0 +1,275 @@
+"""Suppliers and their groups, nominations, banks and balancing statements in the admin."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.http import HttpRequest
+from django.utils import timezone
+
+from accounts.models import GasDay, Supplier, SupplyGroup
+from billing import models
+from billing.transport import banking, default, nominations, pipelines, supply
+from billing.transport.overview import overview
+from billing.transport.statements import run_balancing
+from tariffs.admin.base import (
+    DayField,
+    KeptAdmin,
+    MonthField,
+    ReadOnlyAdmin,
+    Screen,
+    money_input,
+    number_field,
+)
+from tariffs.errors import Refused
+from tariffs.models import Utility
+from tariffs.rating.period import add_months
+
+
+class DeclareDefault(Screen):
+    title = "Declare a default"
+    permission = "billing.add_supplygap"
+
+    def prepare(self) -> None:
+        on = default.default_date(self.subject)
+        self.intro = (
+            f"It has been in default since {on}. Its customers go on last-resort supply from then."
+            if on
+            else "Its gas days show no default."
+        )
+
+    def perform(self, **values: Any) -> str:
+        accounts = default.declare_default(supplier=self.subject, by=self.by)
+        return f"On last-resort supply: {', '.join(map(str, accounts))}."
+
+
+@admin.register(Supplier)
+class SupplierAdmin(KeptAdmin):
+    list_display = ["name", "utility", "email", "account"]
+    list_select_related = ["utility", "account"]
+    autocomplete_fields = ["account"]
+    readonly_fields = ["approved_on"]
+    fixed_fields = ["utility"]
+    screens = [DeclareDefault]
+
+    def save_related(self, request: HttpRequest, form: Any, *args: Any, **options: Any) -> None:
+        super().save_related(request, form, *args, **options)
+        form.instance.groups.get_or_create(name="")
+
+
+class ShowMonth(Screen):
+    title = "Another month"
+    permission = "accounts.view_gasday"
+    template = "admin/gasbill/group_month.html"
+    button = "Show"
+
+    month = MonthField(initial=timezone.localdate)
+
+    def perform(self, **values: Any) -> str:
+        self.next, self.glance = None, overview(self.subject, values["month"])
+        return ""
+
+
+class RecordEstimate(Screen):
+    title = "Record a monthly estimate"
+    permission = "billing.add_monthlyestimate"
+
+    month = MonthField(initial=lambda: add_months(timezone.localdate(), 1))
+    daily_therms = number_field(label="Therms to be nominated a day")
+    received_on = DayField(initial=timezone.localdate)
+
+    def perform(self, **values: Any) -> str:
+        return f"{nominations.record_estimate(group=self.subject, **values)} is recorded."
+
+
+@admin.register(SupplyGroup)
+class SupplyGroupAdmin(KeptAdmin):
+    list_display = ["__str__", "pool"]
+    list_select_related = ["supplier"]
+    fixed_fields = ["supplier"]
+    screens = [ShowMonth, RecordEstimate]
+    change_form_outer_before_template = "admin/gasbill/group.html"
+
+    def page_context(self, group: SupplyGroup) -> dict[str, Any]:
+        latest = (
+            GasDay.objects.filter(account__contracts__terms__group=group).order_by("date").last()
+        )
+        return {
+            "glance": overview(
+                group, (latest.date if latest else timezone.localdate()).replace(day=1)
+            )
+        }
+
+
+class _ByAccount(ReadOnlyAdmin):
+    search_fields = ["account__number"]
+    list_select_related = ["account"]
+
+
+@admin.register(GasDay)
+class GasDayAdmin(_ByAccount):
+    list_display = ["account", "date", "nominated", "delivered", "withdrawn", "injected", "used"]
+
+
+class Decide(Screen):
+    title = "Confirm or refuse"
+    permission = "billing.change_nomination"
+
+    confirm = forms.TypedChoiceField(
+        label="Decision", choices=[("yes", "Confirm"), ("no", "Refuse")], coerce="yes".__eq__
+    )
+    banked = number_field(
+        label="Confirm only this much of its injection or withdrawal", required=False
+    )
+    reason = forms.CharField(max_length=500, help_text="The supplier will read it.")
+
+    def prepare(self) -> None:
+        self.intro = self.subject.note
+
+    def perform(self, **values: Any) -> str:
+        nominations.decide(nomination=self.subject, by=self.by, **values)
+        return f"{self.subject} is {self.subject.state}."
+
+
+@admin.register(models.Nomination)
+class NominationAdmin(_ByAccount):
+    list_display = ["date", "account", "nominated", "injected", "withdrawn", "state", "note"]
+    list_filter = ["state"]
+    screens = [Decide]
+
+
+class ApproveReturn(Screen):
+    title = "Approve"
+    permission = "billing.change_supplychange"
+    intro = "The customer goes on the utility's supply and Standard delivery."
+
+    @classmethod
+    def applies_to(cls, subject: Any) -> bool:
+        return not subject.approved_by
+
+    def perform(self, **values: Any) -> str:
+        supply.approve_return(change=self.subject, by=self.by)
+        return f"{self.subject} is approved."
+
+
+@admin.register(models.SupplyChange)
+class SupplyChangeAdmin(_ByAccount):
+    list_display = ["effective", "account", "kind", "group", "approved_by"]
+    list_select_related = ["account", "group__supplier"]
+    list_filter = ["kind"]
+    screens = [ApproveReturn]
+
+
+@admin.register(models.SupplyGap)
+class SupplyGapAdmin(_ByAccount):
+    list_display = ["account", "kind", "start", "end"]
+
+
+class EndExemption(Screen):
+    title = "End it"
+    permission = "billing.change_pipelineexemption"
+    intro = "This opens a sign-up for the room that it frees, and notifies the other customers."
+
+    on = DayField(label="From", initial=timezone.localdate)
+
+    def perform(self, **values: Any) -> str:
+        pipelines.end_exemption(exemption=self.subject, **values)
+        return f"{self.subject} has ended."
+
+
+@admin.register(models.PipelineExemption)
+class PipelineExemptionAdmin(_ByAccount):
+    list_display = ["account", "annual_therms", "start", "end"]
+    screens = [EndExemption]
+
+
+class GrantVolumes(Screen):
+    title = "Grant the year's volumes"
+    permission = "billing.add_bankgrant"
+    intro = "Each customer with no grant yet gets its share of last winter's throughput."
+
+    utility = forms.ModelChoiceField(Utility.objects.all())
+    on = DayField(label="For the year that holds", initial=timezone.localdate)
+    capacity = number_field(label="Storage available for banking (therms)")
+    throughput = number_field(label="The utility's throughput last winter (therms)")
+
+    def perform(self, **values: Any) -> str:
+        return f"{len(banking.grant_volumes(by=self.by, **values))} grants were made."
+
+
+@admin.register(models.BankGrant)
+class BankGrantAdmin(_ByAccount):
+    list_display = ["account", "year", "therms", "incremental", "basis"]
+    list_screens = [GrantVolumes]
+
+
+@admin.register(models.BankEntry)
+class BankEntryAdmin(_ByAccount):
+    list_display = ["account", "date", "kind", "therms", "entered_at"]
+    list_filter = ["kind"]
+
+
+@admin.register(models.BankException)
+class BankExceptionAdmin(_ByAccount):
+    list_display = ["account", "first_day", "last_day", "daily_therms", "approved_by"]
+
+
+class ConfirmReturn(Screen):
+    title = "The customer goes ahead"
+    permission = "billing.change_bankingelection"
+
+    cost = money_input(label="What arranging it cost", help_text="It goes on the customer's bill.")
+
+    @classmethod
+    def applies_to(cls, subject: Any) -> bool:
+        return not subject.in_effect
+
+    def perform(self, **values: Any) -> str:
+        banking.confirm_return(election=self.subject, **values)
+        return f"Account {self.subject.account} banks again from {self.subject.effective}."
+
+
+@admin.register(models.BankingElection)
+class BankingElectionAdmin(_ByAccount):
+    list_display = ["account", "banking", "effective", "cost_estimate", "in_effect"]
+    screens = [ConfirmReturn]
+
+
+@admin.register(models.ElectionPeriod)
+class ElectionPeriodAdmin(KeptAdmin):
+    list_display = ["utility", "first_day", "last_day", "source"]
+
+
+class RunBalancing(Screen):
+    title = "Issue the month's statements"
+    slug = "issue"
+    permission = "billing.add_balancingstatement"
+    intro = "Running a month again replaces only the statements whose gas days or prices changed."
+    atomic = False
+
+    month = MonthField(initial=lambda: add_months(timezone.localdate(), -1))
+    on = DayField(label="Date", initial=timezone.localdate)
+
+    def perform(self, **values: Any) -> str:
+        result = run_balancing(by=self.by, **values)
+        done = "{issued} statements were issued, for {total}.".format(**result)
+        if result["holds"]:
+            raise Refused(
+                "\n".join([done, *("Held, {group}: {reason}".format(**h) for h in result["holds"])])
+            )
+        return done
+
+
+@admin.register(models.BalancingStatement)
+class BalancingStatementAdmin(ReadOnlyAdmin):
+    list_display = ["__str__", "group", "billing_month", "total"]
+    list_select_related = ["group__supplier", "posting"]
+    fields = ["group", "posting", "replaces"]
+    list_screens = [RunBalancing]
+    change_form_outer_before_template = "admin/gasbill/balancing.html"
+
+    def billing_month(self, statement: models.BalancingStatement) -> str:
+        return f"{statement.month:%Y-%m}"
+
+    def total(self, statement: models.BalancingStatement) -> object:
+        return statement.posting.amount

@@ -1,0 +1,68 @@
+"""Lays out small charts. templates/statements/chart.html draws them as SVG."""
+
+from collections.abc import Mapping, Sequence
+from decimal import Decimal
+from typing import Any
+
+from tariffs.rating.numbers import ONE, ZERO, grouped
+
+WIDTH, HEIGHT, LEFT, TOP, BOTTOM = 640, 200, 64, 10, 24
+
+Series = Sequence[Decimal | None]
+
+
+def chart(
+    title: str, labels: Sequence[str], bars: Series, lines: Mapping[str, Series]
+) -> dict[str, Any]:
+    """A bar for each label, and a stepped line for each of `lines`, on one scale through zero."""
+    values = [v for series in (bars, *lines.values()) for v in series if v is not None]
+    low, high = min([ZERO, *values]), max([ZERO, *values])
+    step = _round_step((high - low) / 4 or ONE)
+    low, high = (
+        -(-low // step + bool(low % step)) * step,
+        (high // step + bool(high % step or not high)) * step,
+    )
+    slot = (WIDTH - LEFT) / max(len(labels), 1)
+
+    def y(value: Decimal) -> float:
+        return round(TOP + float((high - value) / (high - low)) * (HEIGHT - TOP - BOTTOM), 1)
+
+    def x(position: float) -> float:
+        return round(LEFT + slot * position, 1)
+
+    ticks = (low + step * n for n in range(int((high - low) / step) + 1))
+    return {
+        "title": title,
+        "box": f"0 0 {WIDTH} {HEIGHT}",
+        "left": LEFT,
+        "ticks": [(y(tick), grouped(tick)) for tick in ticks],
+        "labels": [
+            (x(n + 0.5), text) for n, text in enumerate(labels) if len(labels) < 15 or not n % 2
+        ],
+        "bars": [
+            (
+                x(n + 0.15),
+                min(y(v), y(ZERO)),
+                round(slot * 0.7, 1),
+                round(abs(y(v) - y(ZERO)), 1),
+                f"{labels[n]}: {grouped(v)}",
+            )
+            for n, v in enumerate(bars)
+            if v is not None
+        ],
+        "lines": [
+            (
+                name,
+                " ".join(
+                    f"M{x(n)} {y(v)}H{x(n + 1)}" for n, v in enumerate(series) if v is not None
+                ),
+            )
+            for name, series in lines.items()
+            if any(v is not None for v in series)
+        ],
+    }
+
+
+def _round_step(least: Decimal) -> Decimal:
+    power = ONE.scaleb(least.adjusted())
+    return next(power * times for times in (1, 2, 5, 10) if power * times >= least)

@@ -1,0 +1,184 @@
+"""Takes in gas days, checked against confirmed nominations, the pipeline rule and the bank."""
+
+from collections import defaultdict
+from collections.abc import Iterable
+from datetime import date
+from decimal import Decimal
+
+from accounts.models import Account, GasDay, Supplier
+from billing.ledger.posting import lock_accounts
+from billing.models import Nomination
+from billing.transport.bank import Bank
+from billing.transport.customers import load_shippers
+from billing.transport.default import default_date
+from billing.transport.pipelines import ByPipeline, PipelineRule, pipeline_named
+from tariffs.errors import Refused, quoted
+from tariffs.importing.columns import ACCOUNT_NAMES, Column
+from tariffs.importing.job import Importer, conflict
+from tariffs.importing.table import Row
+from tariffs.rating.numbers import ZERO, plain
+
+FLOWS = ("used", "delivered", "nominated", "withdrawn", "injected")
+MOST_ROWS = 250_000
+
+Key = tuple[int, date]
+
+
+class GasDayImporter(Importer):
+    """A day on several pipelines has a row for each, and their volumes are added."""
+
+    kind = "gas_days"
+    model = GasDay
+    columns = (
+        Column("account", "id", ACCOUNT_NAMES, required=True),
+        Column("date", "date", "gas day, gas date, flow date, day", required=True),
+        Column("used", "number", "usage, use, consumed, consumption", required=True, unit="therm"),
+        Column("delivered", "number", "delivery, deliveries", required=True, unit="therm"),
+        Column("nominated", "number", "nomination, nom", unit="therm"),
+        Column("withdrawn", "number", "withdrawal, withdrawals", unit="therm"),
+        Column("injected", "number", "injection, injections", unit="therm"),
+        Column("pipeline", "text", "pipe line, pipeline name"),
+    )
+
+    def load(self, rows: Iterable[Row]) -> None:
+        if self.record.rows > MOST_ROWS:  # The rules look at a whole file at once.
+            raise Refused(f"more than the limit of {MOST_ROWS:,} gas days; split the file")
+        accounts = Account.objects.filter(number__in={n for (n,) in self.table.peek("account")})
+        lock_accounts(accounts.values_list("pk", flat=True))
+        self.shippers = {shipper.account.pk: shipper for shipper in load_shippers(accounts)}
+        self.rows_of = self._by_day(rows)
+        self.stored = {
+            (d.account_id, d.date): d for d in GasDay.objects.filter(account__in=accounts)
+        }
+        confirmed = Nomination.objects.filter(account__in=accounts, state="confirmed")
+        nominations = {(n.account_id, n.date): n for n in confirmed}
+
+        self.new: dict[Key, GasDay] = {}
+        for key in self.rows_of:
+            self._consider(key, nominations.get(key))
+        suppliers = self._check_pipelines()
+        banks = [Bank(self.shippers[id_]) for id_ in {id_ for id_, _ in self.new}]
+        for bank in banks:
+            self._check_bank(bank)
+        self._store()
+        for bank in banks:
+            bank.post()
+        for supplier in suppliers:
+            if on := default_date(supplier):
+                self.warnings.append(f"{supplier} is in default from {on}. Declare it on its page.")
+
+    def _by_day(self, rows: Iterable[Row]) -> dict[Key, list[Row]]:
+        by_number = {shipper.account.number: shipper for shipper in self.shippers.values()}
+        days = defaultdict(list)
+        for row in rows:
+            shipper = by_number.get(row.get("account", ""))
+            if "account" in row and shipper is None:
+                row.reject("account", f"unknown account {quoted(row['account'])}")
+            if shipper and "date" in row:
+                if "pipeline" in row and (rules := shipper.rules_on(row["date"])):
+                    with row.checking("pipeline"):
+                        row["pipeline"] = pipeline_named(rules.pipelines, row["pipeline"])
+                days[shipper.account.pk, row["date"]].append(row)
+        return days
+
+    def _reject(self, key: Key, column: str, cause: str) -> None:
+        self.new.pop(key, None)
+        for row in self.rows_of[key]:
+            if row.ok:
+                row.reject(column, cause)
+
+    def _consider(self, key: Key, nomination: Nomination | None) -> None:
+        rows = self.rows_of[key]
+        parts = {row.get("pipeline"): row for row in reversed(rows)}
+        if not all(row.ok for row in rows):
+            return self._reject(key, "date", "left out, as another row of its day was rejected")
+        if any(row != parts[row.get("pipeline")] for row in rows) or (
+            None in parts and len(parts) > 1
+        ):
+            return self._reject(
+                key, "date", f"the file has {key[1]} more than once, with other values"
+            )
+
+        day = GasDay(account_id=key[0], date=key[1], source_import=self.record)
+        nominated = {name: row.get("nominated", row["delivered"]) for name, row in parts.items()}
+        for flow in FLOWS:
+            setattr(day, flow, sum((row.get(flow, ZERO) for row in parts.values()), ZERO))
+        day.nominated = sum(nominated.values())
+        day.pipelines = {name: plain(therms) for name, therms in nominated.items() if name}
+        if nomination:
+            for flow in FLOWS[2:]:
+                agreed = getattr(nomination, flow)
+                stated = any(flow in row for row in rows)
+                if stated and getattr(day, flow) != agreed and key not in self.stored:
+                    return self._reject(key, flow, f"the confirmed nomination has {plain(agreed)}")
+                setattr(day, flow, getattr(day, flow) if stated else agreed)
+            day.pipelines = nomination.pipelines or day.pipelines
+
+        old = self.stored.get(key)
+        if old and _described(old) == _described(day):
+            self.record.unchanged += len(rows)
+        elif old and not self.options.replace:
+            self._reject(
+                key, "used", conflict(self._subject(key), key[1], _described(old), _described(day))
+            )
+        else:
+            self.new[key] = day
+
+    def _subject(self, key: Key) -> str:
+        return f"account {self.shippers[key[0]].account}"
+
+    def _check_pipelines(self) -> list[Supplier]:
+        days: dict[Supplier, dict[date, list[Key]]] = defaultdict(lambda: defaultdict(list))
+        for key in self.new:
+            if group := self.shippers[key[0]].group_on(key[1]):
+                days[group.supplier][key[1]].append(key)
+        for supplier, keys_by_day in days.items():
+            rule = PipelineRule(supplier)
+            known: dict[date, dict[int, ByPipeline]] = defaultdict(dict)
+            stored = GasDay.objects.filter(
+                account__in=[s.account for s in rule.shippers], date__in=keys_by_day
+            )
+            for account, day, pipelines in stored.values_list("account", "date", "pipelines"):
+                known[day][account] = pipelines
+            for day, keys in keys_by_day.items():
+                known[day] |= {key[0]: self.new[key].pipelines for key in keys}
+                if breach := rule.breach(day, known[day]):
+                    for key in keys:
+                        self._reject(key, "pipeline", breach)
+        return list(days)
+
+    def _check_bank(self, bank: Bank) -> None:
+        account = bank.shipper.account
+        stored = {day.date: day for day in account.gas_days.all()}
+        new = {day: each for (id_, day), each in self.new.items() if id_ == account.pk}
+        while fault := bank.first_fault(stored | new, new):
+            day, cause = fault
+            self._reject(
+                (account.pk, day), "injected" if new.pop(day).injected else "withdrawn", cause
+            )
+        if any((d.injected or d.withdrawn) and bank.grant_on(on) is None for on, d in new.items()):
+            self.warnings.append(
+                f"Account {account} banks gas with no grant, so no limit was checked."
+            )
+
+    def _store(self) -> None:
+        for key, day in self.new.items():
+            if old := self.stored.get(key):
+                self.record.replaced += len(self.rows_of[key])
+                self.keep_old(self._subject(key), key[1], _described(old), _described(day))
+            else:
+                self.record.created += len(self.rows_of[key])
+        GasDay.objects.bulk_create(
+            self.new.values(),
+            batch_size=2000,
+            update_conflicts=True,
+            unique_fields=["account", "date"],
+            update_fields=[*FLOWS, "pipelines", "source_import"],
+        )
+
+
+def _described(day: GasDay) -> str:
+    flows = (f"{plain(Decimal(getattr(day, flow)))} {flow}" for flow in FLOWS)
+    return ", ".join(
+        [*flows, *(f"{therms} on {name}" for name, therms in sorted(day.pipelines.items()))]
+    )

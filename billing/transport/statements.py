@@ -1,0 +1,93 @@
+"""Issues balancing statements, and replaces those whose gas days or prices were corrected."""
+
+from datetime import date
+from typing import Any
+
+from django.db import transaction
+
+from accounts.models import Account, Customer, Premise, Supplier, SupplyGroup
+from billing.ledger.posting import lock_accounts, record, reversal_of
+from billing.models import BalancingStatement, Posting
+from billing.payments.late import reverse_undue_charges
+from billing.transport.balancing import GroupMonth
+from billing.transport.nominations import GAS_DAYS_LOCK
+from billing.transport.notices import notify_supplier
+from tariffs.database import lock
+from tariffs.errors import Refused
+from tariffs.factors import FactorTable
+from tariffs.rating.numbers import ZERO, cents, dollars
+
+
+def run_balancing(*, month: date, on: date, by: str) -> dict[str, Any]:
+    """A statement for each group. One that would come out the same is left as it is."""
+    factors, issued, total, holds = FactorTable(), 0, cents(ZERO), []
+    for group in SupplyGroup.objects.select_related("supplier").order_by("pk"):
+        try:
+            statement = _issue(group, month, factors, on, by)
+        except Refused as refusal:
+            holds.append({"group": str(group), "reason": str(refusal)})
+            continue
+        if statement:
+            issued += 1
+            total += statement.posting.amount - (
+                statement.replaces.posting.amount if statement.replaces else 0
+            )
+    return {"issued": issued, "held": len(holds), "total": str(total), "holds": holds}
+
+
+def in_force(group: SupplyGroup, month: date) -> BalancingStatement | None:
+    return group.statements.filter(month=month, replacement=None).first()
+
+
+@transaction.atomic
+def _issue(
+    group: SupplyGroup, month: date, factors: FactorTable, on: date, by: str
+) -> BalancingStatement | None:
+    lock(GAS_DAYS_LOCK)
+    netted, old = GroupMonth(group, month), in_force(group, month)
+    priced = netted.lines(factors)
+    lines, days = [line.as_json() for line in priced], [day.as_json() for day in netted.days]
+    if (lines, days) == ((old.lines, old.days) if old else ([], [])):
+        return None
+    account = _ledger_account(group.supplier)
+    lock_accounts([account.pk])
+    total = cents(sum((line.amount for line in priced), ZERO))
+    reason = f"{group}, {month:%B %Y}"
+    posting = Posting(
+        kind="balancing", account=account, date=on, amount=total, reason=reason, author=by
+    )
+    reversals = (
+        [reversal_of(old.posting, "balancing_reversal", on=on, reason=reason, by=by)] if old else []
+    )
+    record([*reversals, posting])
+    reverse_undue_charges([account.pk])
+    statement = group.statements.create(
+        month=month, posting=posting, replaces=old, lines=lines, days=days
+    )
+    details = "".join(f"\n{line.label}: {dollars(line.amount)}. {line.why}." for line in priced)
+    replacing = (
+        f" It replaces statement {old.pk}, for {dollars(old.posting.amount)}." if old else ""
+    )
+    body = f"{reason}: {dollars(total)}, on account {account}.{replacing}\n{details}"
+    notify_supplier(group.supplier, str(statement), body)
+    return statement
+
+
+def _ledger_account(supplier: Supplier) -> Account:
+    """An agent's is its own. A supplier gets one with its first statement."""
+    supplier.refresh_from_db()
+    if account := supplier.agent_of or supplier.account:
+        return account
+    number = f"SUPPLIER-{supplier.pk}"
+    if Account.objects.filter(number=number).exists():
+        raise Refused(
+            f"The account number {number} is taken. Give {supplier} an account on its page."
+        )
+    supplier.account = Account.objects.create(
+        number=number,
+        utility=supplier.utility,
+        customer=Customer.objects.create(name=supplier.name, email=supplier.email),
+        premise=Premise.objects.create(address="A supplier, with no service address"),
+    )
+    supplier.save(update_fields=["account"])
+    return supplier.account
