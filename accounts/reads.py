@@ -1,5 +1,6 @@
 """Entering, correcting and reviewing single reads."""
 
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 
@@ -98,6 +99,30 @@ def correct_read(*, read: Read, reading: Decimal, by: str, reason: str) -> Read:
     read.note = f"Corrected by {by}: {reason}"
     read.save()
     return read
+
+
+@transaction.atomic
+def submit_customer_reads(
+    *, account: Account, readings: Mapping[Meter, Decimal], today: date, by: str
+) -> None:
+    """They close the period only when it is about a month long, so that no tiny bill results."""
+    lock_accounts(account.premise_id)
+    contract = account.contracts.filter(start__lte=today, end=None).first()
+    if contract is None:
+        raise Refused("This account is not in service.")
+    closes = (today - max(contract.start, account.billed_to or date.min)).days >= 25
+    for meter, reading in readings.items():
+        if meter.reads.filter(date__gte=today).exists():
+            raise Refused(f"Meter {meter} has been read today already.")
+        read_type = Read.Type.CUSTOMER
+        record_read(
+            meter=meter,
+            day=today,
+            reading=reading,
+            by=by,
+            read_type=read_type,
+            closes_period=closes,
+        )
 
 
 def accept_read(*, read: Read, review: str, by: str, reason: str) -> None:

@@ -10,7 +10,14 @@ _CLERKS_MAY = (
     | Q(content_type__model__in=["budgetplan", "servicecharge", "mandate", "banknotice"])
     | Q(content_type__model__in=["worksheet", "supplyestimate", "gascost"])
     | Q(content_type__model__in=["nomination", "monthlyestimate", "balancingstatement"])
-    | Q(codename__in=["add_supplychange", "add_bankingelection", "change_curtailedaccount"])
+    | Q(
+        codename__in=[
+            "add_supplychange",
+            "add_bankingelection",
+            "change_curtailedaccount",
+            "add_delivery",
+        ]
+    )
     | Q(codename__in=["add_billingrun", "change_readwarning", "add_posting", "rebill"])
 ) & ~Q(codename="approve_worksheet")
 
@@ -18,7 +25,8 @@ _CLERKS_MAY = (
 def set_up_roles() -> None:
     """Adds permissions and takes none away, so a utility's own grants survive an upgrade."""
     ours = Permission.objects.filter(content_type__app_label__in=["tariffs", "accounts", "billing"])
-    ours = ours.exclude(content_type__model="apitoken")
+    ours = ours.exclude(content_type__model__in=["apitoken", "attempts", "idempotencykey"])
+    ours |= Permission.objects.filter(codename="view_logentry")
     viewing = Q(codename__startswith="view_")
     for name, rule in ((READ_ONLY, viewing), (CLERK, viewing | _CLERKS_MAY), (SUPERVISOR, Q())):
         Group.objects.get_or_create(name=name)[0].permissions.add(*ours.filter(rule))

@@ -3,9 +3,11 @@
 from django.db import InterfaceError, OperationalError
 from django.utils import timezone
 
+from billing.limits import forget_old_attempts
 from billing.payments.late import assess_late_charges
 from billing.payments.reminders import send_reminders
 from billing.runs import chunk, run
+from billing.statements import delivery
 from billing.transport import notices
 from config.celery import app
 
@@ -21,6 +23,14 @@ def tick() -> None:
     run.start_due_cycles(timezone.localdate())
     run.resume_stalled(timezone.now())
     send_notices.delay()
+    delivery.queue_deliveries()
+
+
+@app.task
+def deliver() -> None:
+    """Sends some statements, then goes to the back of the queue so that runs get a turn."""
+    if all(delivery.deliver_some() for _ in range(20)):
+        deliver.delay()
 
 
 @app.task
@@ -33,3 +43,4 @@ def daily() -> None:
     """Beat sends this each morning."""
     assess_late_charges(as_of=timezone.localdate())
     send_reminders(today=timezone.localdate())
+    forget_old_attempts()

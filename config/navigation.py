@@ -13,6 +13,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("Holds", "pause_circle", "billing.hold"),
         ("Warnings", "warning", "billing.readwarning"),
         ("Bills", "receipt_long", "billing.bill"),
+        ("Statements", "print", "billing.printbatch"),
         ("Reports and close", "summarize", "billing.closedmonth"),
     ],
     "Money": [
@@ -40,7 +41,6 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("Regulatory asset", "savings", "billing.regulatoryasset"),
     ],
     "Customers": [
-        ("Accounts", "badge", "accounts.account"),
         ("Premises", "home", "accounts.premise"),
         ("Contracts", "contract", "accounts.contract"),
         ("Meters", "gas_meter", "accounts.installation"),
@@ -50,9 +50,12 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
     "Set-up": [
         ("Utilities", "domain", "tariffs.utility"),
         ("Tariffs", "request_quote", "tariffs.tariff"),
+        ("Tariff drafts", "edit_note", "tariffs.tariffdraft"),
         ("Meter classes", "category", "tariffs.meterclass"),
         ("Cycles", "event_repeat", "accounts.cycle"),
         ("ACH originators", "assured_workload", "billing.originator"),
+        ("Election periods", "how_to_vote", "billing.electionperiod"),
+        ("History", "manage_history", "admin.logentry"),
         ("Users", "group", "auth.user"),
     ],
 }
@@ -72,6 +75,11 @@ def _item(title: str, icon: str, model: str, query: str = "") -> dict[str, Any]:
     }
 
 
+_HOME = {"title": "Home", "icon": "dashboard", "link": reverse_lazy("admin:index")}
 NAVIGATION = [
-    {"title": title, "items": [_item(*item) for item in items]} for title, items in _GROUPS.items()
+    {"items": [_HOME, _item("Accounts", "badge", "accounts.account")]},
+    *(
+        {"title": title, "collapsible": n > 0, "items": [_item(*item) for item in items]}
+        for n, (title, items) in enumerate(_GROUPS.items())
+    ),
 ]

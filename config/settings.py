@@ -22,6 +22,8 @@ ALLOWED_HOSTS = _PUBLIC_HOSTS or ["127.0.0.1", "localhost"]
 if _PUBLIC_HOSTS:
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
     SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
+    SECURE_HSTS_SECONDS = 365 * 24 * 3600
+    SECURE_HSTS_INCLUDE_SUBDOMAINS = SECURE_HSTS_PRELOAD = True
 
 INSTALLED_APPS = [
     "unfold",
@@ -34,6 +36,9 @@ INSTALLED_APPS = [
     "django.contrib.postgres",
     "pgtrigger",
     "rest_framework",
+    "django_filters",
+    "drf_spectacular",
+    "drf_spectacular_sidecar",
     "config",
     "tariffs",
     "accounts",
@@ -42,11 +47,13 @@ INSTALLED_APPS = [
 
 MIDDLEWARE = [
     "django.middleware.security.SecurityMiddleware",
+    "config.middleware.refuse_null_characters",
     "whitenoise.middleware.WhiteNoiseMiddleware",
     "django.contrib.sessions.middleware.SessionMiddleware",
     "django.middleware.common.CommonMiddleware",
     "django.middleware.csrf.CsrfViewMiddleware",
     "django.contrib.auth.middleware.AuthenticationMiddleware",
+    "django.contrib.auth.middleware.LoginRequiredMiddleware",
     "django.contrib.messages.middleware.MessageMiddleware",
     "django.middleware.clickjacking.XFrameOptionsMiddleware",
 ]
@@ -70,6 +77,7 @@ TEMPLATES = [
 DATABASES = {"default": database_settings()}
 DEFAULT_AUTO_FIELD = "django.db.models.BigAutoField"
 
+AUTHENTICATION_BACKENDS = ["billing.limits.LimitedBackend"]
 AUTH_PASSWORD_VALIDATORS = [
     {"NAME": f"django.contrib.auth.password_validation.{name}Validator"}
     for name in ("UserAttributeSimilarity", "MinimumLength", "CommonPassword", "NumericPassword")
@@ -104,14 +112,33 @@ LOGGING = {
 
 REST_FRAMEWORK = {
     "DEFAULT_AUTHENTICATION_CLASSES": ["billing.api.tokens.TokenAuthentication"],
-    "DEFAULT_PERMISSION_CLASSES": ["rest_framework.permissions.IsAdminUser"],
+    "DEFAULT_PERMISSION_CLASSES": ["billing.api.policy.Access"],
+    "DEFAULT_THROTTLE_CLASSES": ["billing.api.policy.RateLimit"],
+    "DEFAULT_PARSER_CLASSES": ["billing.api.policy.ExactJson"],
     "DEFAULT_RENDERER_CLASSES": ["rest_framework.renderers.JSONRenderer"],
+    "DEFAULT_PAGINATION_CLASS": "billing.api.policy.Pages",
+    "DEFAULT_FILTER_BACKENDS": ["django_filters.rest_framework.DjangoFilterBackend"],
+    "DEFAULT_SCHEMA_CLASS": "billing.api.schema.Schema",
+    "EXCEPTION_HANDLER": "billing.api.errors.handle",
+    "UNICODE_JSON": False,
+    "PAGE_SIZE": 100,
+}
+API_REQUESTS_A_MINUTE = int(os.environ.get("GASBILL_API_RATE", 1200))
+API_LARGEST_BODY = 10 * 2**20
+SPECTACULAR_SETTINGS = {
+    "TITLE": "gasbill",
+    "VERSION": "1",
+    "SERVE_INCLUDE_SCHEMA": False,
+    "COMPONENT_SPLIT_REQUEST": True,
+    "SWAGGER_UI_DIST": "SIDECAR",
+    "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
 }
 
 UNFOLD = {
     "SITE_TITLE": "gasbill",
     "SITE_HEADER": "gasbill",
     "SITE_SYMBOL": "mode_heat",
+    "DASHBOARD_CALLBACK": "billing.admin.home.dashboard",
     "SHOW_VIEW_ON_SITE": False,
     "STYLES": [lambda request: f"{STATIC_URL}gasbill/admin.css"],
     "SIDEBAR": {"navigation": NAVIGATION},

@@ -9,6 +9,7 @@ import pytest
 from django.contrib.auth.models import Group, User
 from django.db import connection
 from django.test import Client
+from django.test.utils import setup_databases, teardown_databases
 from hypothesis import HealthCheck, settings
 
 from config.services import services
@@ -36,16 +37,26 @@ def django_db_modify_db_settings(request):
 
 
 @pytest.fixture(scope="session")
-def django_db_setup(django_db_setup, django_db_blocker):
-    """Keeps a copy of the new database, for the tests that commit to start from."""
-    name = connection.settings_dict["NAME"]
+def django_db_setup(django_test_environment, django_db_modify_db_settings, django_db_blocker):
+    """Makes the database, and a copy for the tests that commit to start from.
+
+    pytest-django's own fixture makes none when only such tests are selected.
+    """
     with django_db_blocker.unblock():
+        made = setup_databases(verbosity=0, interactive=False, serialized_aliases=set())
+        name = connection.settings_dict["NAME"]
         connection.close()
         _maintain(f'DROP DATABASE IF EXISTS "{name}_new"')
         _maintain(f'CREATE DATABASE "{name}_new" TEMPLATE "{name}"')
+        # Autovacuum cannot see a test's uncommitted rows. It would record the tables as empty,
+        # and the planner would then choose joins that take minutes.
+        with connection.cursor() as cursor:
+            for table in connection.introspection.table_names():
+                cursor.execute(f'ALTER TABLE "{table}" SET (autovacuum_enabled = false)')
     yield f"{name}_new"
     with django_db_blocker.unblock():
         _maintain(f'DROP DATABASE "{name}_new"')
+        teardown_databases(made, verbosity=0)
 
 
 def _maintain(sql):
@@ -74,6 +85,17 @@ def gasbill(committing, tmp_path):
     """The real command, in its own process, on that database and the real broker."""
     url = urlsplit(os.environ["DATABASE_URL"])._replace(path=connection.settings_dict["NAME"])
     return Gasbill(tmp_path, os.environ | {"DATABASE_URL": url.geturl()})
+
+
+@pytest.fixture
+def site(gasbill):
+    """The address of a real `gasbill serve` on that database."""
+    with (gasbill.folder / "serve.log").open("w") as log:
+        server = gasbill.start("serve", "--port", "0", stderr=log)
+    yield server.stdout.readline().split()[1].rstrip("/")
+    server.terminate()
+    server.communicate(timeout=120)
+    assert "Traceback" not in (gasbill.folder / "serve.log").read_text()
 
 
 @pytest.fixture

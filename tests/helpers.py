@@ -9,6 +9,8 @@ from pathlib import Path
 from textwrap import dedent
 
 import pytest
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
 
 from accounts.models import Account, Installation, Read
 from billing.imports import IMPORTERS
@@ -87,6 +89,12 @@ def submit(client, row, page, **data):
     response = client.post(admin_url(row, page), data, follow=True)
     assert response.status_code == 200
     return response.text
+
+
+def queries(client, url, **options):
+    with CaptureQueriesContext(connection) as captured:
+        assert client.get(url, **options).status_code == 200, url
+    return len(captured)
 
 
 class Office:

@@ -70,6 +70,7 @@ COLUMNS = (
         choices=choices(utility="s1, system", supplier="third party", self="own agent"),
     ),
     Column("supplier", "text", "supplier name"),
+    Column("paperless", "choice", "ebill, e bill", choices=YES_NO),
     Column("banking", "choice", choices=YES_NO),
 )
 _PER_METER = (
@@ -152,6 +153,7 @@ class NewAccount:
             utility=self.tariff.utility,
             customer=Customer(name=self.values["name"], email=get("email", "")),
             premise=premise,
+            paperless=get("paperless", False),
             opening_balance=get("opening_balance", Decimal(0)),
             source_import=self.record,
         )

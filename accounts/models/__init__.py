@@ -1,5 +1,5 @@
 from accounts.models.contracts import Contract, ContractTerms, Supplier, SupplyGroup
-from accounts.models.customers import Account, Customer, Cycle, Premise
+from accounts.models.customers import Account, Customer, Cycle, Note, Premise
 from accounts.models.meters import GasDay, Installation, Meter, Read, UsagePeriod
 
 __all__ = [
@@ -11,6 +11,7 @@ __all__ = [
     "GasDay",
     "Installation",
     "Meter",
+    "Note",
     "Premise",
     "Read",
     "Supplier",

@@ -5,6 +5,7 @@ from decimal import Decimal
 
 from django.conf import settings
 from django.db import models
+from django.db.models.functions import Now
 
 from tariffs.database import ExactField, check, money_field
 from tariffs.models import Imported, Utility
@@ -96,6 +97,9 @@ class Account(Imported):
         related_name="gas_accounts",
         help_text="Who may see this account's statements.",
     )
+    paperless = models.BooleanField(default=False, help_text="Statements go by email.")
+    # Raising it makes a new sign-up code.
+    code_version = models.IntegerField(default=0, editable=False)
     opening_balance = money_field(default=Decimal(0), editable=False)
     # Billing keeps this, so that a meter event can be refused without asking billing.
     billed_to = models.DateField(null=True, editable=False)
@@ -104,3 +108,13 @@ class Account(Imported):
 
     def __str__(self) -> str:
         return self.number
+
+
+class Note(models.Model):
+    account = models.ForeignKey(Account, models.PROTECT, related_name="notes")
+    text = models.TextField()
+    author = models.TextField()
+    written_at = models.DateTimeField(db_default=Now())
+
+    def __str__(self) -> str:
+        return f"Note on {self.account}"

@@ -5,6 +5,7 @@ from billing.admin import (  # noqa: F401
     close,
     corrections,
     gas_cost,
+    home,
     imports,
     meters,
     orders,

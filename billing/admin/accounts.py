@@ -7,21 +7,25 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin
-from django.db.models import QuerySet
+from django.contrib.admin.models import LogEntry
+from django.db.models import F, Model, Q, QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
 from django.utils.html import format_html_join
 
-from accounts.models import Account, Premise, Read
+from accounts.models import Account, Contract, Customer, Installation, Premise, Read
 from billing.admin.meter_screens import AddMeter, EnterRead, EstimateRead
 from billing.admin.money_screens import Adjust, Refund, TakePayment, TransferBalance, WriteOff
-from billing.admin.move_screens import ChangeRate, MoveIn, MoveOut
+from billing.admin.move_screens import ChangeRate, MoveIn, MoveOut, StartService
 from billing.admin.plan_screens import AddService, JoinBudgetPlan, LeaveBudgetPlan, StartAutopay
 from billing.admin.rebill_screens import CheckBills
 from billing.admin.transport_screens import BANK, SUPPLY
 from billing.ledger.balances import budget_difference, with_balance
+from billing.models import Bill, Posting
 from billing.payments.debts import load_debts
+from billing.portal.proof import sign_up_code
 from billing.runs.run import bill_now, report_of
+from billing.statements.statement import usage_chart
 from billing.templatetags.gasbill import dollars
 from tariffs.admin.base import DayField, KeptAdmin, MonthField, Screen, link
 from tariffs.errors import Refused
@@ -52,6 +56,28 @@ class BillNow(Screen):
         return issued
 
 
+class AddNote(Screen):
+    title = "Add a note"
+    permission = "accounts.add_note"
+
+    text = forms.CharField(label="Note", max_length=2000, widget=forms.Textarea({"rows": 4}))
+
+    def perform(self, **values: Any) -> str:
+        self.subject.notes.create(author=self.by, **values)
+        return "A note was added."
+
+
+class ResetLogins(Screen):
+    title = "Remove its logins"
+    permission = "accounts.change_account"
+    intro = "For when the wrong person has signed up. The account gets a new sign-up code."
+
+    def perform(self, **values: Any) -> str:
+        self.subject.logins.clear()
+        Account.objects.filter(pk=self.subject.pk).update(code_version=F("code_version") + 1)
+        return "The logins are removed, and the sign-up code is new."
+
+
 class AccountForm(forms.ModelForm):
     def clean(self) -> None:
         super().clean()
@@ -76,12 +102,14 @@ class AccountAdmin(KeptAdmin):
     autocomplete_fields = ["customer", "premise", "logins"]
     fixed_fields = ["number", "utility", "customer", "premise"]
     change_form_outer_before_template = "admin/gasbill/account.html"
+    list_screens = [StartService]
+    show_add_link = False
     screens = [
         ("Bills", [BillNow, CheckBills]),
         ("Money", [TakePayment, Adjust, Refund, TransferBalance, WriteOff]),
         ("Plans", [JoinBudgetPlan, LeaveBudgetPlan, StartAutopay, AddService]),
         ("Meters", [EnterRead, EstimateRead, AddMeter]),
-        ("Service", [MoveOut, MoveIn, ChangeRate]),
+        ("Service", [AddNote, MoveOut, MoveIn, ChangeRate, ResetLogins]),
         ("Transport", [*SUPPLY, *BANK]),
     ]
 
@@ -103,7 +131,26 @@ class AccountAdmin(KeptAdmin):
             unpaid[debt.bill_id] += debt.amount
         bills = account.bills.defer("record").order_by("-sequence")[:14]
         services = account.service_charges.exclude(end__lte=account.billed_to or date.min)
+        related: dict[type[Model], Any] = {
+            Account: [account.pk],
+            Customer: [account.customer_id],
+            Premise: [account.premise_id],
+            Contract: account.contracts.values_list("pk", flat=True),
+            Installation: installations.values_list("pk", flat=True),
+            Read: reads.values_list("pk", flat=True),
+            Bill: account.bills.values_list("pk", flat=True),
+            Posting: account.postings.values_list("pk", flat=True),
+        }
+        about = Q()
+        for model, ids in related.items():
+            about |= Q(
+                content_type__model=model._meta.model_name, object_id__in=list(map(str, ids))
+            )
         return {
+            "chart": usage_chart(account.pk, date.max),
+            "code": sign_up_code(account),
+            "notes": account.notes.order_by("-pk")[:10],
+            "history": LogEntry.objects.filter(about).select_related("user")[:10],
             "hold": account.holds.filter(cleared_at=None).first(),
             "warnings": account.warnings.filter(seen_by="").order_by("-date")[:5],
             "contracts": account.contracts.select_related("tariff__utility").order_by("-start"),

@@ -9,6 +9,7 @@ from billing.admin.money_screens import CreditBill
 from billing.admin.rebill_screens import CancelBills, Rebill
 from billing.models import ApiToken, Bill, LedgerEntry
 from billing.statements.statement import statement_of
+from billing.statements.wording import in_words
 from billing.templatetags.gasbill import dollars, quantity
 from tariffs.admin.base import Admin, ReadOnlyAdmin
 
@@ -32,7 +33,7 @@ class BillAdmin(ReadOnlyAdmin):
     change_form_outer_before_template = "admin/gasbill/bill.html"
 
     def page_context(self, bill: Bill) -> dict[str, Any]:
-        return statement_of(bill)
+        return {"words": in_words(statement_of(bill))}
 
     @admin.display(ordering="month")
     def billing_month(self, bill: Bill) -> str:

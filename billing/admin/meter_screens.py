@@ -43,7 +43,7 @@ class _SetUpFields(forms.Form):
         return events.SetUp(**{name: self.cleaned_data[name] for name in _SET_UP})
 
 
-class _NewMeterFields(_SetUpFields):
+class NewMeterFields(_SetUpFields):
     number = forms.CharField(label="New meter's number", max_length=40)
     start_reading = number_field(label="New meter's reading", initial=0)
     size = forms.CharField(label="New meter's size", max_length=40, required=False)
@@ -63,7 +63,7 @@ def _current_set_up(installation: Installation) -> dict[str, Any]:
     return {name: getattr(installation, name) for name in _SET_UP}
 
 
-class ExchangeMeter(_OnInstallation, _NewMeterFields):
+class ExchangeMeter(_OnInstallation, NewMeterFields):
     title = "Exchange the meter"
     intro = "The next bill adds the old meter's use up to this read to the new one's after it."
     field_order = ["on", "reading", "number", "start_reading", "size"]
@@ -119,7 +119,7 @@ class RemoveMeter(_OnInstallation):
         return f"Meter {self.subject.meter} was removed on {values['on']}."
 
 
-class AddMeter(Screen, _NewMeterFields):
+class AddMeter(Screen, NewMeterFields):
     title = "Add a meter"
     permission = "accounts.add_installation"
     field_order = ["on", "number", "start_reading", "size"]

@@ -6,7 +6,8 @@ from django import forms
 from django.utils import timezone
 
 from accounts import events
-from accounts.models import Account, Contract, ContractTerms, Customer, Premise
+from accounts.models import Account, Contract, ContractTerms, Customer, Cycle, Premise
+from billing.admin.meter_screens import NewMeterFields
 from tariffs.admin.base import DayField, Screen, number_field
 from tariffs.errors import Refused
 from tariffs.models import Tariff
@@ -28,7 +29,11 @@ class _WithReadings(Screen):
         return getattr(self.subject, "premise", self.subject)
 
     def prepare(self) -> None:
-        self.meters = {f"reading_{m.pk}": m for m in events.meters_to_read(self.premise)}
+        self.meters = (
+            {f"reading_{m.pk}": m for m in events.meters_to_read(self.premise)}
+            if self.subject
+            else {}
+        )
         for name, meter in self.meters.items():
             self.fields[name] = number_field(
                 label=f"Reading of meter {meter}",
@@ -49,7 +54,7 @@ class _WithContract(_WithReadings):
         super().prepare()
         self.fields |= forms.fields_for_model(Contract, _CONTRACT)
         self.fields |= forms.fields_for_model(ContractTerms, _TERMS)
-        if last := self.premise.contracts.order_by("start").last():
+        if last := self.subject and self.premise.contracts.order_by("start").last():
             self.initial["tariff"] = last.tariff_id
 
     def service(self) -> dict[str, Any]:
@@ -120,3 +125,45 @@ class ChangeRate(_WithContract):
     def perform(self, **values: Any) -> str:
         events.change_rate(account=self.subject, **self.service())
         return f"Account {self.subject} is on {values['tariff']} from {values['on']}."
+
+
+class StartService(_WithContract, NewMeterFields):
+    title = "Start service"
+    permission = "accounts.add_account"
+    intro = "For a new address and meter. At an address that has had service, use Move in."
+
+    account = forms.CharField(label="Account number", max_length=40)
+    name = forms.CharField(label="Customer's name", max_length=500)
+    email = forms.EmailField(required=False)
+    address = forms.CharField(label="Service address", max_length=500)
+    sales_tax_percent = number_field(initial=0, max_value=100)
+    cycle = forms.ModelChoiceField(Cycle.objects.select_related("utility"), required=False)
+
+    def prepare(self) -> None:
+        super().prepare()
+        first = [
+            "account",
+            "name",
+            "email",
+            "address",
+            "sales_tax_percent",
+            "cycle",
+            "on",
+            "tariff",
+        ]
+        self.order_fields([*first, "use", "number", "start_reading", "size"])
+
+    def perform(self, **values: Any) -> str:
+        if values["cycle"] and values["cycle"].utility_id != values["tariff"].utility_id:
+            raise Refused("The cycle and the tariff are of different utilities.")
+        premise = Premise.objects.create(
+            address=values["address"], sales_tax_percent=values["sales_tax_percent"]
+        )
+        events.add_meter(premise=premise, on=values["on"], new=self.new_meter(), by=self.by)
+        customer = Customer(name=values["name"], email=values["email"])
+        account = Account(
+            number=values["account"], customer=customer, premise=premise, cycle=values["cycle"]
+        )
+        events.move_in(account=account, **self.service())
+        self.next = account
+        return f"Account {account} is in service from {values['on']}."

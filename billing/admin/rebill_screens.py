@@ -14,9 +14,11 @@ from billing.runs.cancel import Rebilling, cancel_from
 from billing.runs.pricing import Draft
 from billing.runs.rebill import rebill
 from billing.runs.run import start_rebill
+from billing.templatetags.gasbill import quantity
 from tariffs.admin.base import DayField, Screen
 from tariffs.errors import Refused
 from tariffs.models import Tariff
+from tariffs.rating.lines import compared
 from tariffs.rating.numbers import ZERO
 
 Pairs = Sequence[tuple[Bill, Draft]]
@@ -27,16 +29,12 @@ def _fingerprint(pairs: Pairs) -> str:
 
 
 def _compared(old: Bill, new: Draft) -> dict[str, Any]:
-    lines: dict[str, list[Any]] = {}
-    for was in old.lines.all():
-        lines.setdefault(was.label, [ZERO, ZERO])[0] += was.amount
-    for now in new.priced.lines:
-        lines.setdefault(now.label, [ZERO, ZERO])[1] += now.amount
+    usage = " to ".join(dict.fromkeys(quantity(u, old.unit) for u in (old.usage, new.priced.usage)))
     return {
         "old": old,
-        "new": new.priced,
+        "caption": f"{old}, {old.month:%B %Y}: {usage}",
         "change": new.priced.total - old.total,
-        "lines": [(label, was, now, now - was) for label, (was, now) in lines.items()],
+        "lines": compared(old.lines.all(), new.priced.lines),
     }
 
 

@@ -4,14 +4,16 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin
-from django.db.models import Count, Q, QuerySet, Sum
+from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponseBase
+from django.urls import reverse
 from django.utils import timezone
 from django.utils.html import format_html
 
 from accounts.models import Cycle
 from billing.models import BillingRun, Hold, ReadWarning
-from billing.runs.run import report_of, start_run
+from billing.runs.run import progress_of, report_of, start_run, with_totals
+from billing.runs.status import against_last_month
 from billing.templatetags.gasbill import dollars
 from tariffs.admin.base import DayField, MonthField, ReadOnlyAdmin, Screen, link
 from tariffs.rating.period import add_months
@@ -46,13 +48,7 @@ class BillingRunAdmin(ReadOnlyAdmin):
     list_screens = [StartRun]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[BillingRun]:
-        runs = super().get_queryset(request)
-        return runs.annotate(
-            chunk_count=Count("chunks"),
-            chunks_left=Count("chunks", filter=Q(chunks__done_at=None)),
-            billed=Sum("chunks__billed", default=0),
-            total=Sum("chunks__total", default=0),
-        )
+        return with_totals(super().get_queryset(request))
 
     def state(self, run: Any) -> str:
         done = run.chunk_count - run.chunks_left
@@ -65,7 +61,13 @@ class BillingRunAdmin(ReadOnlyAdmin):
         return dollars(run.total)
 
     def page_context(self, run: BillingRun) -> dict[str, Any]:
-        return {"report": report_of(run), "state": self.state(run)}
+        by_rate = None if run.rebill_reason else against_last_month(run)
+        return {
+            "report": report_of(run),
+            "state": self.state(run),
+            "by_rate": by_rate,
+            "done": progress_of(run)[0],
+        }
 
     def render_change_form(
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **options: Any
@@ -118,6 +120,13 @@ class HoldAdmin(ReadOnlyAdmin):
             fix = link(hold.read, "Review the read", "review")
         elif hold.kind == "read":
             fix = link(hold.account, "Enter a read", "enter_a_read")
+        elif hold.kind == "gas_day":
+            fix = link(hold.account, "Enter a gas day", "enter_a_gas_day")
+        elif hold.kind == "factor":
+            url = reverse("admin:tariffs_factor_enter_a_factor")
+            fix = format_html(
+                '<a class="gb-link" href="{}?month={}">Enter it</a>', url, f"{hold.month:%Y-%m}"
+            )
         bill = link(hold.account, "Bill now", "bill_now")
         return format_html('<span class="gb-steps">{}{}</span>', fix, bill)
 

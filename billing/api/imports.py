@@ -1,32 +1,75 @@
-"""POST /api/v1/imports/{kind}/, with the file and the options as a multipart form."""
+"""Files, and lists of rows, through the importers."""
 
-from rest_framework.exceptions import NotFound, PermissionDenied
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from drf_spectacular.utils import OpenApiParameter, extend_schema
+from rest_framework import serializers, viewsets
+from rest_framework.exceptions import NotFound, ValidationError
 from rest_framework.parsers import MultiPartParser
 from rest_framework.request import Request
 from rest_framework.response import Response
-from rest_framework.views import APIView
 
-from billing.api.errors import invalid_response, refusal_response
+from billing.api.errors import ProblemSerializer
 from billing.imports import IMPORTERS, UploadForm, permission_to_import
-from tariffs.errors import Refused
+from tariffs.importing.options import Options
 from tariffs.importing.problems import BadRows
 
 
-class ImportView(APIView):
+class ImportResultSerializer(serializers.Serializer):
+    rows = serializers.IntegerField()
+    created = serializers.IntegerField()
+    replaced = serializers.IntegerField()
+    unchanged = serializers.IntegerField()
+    rejected = serializers.IntegerField()
+    errors = ProblemSerializer(many=True)  # type: ignore[assignment]
+    warnings = serializers.ListField(child=serializers.CharField())
+    rejected_csv = serializers.CharField(required=False, allow_blank=True)
+
+
+class UploadSerializer(serializers.Serializer):
+    """The other options of the import's command are taken too."""
+
+    file = serializers.FileField()
+    dry_run = serializers.BooleanField(required=False)
+
+
+def import_rows(
+    request: Request, kind: str, rows: Sequence[Mapping[str, Any]], replace: bool = False
+) -> Response:
+    job = IMPORTERS[kind](Options(replace=replace), by=request.user.get_username())
+    try:
+        job.run_rows(rows, "the API")
+    except BadRows as bad:
+        # There is no header here, so the first item is row 1.
+        bad.problems = [problem._replace(row=problem.row - 1) for problem in bad.problems]
+        bad.verdict = f"{bad.problems[0].cause}. Nothing was stored."
+        raise
+    return Response(job.summary(), 201 if job.record.created else 200)
+
+
+ROWS_IMPORTED = {200: ImportResultSerializer, 201: ImportResultSerializer}
+
+
+class Imports(viewsets.ViewSet):
     parser_classes = [MultiPartParser]
 
-    def post(self, request: Request, kind: str) -> Response:
-        if kind not in IMPORTERS:
+    @property
+    def needs(self) -> dict[str, str]:
+        if self.kwargs["kind"] not in IMPORTERS:
             raise NotFound(f"The kinds of import are {', '.join(IMPORTERS)}.")
-        if not request.user.has_perm(permission_to_import(kind)):
-            raise PermissionDenied(f"You may not import {kind}.")
+        return {"create": permission_to_import(self.kwargs["kind"])}
+
+    @extend_schema(
+        parameters=[OpenApiParameter("kind", str, OpenApiParameter.PATH, enum=list(IMPORTERS))],
+        request=UploadSerializer,
+        responses={200: ImportResultSerializer},
+    )
+    def create(self, request: Request, kind: str) -> Response:
         form = UploadForm(request.POST, request.FILES, kind=kind)
         if not form.is_valid():
-            return invalid_response(form.errors)
-        try:
-            job = form.run(by=request.user.get_username())
-        except BadRows as bad:
-            return refusal_response(bad.verdict, bad.problems)
-        except Refused as refusal:
-            return refusal_response(str(refusal))
+            raise ValidationError(
+                {name: list(map(str, found)) for name, found in form.errors.items()}
+            )
+        job = form.run(by=request.user.get_username())
         return Response(job.summary() | {"rejected_csv": job.record.rejected_csv})

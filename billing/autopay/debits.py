@@ -40,7 +40,7 @@ def create_debit_file(
     files_today = originator.files.filter(created_at__date=now.date()).count()
     if files_today >= len(_MODIFIERS):
         raise Refused(f"A bank takes at most {len(_MODIFIERS)} files a day.")
-    owed = sorted(_owed(utility, due_by), key=lambda each: each[0].business)
+    owed = sorted(_owed(utility, due_by), key=lambda each: _entry_class(each[0]))
     if not owed:
         raise Refused(f"No autopay customer has an uncollected bill due by {due_by}.")
 
@@ -105,6 +105,10 @@ def _owed(utility: Utility, due_by: date) -> list[tuple[Mandate, Bill, Decimal]]
     return owed
 
 
+def _entry_class(mandate: Mandate) -> str:
+    return "CCD" if mandate.business else "WEB" if mandate.online else "PPD"
+
+
 def _entry(mandate: Mandate, amount: Decimal, trace: str) -> nacha.Entry:
     if amount > nacha.LARGEST_ENTRY:
         raise Refused(f"Account {mandate.account} owes more than one ACH debit can carry.")
@@ -116,5 +120,5 @@ def _entry(mandate: Mandate, amount: Decimal, trace: str) -> nacha.Entry:
         identifier=mandate.account.number,
         name=mandate.holder,
         trace=trace,
-        entry_class="CCD" if mandate.business else "PPD",
+        entry_class=_entry_class(mandate),
     )

@@ -73,14 +73,14 @@ def write_file(
     ]
     company, bank, number = _text(sender.company_id, 10), sender.routing_number[:8], 0
     for number, (entry_class, group) in enumerate(groupby(entries, lambda e: e.entry_class), 1):
-        batch = list(group)
+        batch, recurring = list(group), "R " if entry_class == "WEB" else "  "
         records.append(
             f"5225{_text(sender.company_name, 16)}{'':20}{company}{entry_class}GAS BILL  {'':6}"
             f"{effective:%y%m%d}   1{bank}{number:07}"
         )
         records += (
             f"6{e.code}{e.routing_number}{_text(e.account_number, 17)}{int(e.amount * 100):010}"
-            f"{_text(e.identifier, 15)}{_text(e.name, 22)}  0{e.trace}"
+            f"{_text(e.identifier, 15)}{_text(e.name, 22)}{recurring}0{e.trace}"
             for e in batch
         )
         control = "8225{:06}{:010}{:012}{:012}".format(*totals(batch))

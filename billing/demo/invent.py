@@ -98,6 +98,7 @@ class DemoFiles:
             "tariff": kind.tariff,
             "start_date": dates[0],
             "cycle": str(read_day),
+            "paperless": n % 3 == 0,
             "sales_tax_percent": "7" if large else "1" if home else "8.25",
         }
         if kind.tariff == "cps/LVG" and n % 5 == 0:

@@ -40,7 +40,10 @@ def load_demo(today: date, say: Callable[[str], None]) -> list[date]:
         say(f"  Imported {len(rows):,} rows of {kind.replace('_', ' ')}")
     set_up_money(months)
     # Each statement then says that its factors are not the utility's own.
-    Utility.objects.update(name=Concat("name", Value(" (demo, with illustrative factors)")))
+    Utility.objects.update(
+        remit_to="PO Box 0, Example City",
+        name=Concat("name", Value(" (demo, with illustrative factors)")),
+    )
     for code, day in READ_DAYS.items():
         # Scheduled from next month: the demo has no reads for this one.
         first = add_months(today, 1, on_day=day)

@@ -1,6 +1,7 @@
-from billing.models.access import ApiToken
+from billing.models.access import ApiToken, Attempts, IdempotencyKey
 from billing.models.autopay import BankNotice, Debit, DebitFile, Mandate, Originator
 from billing.models.bills import Bill, BillLine
+from billing.models.delivery import Delivery, PrintBatch
 from billing.models.gas_cost import GasCost, RegulatoryAsset, SupplyEstimate, Worksheet
 from billing.models.ledger import Book, ClosedMonth, LedgerEntry, Posting
 from billing.models.plans import BudgetPlan, Reminder, ServiceCharge
@@ -25,6 +26,7 @@ from billing.models.transport import (
 
 __all__ = [
     "ApiToken",
+    "Attempts",
     "BalancingStatement",
     "BankEntry",
     "BankException",
@@ -42,10 +44,12 @@ __all__ = [
     "Curtailment",
     "Debit",
     "DebitFile",
+    "Delivery",
     "ElectionPeriod",
     "FlowOrder",
     "GasCost",
     "Hold",
+    "IdempotencyKey",
     "LedgerEntry",
     "Mandate",
     "MonthlyEstimate",
@@ -54,6 +58,7 @@ __all__ = [
     "Originator",
     "PipelineExemption",
     "Posting",
+    "PrintBatch",
     "ReadWarning",
     "RegulatoryAsset",
     "Reminder",

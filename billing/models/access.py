@@ -15,3 +15,24 @@ class ApiToken(models.Model):
 
     def __str__(self) -> str:
         return f"Token {self.pk} of {self.user}"
+
+
+class Attempts(models.Model):
+    """A count towards a rate limit. It is here, not in a cache, so every web process shares it."""
+
+    key = models.CharField(max_length=64, primary_key=True)
+    count = models.IntegerField()
+    resets_at = models.DateTimeField()
+
+
+class IdempotencyKey(models.Model):
+    """The answer that a request got, to give again if the request is repeated."""
+
+    user = models.ForeignKey(settings.AUTH_USER_MODEL, models.CASCADE, related_name="+")
+    key = models.CharField(max_length=200)
+    request_sha256 = models.CharField(max_length=64)
+    status = models.SmallIntegerField()
+    answer = models.JSONField()
+
+    class Meta:
+        constraints = [models.UniqueConstraint(fields=["user", "key"], name="one_answer_a_key")]

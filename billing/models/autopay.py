@@ -40,6 +40,7 @@ class Mandate(models.Model):
     masked_number = models.CharField("bank account", max_length=12, editable=False)
     savings = models.BooleanField("a savings account", default=False)
     business = models.BooleanField("a business's account", default=False)
+    online = models.BooleanField("authorized online", default=False)
     signed_on = models.DateField()
     entered_by = models.TextField()
     ended_on = models.DateField(null=True)

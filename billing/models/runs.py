@@ -32,6 +32,7 @@ class Chunk(models.Model):
     done_at = models.DateTimeField(null=True)
     billed = models.IntegerField(default=0)
     total = money_field(default=0)
+    by_tariff = models.JSONField(default=dict)
     holds = models.JSONField(default=list)
     warnings = models.JSONField(default=list)
 

@@ -1,8 +1,10 @@
 """Bills one chunk in one transaction."""
 
 import logging
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
+from decimal import Decimal
 
 from django.db import InterfaceError, OperationalError, transaction
 from django.db.models.functions import Now
@@ -36,10 +38,14 @@ def bill_chunk(chunk_id: int) -> None:
         # A preview takes every step that a real run does, and then takes them back.
         transaction.set_rollback(chunk.run.dry_run)
     drafts = [draft for outcome in outcomes for draft in outcome.drafts]
+    by_tariff: dict[str, Decimal] = defaultdict(Decimal)
+    for draft in drafts:
+        by_tariff[draft.service.tariff.rules.key] += draft.priced.total - draft.replaced_total
     to_do.update(
         done_at=Now(),
         billed=len(drafts),
-        total=sum((d.priced.total - d.replaced_total for d in drafts), ZERO),
+        total=sum(by_tariff.values(), ZERO),
+        by_tariff={key: str(total) for key, total in by_tariff.items()},
         holds=[{"account": o.facts.number, "reason": str(o.hold)} for o in outcomes if o.hold],
         warnings=[
             {"account": outcome.facts.number, "reason": message}

@@ -6,7 +6,7 @@ from functools import partial
 from typing import Any
 
 from django.db import transaction
-from django.db.models import F, Max, QuerySet
+from django.db.models import Count, F, Func, IntegerField, Max, Q, QuerySet, Sum
 from django.db.models.functions import Now
 from kombu.exceptions import OperationalError as BrokerError
 
@@ -95,6 +95,17 @@ def resume_stalled(now: datetime, runs: QuerySet[BillingRun] | None = None) -> N
         if now - max(run.queued_at, run.last_done or run.queued_at) >= STALLED_AFTER:
             runs.filter(pk=run.pk).update(queued_at=Now(), times_resumed=F("times_resumed") + 1)
             _queue(run)
+
+
+def with_totals(runs: QuerySet[BillingRun]) -> QuerySet[Any]:
+    held = Func("chunks__holds", function="jsonb_array_length", output_field=IntegerField())
+    return runs.annotate(
+        chunk_count=Count("chunks"),
+        chunks_left=Count("chunks", filter=Q(chunks__done_at=None)),
+        billed=Sum("chunks__billed", default=0),
+        held=Sum(held, default=0),
+        total=Sum("chunks__total", default=0),
+    )
 
 
 def progress_of(run: BillingRun) -> tuple[int, int]:

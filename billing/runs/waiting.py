@@ -2,6 +2,7 @@
 
 import subprocess
 import time
+from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Self
 
@@ -30,15 +31,23 @@ class Workers(ExitStack):
         return self
 
     def wait_for(self, run: BillingRun, report: Report) -> None:
+        this_run = BillingRun.objects.filter(pk=run.pk)
+        self.wait_until(
+            lambda: progress_of(run), lambda: resume_stalled(timezone.now(), this_run), report
+        )
+
+    def wait_until(
+        self, progress: Callable[[], tuple[int, int]], nudge: Callable[[], None], report: Report
+    ) -> None:
         seen, seen_at = -1, 0.0
-        while (state := progress_of(run))[0] < state[1]:
+        while (state := progress())[0] < state[1]:
             report(*state)
             if state[0] != seen:
                 seen, seen_at = state[0], time.monotonic()
             elif time.monotonic() - seen_at > _PATIENCE_SECONDS:
                 # The workers that answered may have been another command's, and have gone.
                 self._ensure()
-                resume_stalled(timezone.now(), BillingRun.objects.filter(pk=run.pk))
+                nudge()
                 seen_at = time.monotonic()
             time.sleep(0.05)
 

@@ -8,7 +8,7 @@ from itertools import chain
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from django.db.models import Prefetch
+from django.db.models import Prefetch, QuerySet
 
 from accounts.green_button import Usage
 from accounts.green_button.writer import write_feed
@@ -24,35 +24,43 @@ BILL_FIELDS = (
     *("number", "account", "month", "start", "end", "usage", "total", "late_charge", "due_date"),
     *("lines", "tariff", "unit", "bill_date", "estimated"),
 )
+USAGE_FIELDS = ("start", "end", "usage", "unit", "amount", "estimated")
 BALANCE_FIELDS = ("account", "balance")
 
 
-def bills(month: date | None = None) -> Iterator[dict[str, Any]]:
+def with_lines(bills: QuerySet[Bill]) -> QuerySet[Bill]:
     lines = BillLine.objects.select_related("version").defer("version__definition")
-    found = (
-        Bill.objects.filter(in_force=True)
-        .select_related("account")
-        .prefetch_related(Prefetch("lines", lines))
-    )
-    if month:
-        found = found.filter(month=month)
-    for bill in found.order_by("account__number", "start").iterator(1000):
-        yield {
-            "number": bill.number,
-            "account": bill.account.number,
-            "month": f"{bill.month:%Y-%m}",
-            "start": bill.start,
-            "end": bill.end,
-            "usage": Decimal(plain(bill.usage)),
-            "total": bill.total,
-            "late_charge": bill.late_charge,
-            "due_date": bill.due_date,
-            "lines": [line.as_priced().as_json() for line in bill.lines.all()],
-            "tariff": bill.record["request"]["tariff"],
-            "unit": bill.unit,
-            "bill_date": bill.bill_date,
-            "estimated": bill.estimated,
-        }
+    return bills.select_related("account").prefetch_related(Prefetch("lines", lines))
+
+
+def bills(month: date | None = None) -> Iterator[dict[str, Any]]:
+    found = Bill.objects.filter(in_force=True, **({"month": month} if month else {}))
+    return map(bill_row, with_lines(found).order_by("account__number", "start").iterator(1000))
+
+
+def bill_row(bill: Bill) -> dict[str, Any]:
+    return {
+        "number": bill.number,
+        "account": bill.account.number,
+        "month": f"{bill.month:%Y-%m}",
+        "start": bill.start,
+        "end": bill.end,
+        "usage": Decimal(plain(bill.usage)),
+        "total": bill.total,
+        "late_charge": bill.late_charge,
+        "due_date": bill.due_date,
+        "lines": [line.as_priced().as_json() for line in bill.lines.all()],
+        "tariff": bill.record["request"]["tariff"],
+        "unit": bill.unit,
+        "bill_date": bill.bill_date,
+        "estimated": bill.estimated,
+    }
+
+
+def usage(account: Account) -> Iterator[dict[str, Any]]:
+    for past in load_history({account.pk: date.min})[account.pk]:
+        values = past.period.start, past.period.end, Decimal(plain(past.usage)), past.unit
+        yield dict(zip(USAGE_FIELDS, (*values, past.amount, past.estimated), strict=True))
 
 
 def balances() -> Iterator[dict[str, Any]]:

@@ -1,11 +1,17 @@
 """What a statement shows besides its bill: the account's activity, and any corrections."""
 
+from collections import defaultdict
 from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
 
 from billing.models import Bill, Book, Posting
-from tariffs.rating.numbers import ZERO, cents
+from billing.portal.proof import sign_up_code
+from billing.runs.load import load_history
+from billing.statements.charts import chart
+from tariffs.rating.numbers import ZERO, cents, rounded
+from tariffs.rating.period import add_months
+from tariffs.rating.tariff import UNIT_NAMES
 
 Kind = Posting.Kind
 # Other reasons are clerks' notes, and may name another customer's account.
@@ -40,18 +46,19 @@ def statement_of(bill: Bill) -> dict[str, Any]:
         corrections = list(earlier.filter(sequence__gt=last_usual.sequence if last_usual else 0))
     return {
         "bill": bill,
-        "record": bill.record,
+        "chart": usage_chart(bill.account_id, bill.end),
+        "sign_up_code": sign_up_code(bill.account),
         "previous_balance": last.amount_due if last else cents(ZERO),
         "activity": [
             *(Activity(entry.posted_on, "Opening balance", entry.amount) for entry in opening),
-            *map(_activity, postings),
+            *map(activity_of, postings),
         ],
         "corrections": corrections,
         "replacement": None if bill.in_force else bill.replacements.first(),
     }
 
 
-def _activity(posting: Posting) -> Activity:
+def activity_of(posting: Posting) -> Activity:
     label = posting.get_kind_display()
     if posting.kind == Kind.CANCELLATION:
         label = f"Bill {posting.bill} cancelled"
@@ -61,3 +68,20 @@ def _activity(posting: Posting) -> Activity:
         label = f"Credit on bill {posting.bill}"
     why = posting.reason if posting.kind in _REASON_SHOWN else ""
     return Activity(posting.date, label, posting.amount, why)
+
+
+def usage_chart(account_id: int, until: date) -> dict[str, Any]:
+    """The 13 billing months up to the latest that ended by that date."""
+    history = load_history({account_id: date.min})[account_id]
+    history = [past for past in history if past.period.end <= until]
+    last = history[-1] if history else None
+    months = [add_months(last.period.month, n) for n in range(-12, 1)] if last else []
+    used: dict[date, Decimal] = defaultdict(Decimal)
+    for past in history:
+        if last and past.unit == last.unit:
+            used[past.period.month] += past.usage
+    title = (
+        f"{UNIT_NAMES[last.unit].replace('therms', 'Therms')} a month" if last else "No usage yet"
+    )
+    bars = [rounded(used[month], 0) if month in used else None for month in months]
+    return chart(title, [f"{month:%b}" for month in months], bars, {})

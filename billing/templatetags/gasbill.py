@@ -45,15 +45,3 @@ def quantity(value: Decimal, unit_name: str) -> str:
 @register.simple_tag
 def price(rate: Decimal, unit_name: str) -> str:
     return f"{grouped(rate * 100)}%" if unit_name == MONEY_UNIT else dollars(rate)
-
-
-@register.filter
-def negated(value: Decimal) -> Decimal:
-    return -value
-
-
-@register.filter
-def against_plan(difference: str) -> str:
-    amount = Decimal(difference)
-    side = "more" if amount > 0 else "less"
-    return f"your charges came to {dollars(abs(amount))} {side} than the plan asked for"

@@ -6,8 +6,6 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple, Protocol
 
-from django.db.models import Sum
-
 from billing.models import BankEntry
 from billing.transport.customers import Shipper, short_date
 from tariffs.rating.numbers import HUNDRED, ZERO, grouped, six_places
@@ -37,9 +35,11 @@ class Step(NamedTuple):
 class Bank:
     def __init__(self, shipper: Shipper) -> None:
         self.shipper, account = shipper, shipper.account
-        grants = account.bank_grants.values("year").annotate(total=Sum("therms"))
-        self.grants: dict[date, Decimal] = dict(grants.values_list("year", "total"))
-        self.openings = list(account.bank_entries.filter(kind=Kind.OPENING))
+        self.grants: dict[date, Decimal] = defaultdict(Decimal)
+        for grant in account.bank_grants.all():
+            self.grants[grant.year] += grant.therms
+        self.entries = list(account.bank_entries.all())
+        self.openings = [entry for entry in self.entries if entry.kind == Kind.OPENING]
         self.exceptions = list(account.bank_exceptions.all())
 
     def grant_on(self, day: date) -> Decimal | None:
@@ -54,8 +54,7 @@ class Bank:
         return (minimum[0], grant * minimum[1] / HUNDRED) if minimum and grant else None
 
     def inventory_after(self, day: date) -> Decimal:
-        entries = self.shipper.account.bank_entries.filter(date__lte=day)
-        return entries.aggregate(total=Sum("therms", default=ZERO))["total"]
+        return sum((entry.therms for entry in self.entries if entry.date <= day), ZERO)
 
     def walk(self, days: Mapping[date, Banked]) -> Iterator[Step]:
         moved = carried = ZERO

@@ -4,6 +4,8 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
+from django.db.models import prefetch_related_objects
+
 from accounts.models import SupplyGroup
 from billing.statements.charts import chart
 from billing.transport.balancing import GroupMonth
@@ -48,10 +50,13 @@ def overview(group: SupplyGroup, month: date) -> dict[str, Any]:
 
     stored, granted, least = ([ZERO] * len(dates) for _ in range(3))
     members = []
+    prefetch_related_objects(
+        [s.account for s in netted.members], "bank_grants", "bank_entries", "bank_exceptions"
+    )
     for shipper in netted.members:
         bank = Bank(shipper)
         inventory = bank.inventory_after(month - DAY)
-        moves = list(shipper.account.bank_entries.filter(date__range=(month, dates[-1])))
+        moves = [entry for entry in bank.entries if entry.date in netted.period]
         for n, day in enumerate(dates):
             inventory += sum((move.therms for move in moves if move.date == day), ZERO)
             if shipper.group_on(day) == group:

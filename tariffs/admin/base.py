@@ -19,6 +19,7 @@ from unfold.admin import ModelAdmin
 from unfold.decorators import action
 
 from tariffs.errors import Refused
+from tariffs.history import log_change
 from tariffs.rating.values import FIRST_YEAR, LAST_YEAR
 
 
@@ -63,9 +64,10 @@ def money_input(**options: Any) -> forms.DecimalField:
     return number_field(**{"max_digits": 14, "decimal_places": 2} | options)
 
 
-def download(parts: Iterable[str], name: str, content_type: str) -> HttpResponseBase:
+def download(parts: Iterable[str | bytes], name: str, content_type: str) -> HttpResponseBase:
     headers = {"Content-Disposition": f'attachment; filename="{name}"', "Cache-Control": "no-store"}
-    return StreamingHttpResponse(parts, f"{content_type}; charset=utf-8", headers=headers)
+    charset = "; charset=utf-8" if content_type.startswith("text/") else ""
+    return StreamingHttpResponse(parts, content_type + charset, headers=headers)
 
 
 class Screen(forms.Form):
@@ -76,6 +78,7 @@ class Screen(forms.Form):
     permission: ClassVar[str]
     intro = ""
     button = ""
+    next_url = ""
     template = "admin/gasbill/screen.html"
     # False where the task manages its own transactions.
     atomic = True
@@ -88,7 +91,11 @@ class Screen(forms.Form):
         self.response: HttpResponseBase | None = None
         self.prepare()
         for field in self.fields.values():
-            _style(field.widget)
+            if isinstance(field, forms.FileField):
+                # Beside a plain file input, Unfold's script types the name into the next box.
+                field.widget = widgets.UnfoldAdminFileFieldWidget()
+            else:
+                _style(field.widget)
 
     @classmethod
     def applies_to(cls, subject: Any) -> bool:
@@ -111,6 +118,12 @@ def _style(widget: forms.Widget) -> None:
     else:
         classes = widgets.INPUT_CLASSES
     widget.attrs.setdefault("class", " ".join(classes))
+
+
+def _shown(value: Any) -> str:
+    if isinstance(value, list | models.QuerySet):
+        value = ", ".join(map(str, value))
+    return "blank" if value in (None, "") else str(value)
 
 
 Menu = Sequence["type[Screen] | tuple[str, Sequence[type[Screen]]]"]
@@ -162,6 +175,23 @@ class Admin(ModelAdmin):
         row = self.get_object(request, unquote(object_id)) if actions else None
         return [each for each in actions if row and each.method.screen.applies_to(row)]
 
+    def construct_change_message(
+        self, request: HttpRequest, form: Any, formsets: Any, add: bool = False
+    ) -> Any:
+        """Keeps the old and new values, where Django would keep only the fields' names."""
+        forms_changed = [form, *(each for formset in formsets or () for each in formset.forms)]
+        changes = (
+            f"{each[name].label}: {_shown(each.initial.get(name))} to "
+            f"{_shown(each.cleaned_data.get(name))}."
+            for each in forms_changed
+            for name in each.changed_data
+        )
+        return (
+            super().construct_change_message(request, form, formsets, add)
+            if add
+            else " ".join(changes)
+        )
+
     def page_context(self, row: Any) -> dict[str, Any]:
         """What the template above a saved row's form shows."""
         return {}
@@ -181,6 +211,12 @@ class Admin(ModelAdmin):
             raise PermissionDenied
         data = (request.POST, request.FILES) if request.method == "POST" else ()
         form = screen(*data, subject=subject, user=request.user)
+        # A link may fill fields in, as the home page does with its month.
+        form.initial = dict(form.initial) | {
+            name: request.GET[name]
+            for name in form.fields
+            if name in request.GET and name != "seen"
+        }
         if form.is_valid():
             try:
                 message = self._perform(form, request)
@@ -192,6 +228,8 @@ class Admin(ModelAdmin):
                     return form.response
                 if message:
                     messages.success(request, message)
+                if form.next_url:
+                    return redirect(form.next_url)
                 if form.next:
                     return redirect(admin_url(form.next))
         context = {"title": screen.title, "form": form, "opts": self.opts, "original": subject}
@@ -200,8 +238,12 @@ class Admin(ModelAdmin):
     def _perform(self, form: Screen, request: HttpRequest) -> str:
         with transaction.atomic() if form.atomic else nullcontext():
             message = form.perform(**form.cleaned_data)
-            if form.subject and message:
-                self.log_change(request, form.subject, message)
+            if message:
+                log_change(
+                    request.user,
+                    form.subject if form.subject and form.subject.pk else form.next,
+                    message,
+                )
         return message
 
 

@@ -2,17 +2,16 @@
 
 from typing import Any
 
-import yaml
 from django import forms
 from django.contrib import admin
 from django.db.models import Max, QuerySet
 from django.http import HttpRequest
-from django.utils.html import format_html, format_html_join
+from django.utils.html import format_html_join
 
 from tariffs import models
 from tariffs.admin.base import KeptAdmin, MonthField, ReadOnlyAdmin, Screen, link, number_field
+from tariffs.admin.drafts import DraftVersion, sheet_of
 from tariffs.factors import correct_factor, enter_factor
-from tariffs.rating.tariff import Version
 from tariffs.store import import_tariff
 
 
@@ -35,6 +34,11 @@ class UploadTariff(Screen):
         return import_tariff(values["file"], values["file"].name, by=self.by)
 
 
+def _as_a_sheet(version: models.TariffVersion) -> dict[str, Any]:
+    rows = [(clause, "") for clause in sheet_of(version.definition, version.tariff.unit)]
+    return {"rows": rows, "source": version.definition["source"]}
+
+
 @admin.register(models.Tariff)
 class TariffAdmin(ReadOnlyAdmin):
     list_display = ["__str__", "name", "unit"]
@@ -42,6 +46,11 @@ class TariffAdmin(ReadOnlyAdmin):
     search_fields = ["code", "name", "utility__code"]
     fields = ["utility", "code", "name", "unit", "rate_change", "its_versions"]
     list_screens = [UploadTariff]
+    screens = [DraftVersion]
+    change_form_outer_before_template = "admin/gasbill/rate_sheet.html"
+
+    def page_context(self, tariff: models.Tariff) -> dict[str, Any]:
+        return _as_a_sheet(list(tariff.versions.all())[-1])
 
     def rate_change(self, tariff: models.Tariff) -> str:
         return tariff.pricing["rate_change"]
@@ -56,7 +65,8 @@ class TariffAdmin(ReadOnlyAdmin):
 class TariffVersionAdmin(ReadOnlyAdmin):
     list_display = ["__str__", "source", "billed_to"]
     list_select_related = ["tariff__utility"]
-    fields = ["tariff", "effective", "source", "billed_to", "rules"]
+    fields = ["tariff", "effective", "billed_to"]
+    change_form_outer_before_template = "admin/gasbill/rate_sheet.html"
     actions = None
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[models.TariffVersion]:
@@ -78,11 +88,8 @@ class TariffVersionAdmin(ReadOnlyAdmin):
     def billed_to(self, version: Any) -> object:
         return version.billed_to
 
-    def rules(self, version: models.TariffVersion) -> str:
-        rules = Version.model_validate(version.definition)
-        shown = rules.model_dump(mode="json", exclude_unset=True, exclude={"source"})
-        text = yaml.safe_dump(shown, sort_keys=False, default_flow_style=None, allow_unicode=True)
-        return format_html('<pre class="gb-pre">{}</pre>', text)
+    def page_context(self, version: models.TariffVersion) -> dict[str, Any]:
+        return _as_a_sheet(version)
 
 
 @admin.register(models.MeterClass)
@@ -124,6 +131,7 @@ class FactorAdmin(ReadOnlyAdmin):
 
     list_display = ["name", "utility", "billing_month", "value", "source"]
     list_filter = ["utility", "name"]
+    list_select_related = ["utility"]
     search_fields = ["name"]
     ordering = ["-month", "name"]
     fields = ["utility", "name", "billing_month", "value", "source", "source_import"]

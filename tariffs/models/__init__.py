@@ -1,5 +1,13 @@
 from tariffs.models.records import Correction, Imported, ImportRecord
-from tariffs.models.tariffs import Factor, MeterClass, Tariff, TariffVersion, Utility, VersionUse
+from tariffs.models.tariffs import (
+    Factor,
+    MeterClass,
+    Tariff,
+    TariffDraft,
+    TariffVersion,
+    Utility,
+    VersionUse,
+)
 
 __all__ = [
     "Correction",
@@ -8,6 +16,7 @@ __all__ = [
     "Imported",
     "MeterClass",
     "Tariff",
+    "TariffDraft",
     "TariffVersion",
     "Utility",
     "VersionUse",

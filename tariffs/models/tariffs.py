@@ -26,6 +26,10 @@ def default_time_zone() -> str:
 class Utility(models.Model):
     code = models.CharField(max_length=40, unique=True)
     name = models.CharField(max_length=200)
+    remit_to = models.CharField(max_length=200, blank=True, help_text="Where to send payments.")
+    contact = models.CharField(
+        max_length=200, blank=True, help_text="A line for statements, such as a phone number."
+    )
     due_days = models.PositiveSmallIntegerField(
         default=16, help_text="Days from the bill date to the due date."
     )
@@ -129,6 +133,18 @@ class TariffVersion(models.Model):
 
     def __str__(self) -> str:
         return f"{self.tariff}, {version_name(self.effective)}"
+
+
+class TariffDraft(models.Model):
+    """A version in the making. Nothing is billed on it."""
+
+    based_on = models.ForeignKey(TariffVersion, models.CASCADE, related_name="drafts")
+    effective = models.DateField()
+    definition = models.JSONField()
+    drafted_by = models.TextField()
+
+    def __str__(self) -> str:
+        return f"Draft of {self.based_on.tariff} for {self.effective}"
 
 
 class VersionUse(models.Model):

@@ -1,9 +1,10 @@
 """What pricing gives back."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from tariffs.rating.numbers import ONE, ZERO, cents, plain
 from tariffs.rating.tariff import Proration, version_name
@@ -74,3 +75,23 @@ class Priced:
     @property
     def total(self) -> Decimal:
         return cents(sum((line.amount for line in self.lines), ZERO))
+
+
+Change = tuple[str, Decimal, Decimal, Decimal]
+
+
+def compared_amounts(*sides: Iterable[tuple[str, Decimal | str]]) -> list[Change]:
+    """Each label with its old amount, its new one and the change, and then the totals."""
+    amounts: dict[str, list[Decimal]] = {}
+    for n, side in enumerate(sides):
+        for label, amount in side:
+            amounts.setdefault(label, [ZERO, ZERO])[n] += Decimal(amount)
+    totals = [sum((pair[n] for pair in amounts.values()), ZERO) for n in (0, 1)]
+    return [
+        (label, old, new, new - old) for label, (old, new) in (*amounts.items(), ("Total", totals))
+    ]
+
+
+def compared(old: Iterable[Any], new: Iterable[Any]) -> list[Change]:
+    """For two bills' lines."""
+    return compared_amounts(*(((ln.label, ln.amount) for ln in side) for side in (old, new)))

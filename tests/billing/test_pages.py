@@ -10,10 +10,12 @@ from accounts.models import Contract, Read
 from billing.api.tokens import create_token
 from billing.demo.load import load_demo
 from billing.models import ApiToken, BillingRun, Hold
+from billing.payments.reminders import send_reminders
+from billing.statements.delivery import send_statements
 from tariffs.admin.base import admin_url
 from tariffs.errors import Refused
 from tariffs.models import Factor, ImportRecord, Tariff, TariffVersion
-from tests.helpers import FLAT, day, submit
+from tests.helpers import FLAT, day, queries, submit
 
 TERMS = {"term_months": 12, "renews": "on", "use": "commercial", "delivery": "standard"}
 TERMS |= {"supply": "utility", "banking": "on"}
@@ -23,11 +25,16 @@ def upload(text, name="reads.csv"):
     return SimpleUploadedFile(name, text.encode())
 
 
-def test_every_admin_page_opens_on_the_demos_data(office, client):
+def test_every_admin_page_opens_on_the_demos_data_in_a_fixed_number_of_queries(
+    office, client, monkeypatch
+):
     load_demo(day("2026-01-15"), lambda line: None)
     client.force_login(User.objects.create_superuser("admin"))
     office.run("2025-12")
-    office.pay(5, "2026-01-02", account="0100001")
+    for number in ("0100001", "0100002"):
+        office.pay(5, "2026-01-02", account=number)
+    send_statements(month=day("2024-11-01"), by="test")
+    send_reminders(today=day("2026-01-25"))
     create_token(username="robot", account_number=None)
     office.read("2025-12-25", 1, meter="M0100001A")
     office.read("2025-12-25", 2, meter="M0100001A", replace=True)
@@ -41,6 +48,11 @@ def test_every_admin_page_opens_on_the_demos_data(office, client):
             urls += [reverse(f"admin:{a.action_name}", args=[row.pk]) for a in actions]
         for url in urls:
             assert client.get(url).status_code == 200, url
+        counts = []
+        for rows in (1, 50):
+            monkeypatch.setattr(page, "list_per_page", rows)
+            counts.append(queries(client, urls[0]))
+        assert counts[0] == counts[1], name
         assert client.get(reverse(f"{name}_add")).status_code in (200, 403)
 
 
@@ -61,7 +73,7 @@ def test_a_statement_is_its_own_customers_alone(office, client):
     assert client.get(url).status_code == 404
     assert "A-0001" not in client.get("/").text
     account.logins.add(user)
-    assert url in client.get("/").text
+    assert url in client.get(f"/accounts/{account.pk}/").text
     account.customer.name = "Renamed"
     account.customer.save()
     page = client.get(url).text

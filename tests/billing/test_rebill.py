@@ -176,7 +176,9 @@ def test_the_next_statement_explains_the_correction(owing, client):
     )
     assert "This bill was cancelled" in old
     assert "It replaces bill A-0002" in new and "Bill A-0002 cancelled" in new
-    assert "We corrected your February 2025 bill</strong>, from $50.00 to $40.00" in following
+    assert (
+        "We corrected your February 2025 bill, in bill A-0003, from $50.00 to $40.00" in following
+    )
     assert "A wrong read" in following
 
 

@@ -79,7 +79,10 @@ def test_an_own_agent_pays_a1_on_its_own_account(office, client):
     client.force_login(user := User.objects.create_user("ann"))
     assert client.get(url).status_code == 404
     account.logins.add(user)
-    assert url in client.get("/").text and "Apr 30, 2025" in client.get(url).text
+    assert (
+        url in client.get(f"/accounts/{account.pk}/").text
+        and "Apr 30, 2025" in client.get(url).text
+    )
 
 
 def test_an_own_agent_must_be_basic_and_approved(office):

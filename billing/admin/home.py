@@ -1,0 +1,92 @@
+"""The admin's home page, statement deliveries, and the history of changes."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import admin
+from django.contrib.admin.models import LogEntry
+from django.db.models import Q, QuerySet
+from django.http import HttpRequest
+from django.utils import timezone
+
+from billing.models import Delivery, PrintBatch
+from billing.runs.status import month_status
+from billing.statements.delivery import send_statements
+from tariffs.admin.base import MonthField, ReadOnlyAdmin, Screen, download
+from tariffs.errors import Refused
+from tariffs.rating.period import add_months
+
+admin.site.index_title = "Month-end"
+
+
+def dashboard(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
+    if not request.user.has_perm("billing.view_bill"):
+        return context
+    try:
+        month = MonthField().clean(request.GET.get("month"))
+    except forms.ValidationError:
+        month = add_months(timezone.localdate(), -1, on_day=1)
+    around = {"previous": add_months(month, -1), "following": add_months(month, 1)}
+    return context | around | {"status": month_status(month)}
+
+
+class SendStatements(Screen):
+    title = "Send statements"
+    permission = "billing.add_delivery"
+    intro = "Mails paperless customers, and builds print batches for the rest. None is sent twice."
+
+    month = MonthField(
+        label="Up to billing month", initial=lambda: add_months(timezone.localdate(), -1)
+    )
+
+    def perform(self, **values: Any) -> str:
+        self.next_url = "admin:billing_printbatch_changelist"
+        return "{mailed:,} to mail, and {printed:,} to print.".format(
+            **send_statements(by=self.by, **values)
+        )
+
+
+class DownloadBatch(Screen):
+    title = "Download"
+    permission = "billing.view_printbatch"
+
+    def perform(self, **values: Any) -> str:
+        if self.subject.pdf is None:
+            raise Refused("A worker is still building it.")
+        self.response = download(
+            [bytes(self.subject.pdf)], f"batch-{self.subject.pk}.pdf", "application/pdf"
+        )
+        return f"{self.subject} was downloaded."
+
+
+@admin.register(PrintBatch)
+class PrintBatchAdmin(ReadOnlyAdmin):
+    list_display = ["__str__", "statements", "ready", "created_by", "created_at"]
+    fields = list_display[1:]
+    list_screens = [SendStatements]
+    screens = [DownloadBatch]
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[PrintBatch]:
+        return super().get_queryset(request).defer("pdf").annotate(is_ready=Q(pdf__isnull=False))
+
+    @admin.display(boolean=True)
+    def ready(self, batch: Any) -> bool:
+        return batch.is_ready
+
+
+@admin.register(Delivery)
+class DeliveryAdmin(ReadOnlyAdmin):
+    list_display = ["bill", "email", "batch_id", "sent_at", "attempts", "error"]
+    list_filter = [("sent_at", admin.EmptyFieldListFilter)]
+    search_fields = ["^bill__number"]
+
+
+@admin.register(LogEntry)
+class HistoryAdmin(ReadOnlyAdmin):
+    list_display = ["action_time", "user", "object_repr", "what"]
+    list_select_related = ["user"]
+    fields = ["action_time", "user", "content_type", "object_repr", "what"]
+    search_fields = ["object_repr", "user__username"]
+
+    def what(self, entry: LogEntry) -> str:
+        return entry.get_change_message() or entry.get_action_flag_display()

@@ -1,0 +1,248 @@
+"""Accounts, contracts, meters, reads, gas days and nominations."""
+
+from typing import Any
+
+from django.db import transaction
+from django.db.models import Exists, OuterRef, Q, QuerySet
+from django.utils import timezone
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from accounts import models
+from billing.api.base import IDEMPOTENCY_KEY, DayField, Exact, money, once, valid
+from billing.api.imports import ROWS_IMPORTED, import_rows
+from billing.api.resources import Resource, dated, filters, text
+from billing.ledger.balances import with_balance
+from billing.models import Nomination
+from billing.transport.nominations import nominate
+from tariffs.history import log_change
+
+
+def _text(**options: Any) -> serializers.CharField:
+    return serializers.CharField(max_length=500, **options)
+
+
+class AccountSerializer(serializers.Serializer):
+    number = serializers.CharField(read_only=True)
+    utility = serializers.CharField(source="utility.code", read_only=True)
+    name = _text(source="customer.name")
+    email = serializers.EmailField(source="customer.email", allow_blank=True, max_length=254)
+    mailing_address = _text(source="customer.mailing_address", allow_blank=True)
+    service_address = serializers.CharField(source="premise.address", read_only=True)
+    paperless = serializers.BooleanField()
+    billed_to = serializers.DateField(read_only=True, allow_null=True)
+    balance = money(read_only=True)
+
+
+class NewAccountSerializer(serializers.Serializer):
+    """One row of the accounts import. Send it again with another meter to add that meter."""
+
+    account, name, service_address, tariff, meter = (_text() for _ in range(5))
+    start_date = DayField()
+    start_read = Exact()
+    email, cycle, meter_size, delivery, supply, supplier = (_text(required=False) for _ in range(6))
+    dials = serializers.IntegerField(required=False)
+    multiplier, pressure_psig, sales_tax_percent = (Exact(required=False) for _ in range(3))
+    contract_demand, minimum_bill, opening_balance = (Exact(required=False) for _ in range(3))
+    banking, paperless = (serializers.BooleanField(required=False) for _ in range(2))
+
+
+class Accounts(Resource):
+    queryset = with_balance(models.Account.objects.select_related("utility", "customer", "premise"))
+    serializer_class = AccountSerializer
+    lookup_field, lookup_value_regex = "number", ".+"
+    owner = "logins"
+    writes = {"create": "accounts.add_account", "partial_update": "accounts.change_account"}
+    filterset_class = filters(
+        models.Account,
+        number=text("number"),
+        utility=text("utility__code"),
+        cycle=text("cycle__code"),
+        name=text("customer__name", "icontains"),
+        meter=text("premise__installations__meter__number"),
+    )
+
+    @extend_schema(
+        request=NewAccountSerializer, responses=ROWS_IMPORTED, parameters=[IDEMPOTENCY_KEY]
+    )
+    def create(self, request: Request) -> Response:
+        row = valid(NewAccountSerializer, request)
+        return once(request, lambda: import_rows(request, "accounts", [row]))
+
+    @transaction.atomic
+    def partial_update(self, request: Request, number: str) -> Response:
+        account, values = self.get_object(), valid(AccountSerializer, request, partial=True)
+        changes = values.pop("customer", {})
+        models.Customer.objects.filter(pk=account.customer_id).update(**changes)
+        models.Account.objects.filter(pk=account.pk).update(**values)
+        log_change(request.user, account, f"Set by the API: {changes | values}")
+        return Response(AccountSerializer(self.get_object()).data)
+
+
+class TermsSerializer(serializers.ModelSerializer):
+    demand = Exact(allow_null=True)
+    cost_recovery = Exact(allow_null=True)
+    supplier = serializers.CharField(source="group.supplier.name", allow_null=True)
+
+    class Meta:
+        model = models.ContractTerms
+        exclude = ["id", "contract", "group"]
+
+
+class ContractSerializer(serializers.ModelSerializer):
+    account = serializers.CharField(source="account.number")
+    tariff = serializers.CharField()
+    terms = TermsSerializer(many=True)
+
+    class Meta:
+        model = models.Contract
+        fields = ["id", "account", "tariff", "start", "end", "term_months", "renews", "terms"]
+
+
+class Contracts(Resource):
+    queryset = models.Contract.objects.select_related(
+        "account", "tariff__utility"
+    ).prefetch_related("terms__group__supplier")
+    serializer_class = ContractSerializer
+    owner = "account__logins"
+    filterset_class = filters(
+        models.Contract, account=text("account__number"), tariff=text("tariff__code")
+    )
+
+
+class InstallationSerializer(serializers.ModelSerializer):
+    multiplier = Exact()
+    pressure_psig = Exact()
+
+    class Meta:
+        model = models.Installation
+        exclude = ["id", "meter", "premise"]
+
+
+class MeterSerializer(serializers.ModelSerializer):
+    installations = InstallationSerializer(many=True)
+
+    class Meta:
+        model = models.Meter
+        fields = ["number", "size", "installations"]
+
+
+class Meters(Resource):
+    queryset = models.Meter.objects.prefetch_related("installations")
+    serializer_class = MeterSerializer
+    lookup_field, lookup_value_regex = "number", ".+"
+    owner = "installations__premise__accounts__logins"
+    filterset_class = filters(
+        models.Meter, account=text("installations__premise__accounts__number"), size=text("size")
+    )
+
+
+class ReadSerializer(serializers.Serializer):
+    id = serializers.IntegerField(read_only=True)
+    meter = _text()
+    date = DayField()
+    reading = Exact()
+    type = serializers.ChoiceField(models.Read.Type.choices, required=False)
+
+
+class ReadsSerializer(serializers.Serializer):
+    reads = ReadSerializer(many=True, allow_empty=False)
+    replace = serializers.BooleanField(default=False)
+
+
+class Reads(Resource):
+    queryset = models.Read.objects.select_related("meter")
+    serializer_class = ReadSerializer
+    owner = "meter__installations__premise__accounts__logins"
+    writes = dict.fromkeys(("create", "bulk"), "accounts.add_read")
+    filterset_class = filters(
+        models.Read, meter=text("meter__number"), type=text("type"), **dated()
+    )
+
+    def get_queryset(self) -> QuerySet[Any]:
+        reads, user = super().get_queryset(), self.request.user
+        if user.has_perm("accounts.view_read") or not user.is_authenticated:
+            return reads
+        # A meter's reads from before or after one's own service are another customer's.
+        on = OuterRef("date")
+        theirs = models.Contract.objects.filter(
+            Q(end=None) | Q(end__gte=on),
+            Q(premise__installations__end=None) | Q(premise__installations__end__gte=on),
+            account__logins=user.pk,
+            start__lte=on,
+            premise__installations__meter=OuterRef("meter"),
+            premise__installations__start__lte=on,
+        )
+        return reads.filter(Exists(theirs))
+
+    @extend_schema(responses=ROWS_IMPORTED)
+    def create(self, request: Request) -> Response:
+        return import_rows(request, "reads", [valid(ReadSerializer, request)])
+
+    @extend_schema(request=ReadsSerializer, responses=ROWS_IMPORTED)
+    @action(detail=False, methods=["post"])
+    def bulk(self, request: Request) -> Response:
+        given = valid(ReadsSerializer, request)
+        return import_rows(request, "reads", given["reads"], given["replace"])
+
+
+class GasDaySerializer(serializers.Serializer):
+    id = serializers.IntegerField(read_only=True)
+    account = _text()
+    date = DayField()
+    used, delivered = Exact(), Exact()
+    nominated, withdrawn, injected = (Exact(required=False) for _ in range(3))
+    pipeline = _text(required=False, write_only=True)
+    pipelines = serializers.DictField(child=Exact(), read_only=True)
+
+
+class GasDaysSerializer(serializers.Serializer):
+    days = GasDaySerializer(many=True, allow_empty=False)
+    replace = serializers.BooleanField(default=False)
+
+
+class GasDays(Resource):
+    queryset = models.GasDay.objects.select_related("account")
+    serializer_class = GasDaySerializer
+    owner = "account__logins"
+    writes = {"create": "accounts.add_gasday"}
+    filterset_class = filters(models.GasDay, account=text("account__number"), **dated())
+
+    @extend_schema(request=GasDaysSerializer, responses=ROWS_IMPORTED)
+    def create(self, request: Request) -> Response:
+        given = valid(GasDaysSerializer, request)
+        return import_rows(request, "gas_days", given["days"], given["replace"])
+
+
+class NominationSerializer(serializers.Serializer):
+    id = serializers.IntegerField(read_only=True)
+    account = _text()
+    date = DayField()
+    nominated = Exact(min_value=0)
+    pipelines = serializers.DictField(child=Exact(min_value=0), required=False)
+    injected, withdrawn = (Exact(min_value=0, required=False) for _ in range(2))
+    state, note = (serializers.CharField(read_only=True) for _ in range(2))
+
+
+class Nominations(Resource):
+    queryset = Nomination.objects.select_related("account")
+    serializer_class = NominationSerializer
+    owner = "account__logins"
+    writes = {"create": "billing.add_nomination"}
+    filterset_class = filters(
+        Nomination, account=text("account__number"), state=text("state"), **dated()
+    )
+
+    def create(self, request: Request) -> Response:
+        given = valid(NominationSerializer, request)
+        account = models.Account.objects.filter(number=given.pop("account")).first()
+        if account is None:
+            raise serializers.ValidationError({"account": "There is no such account."})
+        day, therms, by = given.pop("date"), given.pop("nominated"), request.user.get_username()
+        made = nominate(
+            account=account, day=day, therms=therms, today=timezone.localdate(), by=by, **given
+        )
+        return Response(NominationSerializer(made).data, 201)

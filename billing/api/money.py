@@ -1,0 +1,157 @@
+"""Runs, holds, bills and payments."""
+
+from decimal import Decimal
+from typing import Any
+
+import django_filters
+from django.http import HttpResponseBase
+from django.utils import timezone
+from drf_spectacular.types import OpenApiTypes
+from drf_spectacular.utils import extend_schema
+from rest_framework import serializers
+from rest_framework.decorators import action
+from rest_framework.request import Request
+from rest_framework.response import Response
+
+from billing import models
+from billing.api.base import IDEMPOTENCY_KEY, DayField, Exact, MonthField, money, once, valid
+from billing.api.rates import LineSerializer
+from billing.api.resources import Resource, dated, filters, month, text
+from billing.payments.receive import Payment, take_payment
+from billing.runs.run import start_run, with_totals
+from billing.statements import exports
+from billing.statements.delivery import pdf_name
+from billing.statements.pdf import statements_pdf
+from tariffs.admin.base import download
+
+
+class RunSerializer(serializers.Serializer):
+    id = serializers.IntegerField(read_only=True)
+    month = MonthField()
+    bill_date = DayField(required=False)
+    cycle = serializers.CharField(max_length=40, required=False, write_only=True)
+    dry_run = serializers.BooleanField(default=False)
+    scope, started_by = (serializers.CharField(read_only=True) for _ in range(2))
+    chunks_left = serializers.IntegerField(read_only=True, help_text="0 when the run is done.")
+    billed = serializers.IntegerField(read_only=True)
+    held = serializers.IntegerField(read_only=True)
+    total = money(read_only=True)
+
+
+class Runs(Resource):
+    queryset = with_totals(models.BillingRun.objects.all())
+    serializer_class = RunSerializer
+    writes = {"create": "billing.add_billingrun"}
+    filterset_class = filters(models.BillingRun, month=month())
+
+    @extend_schema(parameters=[IDEMPOTENCY_KEY], responses={202: RunSerializer})
+    def create(self, request: Request) -> Response:
+        given = {"bill_date": timezone.localdate()} | valid(RunSerializer, request)
+
+        def start() -> Response:
+            run = start_run(by=request.user.get_username(), **given)
+            return Response(RunSerializer(self.get_queryset().get(pk=run.pk)).data, 202)
+
+        return once(request, start)
+
+
+class HoldSerializer(serializers.ModelSerializer):
+    account = serializers.CharField()
+    month = MonthField()
+
+    class Meta:
+        model = models.Hold
+        fields = ["id", "account", "month", "kind", "reason", "held_at", "cleared_at"]
+
+
+class Holds(Resource):
+    queryset = models.Hold.objects.select_related("account")
+    serializer_class = HoldSerializer
+    filterset_class = filters(
+        models.Hold,
+        account=text("account__number"),
+        kind=text("kind"),
+        month=month(),
+        open=django_filters.BooleanFilter("cleared_at", "isnull"),
+    )
+
+
+class BillSerializer(serializers.Serializer):
+    number, account, tariff, unit = (serializers.CharField() for _ in range(4))
+    month = MonthField()
+    start, end, bill_date, due_date = (serializers.DateField() for _ in range(4))
+    usage = Exact()
+    total, late_charge = money(), money()
+    estimated, in_force = (serializers.BooleanField() for _ in range(2))
+    lines = LineSerializer(many=True)
+
+    def to_representation(self, bill: models.Bill) -> dict[str, Any]:
+        return super().to_representation(exports.bill_row(bill) | {"in_force": bill.in_force})
+
+
+class Bills(Resource):
+    """The list has the bills in force. A cancelled one can still be fetched by its number."""
+
+    queryset = exports.with_lines(models.Bill.objects.all())
+    serializer_class = BillSerializer
+    lookup_field, lookup_value_regex = "number", r".*-\d+"
+    owner = "account__logins"
+    filterset_class = filters(
+        models.Bill, account=text("account__number"), month=month(), **dated("bill_date")
+    )
+
+    def get_queryset(self) -> Any:
+        bills = super().get_queryset()
+        return bills.filter(in_force=True) if self.action == "list" else bills
+
+    @extend_schema(responses={(200, "application/pdf"): OpenApiTypes.BINARY})
+    @action(detail=True)
+    def pdf(self, request: Request, number: str) -> HttpResponseBase:
+        bill = self.get_object()
+        return download([statements_pdf([bill])], pdf_name(bill), "application/pdf")
+
+    def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
+        # A caller may ask for application/pdf, and any error is still JSON.
+        return super().perform_content_negotiation(request, force or self.action == "pdf")
+
+
+class PaymentSerializer(serializers.Serializer):
+    id = serializers.IntegerField(read_only=True)
+    account = serializers.CharField(max_length=40)
+    date = DayField()
+    amount = serializers.DecimalField(max_digits=14, decimal_places=2, min_value=Decimal("0.01"))
+    reference = serializers.CharField(max_length=40)
+    method = serializers.CharField(max_length=500, required=False, allow_blank=True)
+    in_suspense, undone = (serializers.BooleanField(read_only=True) for _ in range(2))
+
+    def to_representation(self, posting: models.Posting) -> dict[str, Any]:
+        undone = hasattr(posting, "reversal")
+        shown = {"account": posting.paid_to, "amount": -posting.amount, "undone": undone}
+        return super().to_representation(
+            vars(posting) | shown | {"in_suspense": not (posting.account_id or undone)}
+        )
+
+
+class Payments(Resource):
+    """A payment that was returned, refunded or moved is `undone`."""
+
+    queryset = models.Posting.objects.filter(kind="payment").select_related("reversal")
+    serializer_class = PaymentSerializer
+    owner = "account__logins"
+    writes = {"create": "billing.add_posting"}
+    filterset_class = filters(
+        models.Posting, account=text("paid_to"), reference=text("reference"), **dated()
+    )
+
+    @extend_schema(
+        parameters=[IDEMPOTENCY_KEY], responses={200: PaymentSerializer, 201: PaymentSerializer}
+    )
+    def create(self, request: Request) -> Response:
+        """A repeat of a payment is 200, and another payment under its reference is 409."""
+        payment = Payment(**valid(PaymentSerializer, request))
+
+        def take() -> Response:
+            posting, is_new = take_payment(payment, by=request.user.get_username())
+            return Response(PaymentSerializer(posting).data, 201 if is_new else 200)
+
+        return once(request, take)

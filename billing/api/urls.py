@@ -1,0 +1,41 @@
+from typing import Any
+
+from django.urls import include, path, re_path
+from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
+from rest_framework.routers import SimpleRouter
+
+from billing.api import accounts, errors, imports, money, rates
+
+RESOURCES: dict[str, Any] = {
+    "accounts": accounts.Accounts,
+    "contracts": accounts.Contracts,
+    "meters": accounts.Meters,
+    "reads": accounts.Reads,
+    "gas-days": accounts.GasDays,
+    "nominations": accounts.Nominations,
+    "tariffs": rates.Tariffs,
+    "meter-classes": rates.MeterClasses,
+    "factors": rates.Factors,
+    "quotes": rates.Quotes,
+    "runs": money.Runs,
+    "holds": money.Holds,
+    "bills": money.Bills,
+    "payments": money.Payments,
+}
+router = SimpleRouter()
+for prefix, view in RESOURCES.items():
+    router.register(prefix, view, f"api-{prefix}")
+
+urlpatterns = [
+    path(
+        "v1/imports/<slug:kind>/", imports.Imports.as_view({"post": "create"}), name="api-imports"
+    ),
+    path("v1/", include(router.urls)),
+    path("schema/", SpectacularAPIView.as_view(throttle_classes=[]), name="api-schema"),
+    path(
+        "docs/",
+        SpectacularSwaggerView.as_view(url_name="api-schema", throttle_classes=[]),
+        name="api-docs",
+    ),
+    re_path(r"^v1/", errors.no_such_route, name="api-unknown"),
+]

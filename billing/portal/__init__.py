@@ -1,0 +1,1 @@
+"""The customer's pages: plain forms and links, rendered on the server."""

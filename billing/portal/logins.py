@@ -1,0 +1,136 @@
+"""Signing up, adding an account, and resetting a password."""
+
+from typing import Any
+
+from django import forms
+from django.contrib import messages
+from django.contrib.auth import login, password_validation, views
+from django.contrib.auth.decorators import login_not_required
+from django.contrib.auth.models import User
+from django.db import IntegrityError, transaction
+from django.http import HttpRequest, HttpResponse
+from django.shortcuts import redirect, render
+from django.urls import reverse_lazy
+from django.views.decorators.debug import sensitive_post_parameters
+
+from billing.limits import TOO_MANY, address_of, attempt
+from billing.portal.proof import proven_account
+from tariffs.history import log_change
+
+FORM = "portal/form.html"
+
+
+class ProofForm(forms.Form):
+    number = forms.CharField(label="Account number", max_length=40)
+    code = forms.CharField(
+        label="Sign-up code", max_length=20, help_text="It is on your statement."
+    )
+
+    def __init__(self, request: HttpRequest) -> None:
+        super().__init__(request.POST if request.method == "POST" else None)
+        self.request = request
+
+    def clean(self) -> None:
+        number, code = self.cleaned_data.get("number", ""), self.cleaned_data.get("code", "")
+        if not all(
+            [
+                attempt(f"sign-up from {address_of(self.request)}", 20),
+                attempt(f"sign-up {number}", 10),
+            ]
+        ):
+            raise forms.ValidationError(TOO_MANY)
+        self.account = proven_account(number, code)
+        if self.account is None:
+            raise forms.ValidationError("That number and code do not match. Check your statement.")
+
+    def link(self, user: Any) -> None:
+        assert self.account
+        self.account.logins.add(user)
+        log_change(user, self.account, f"The login {user} was added, with the sign-up code.")
+
+
+class SignUpForm(ProofForm):
+    email = forms.EmailField(max_length=150, help_text="You will sign in with it.")
+    password = forms.CharField(
+        strip=False,
+        max_length=200,
+        widget=forms.PasswordInput({"autocomplete": "new-password"}),
+        help_text="At least 8 characters, and not a common password.",
+    )
+
+    def clean_password(self) -> str:
+        password = self.cleaned_data["password"]
+        password_validation.validate_password(
+            password, User(email=self.cleaned_data.get("email", ""))
+        )
+        return password
+
+
+@login_not_required
+@sensitive_post_parameters()
+def sign_up(request: HttpRequest) -> HttpResponse:
+    form = SignUpForm(request)
+    if form.is_valid():
+        email = form.cleaned_data["email"].lower()
+        try:
+            with transaction.atomic():
+                form.link(
+                    user := User.objects.create_user(email, email, form.cleaned_data["password"])
+                )
+        except IntegrityError:
+            form.add_error("email", "This email has a login. Sign in, and add the account there.")
+        else:
+            login(request, user)
+            return redirect("portal:home")
+    return render(request, FORM, {"form": form, "title": "Sign up"})
+
+
+def add_account(request: HttpRequest) -> HttpResponse:
+    form = ProofForm(request)
+    if form.is_valid():
+        form.link(request.user)
+        return redirect("portal:home")
+    return render(request, FORM, {"form": form, "title": "Add an account"})
+
+
+class SignIn(views.LoginView):
+    template_name = FORM
+    extra_context = {"title": "Sign in"}
+
+    def get_form(self, form_class: Any = None) -> Any:
+        form = super().get_form(form_class)
+        form.fields["username"].label = "Email or username"
+        return form
+
+
+class _Announcing:
+    template_name: Any = FORM
+    success_url: Any = reverse_lazy("portal:home")
+    done = "Your password is changed."
+
+    def form_valid(self, form: Any) -> HttpResponse:
+        messages.success(self.request, self.done)  # type: ignore[attr-defined]
+        return super().form_valid(form)  # type: ignore[misc]
+
+
+class ResetPassword(_Announcing, views.PasswordResetView):
+    title = "Reset your password"
+    email_template_name = "mail/password_reset.txt"
+    done = "If that email has a login, a link is on its way to it."
+
+    def form_valid(self, form: Any) -> HttpResponse:
+        email = form.cleaned_data["email"].casefold()
+        if not all(
+            [attempt(f"reset from {address_of(self.request)}", 20), attempt(f"reset {email}", 3)]
+        ):
+            form.add_error(None, TOO_MANY)
+            return self.form_invalid(form)
+        return super().form_valid(form)
+
+
+class NewPassword(_Announcing, views.PasswordResetConfirmView):
+    title = "Set a new password"
+
+
+class ChangePassword(_Announcing, views.PasswordChangeView):
+    title = "Change your password"

@@ -1,0 +1,94 @@
+"""A customer's accounts and statements. Another's is a 404, as if it did not exist."""
+
+import io
+from datetime import date
+from typing import Any
+
+from django.db.models import OuterRef, QuerySet, Subquery
+from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
+from django.shortcuts import get_object_or_404, render
+from django.utils import timezone
+
+from accounts.models import Account
+from billing.ledger.balances import with_balance
+from billing.models import BalancingStatement, Bill
+from billing.payments.debts import load_debts
+from billing.statements import exports
+from billing.statements.delivery import pdf_name
+from billing.statements.pdf import statements_pdf
+from billing.statements.statement import activity_of, statement_of, usage_chart
+from billing.statements.wording import in_words
+from tariffs.admin.base import download
+from tariffs.errors import Refused
+
+
+def own_accounts(request: HttpRequest) -> QuerySet[Any]:
+    latest = Bill.objects.filter(account=OuterRef("pk"), in_force=True).order_by("-sequence")
+    accounts = with_balance(Account.objects.filter(logins=request.user.pk))
+    accounts = accounts.annotate(due_date=Subquery(latest.values("due_date")[:1]))
+    return accounts.select_related("customer", "premise", "utility").order_by("number")
+
+
+def home(request: HttpRequest) -> HttpResponse:
+    return render(request, "portal/home.html", {"accounts": own_accounts(request)})
+
+
+def account(request: HttpRequest, pk: int) -> HttpResponse:
+    own = get_object_or_404(own_accounts(request), pk=pk)
+    debts, today = load_debts([pk])[pk], timezone.localdate()
+    overdue = (debts.unpaid_through(bill.id) for bill in debts.bills if bill.due_date < today)
+    balancing = BalancingStatement.objects.filter(posting__account=own).order_by("-pk")
+    context = {
+        "account": own,
+        "overdue": max(overdue, default=0),
+        "chart": usage_chart(pk, date.max),
+        "bills": own.bills.defer("record").order_by("-sequence"),
+        "activity": [activity_of(p) for p in own.postings.select_related("bill").order_by("-pk")],
+        "balancing": balancing.select_related("group__supplier", "posting"),
+        "plan": own.budget_plans.filter(ended_on=None).first(),
+        "mandate": own.mandates.filter(ended_on=None).first(),
+    }
+    return render(request, "portal/account.html", context)
+
+
+def _bill(request: HttpRequest, number: str) -> Bill:
+    bills = Bill.objects.select_related("account__utility")
+    if not request.user.has_perm("billing.view_bill"):
+        bills = bills.filter(account__logins=request.user.pk)
+    return get_object_or_404(bills, number=number)
+
+
+def statement(request: HttpRequest, number: str) -> HttpResponse:
+    return render(
+        request,
+        "statements/statement.html",
+        {"words": in_words(statement_of(_bill(request, number)))},
+    )
+
+
+def statement_pdf(request: HttpRequest, number: str) -> HttpResponseBase:
+    bill = _bill(request, number)
+    return download([statements_pdf([bill])], pdf_name(bill), "application/pdf")
+
+
+def usage_csv(request: HttpRequest, pk: int) -> HttpResponseBase:
+    rows = exports.usage(get_object_or_404(own_accounts(request), pk=pk))
+    exports.write_rows(out := io.StringIO(), rows, exports.USAGE_FIELDS, "csv")
+    return download([out.getvalue()], "usage.csv", "text/csv")
+
+
+def green_button(request: HttpRequest, pk: int) -> HttpResponseBase:
+    try:
+        feed = exports.green_button(get_object_or_404(own_accounts(request), pk=pk), timezone.now())
+    except Refused:
+        raise Http404 from None
+    return download([feed], "green-button.xml", "application/atom+xml")
+
+
+def balancing(request: HttpRequest, pk: int) -> HttpResponse:
+    statements = BalancingStatement.objects.all()
+    if not request.user.has_perm("billing.view_balancingstatement"):
+        statements = statements.filter(posting__account__logins=request.user.pk)
+    return render(
+        request, "portal/balancing.html", {"statement": get_object_or_404(statements, pk=pk)}
+    )
