@@ -80,3 +80,8 @@ def test_a_version_is_drafted_compared_tried_and_published(office, staff):
     assert office.run("2025-01", dry_run=True)["total"] == "63.86"
     submit(boss, draft, "publish", go=1)
     assert office.run("2025-01")["total"] == "70.36"
+
+
+def test_a_rate_sheet_names_each_charge_that_shares_a_code(staff):
+    page = staff().get(admin_url(Tariff.objects.get(code="LVG"))).text
+    assert "Service availability charge, Winter demand charge or Non-winter demand charge" in page
