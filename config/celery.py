@@ -1,10 +1,12 @@
 """The Celery application and its schedule."""
 
+import gc
 import os
 from datetime import UTC, datetime
 
 from celery import Celery
 from celery.schedules import crontab
+from celery.signals import setup_logging, worker_process_init
 from django.conf import settings
 
 from config.environment import broker_url
@@ -33,6 +35,18 @@ app.conf.update(
         "daily": {"task": "billing.tasks.daily", "schedule": crontab(hour=6, minute=0)},
     },
 )
+
+
+@setup_logging.connect
+def _keep_djangos_logging(**signal: object) -> None:
+    """With a receiver here, Celery leaves the log's format alone."""
+
+
+@worker_process_init.connect
+def _collect_garbage_seldom(**signal: object) -> None:
+    # A chunk makes many small objects and few cycles. Looking for them took a fifth of its time.
+    gc.freeze()
+    gc.set_threshold(200_000)
 
 
 def configure_broker() -> None:

@@ -23,6 +23,7 @@ class Command(BaseCommand):
     """A command raises Refused to exit with 1. The console prints the cause."""
 
     needs_servers = True
+    needs_schema = True
     default_home = "gasbill"
     requires_system_checks = []
     suppressed_base_arguments = {
@@ -51,6 +52,12 @@ def day_argument(text: str) -> date:
 
 def month_argument(text: str) -> date:
     return _date(f"{text}-01", f"{text!r} is not a month such as 2025-01")
+
+
+def count_argument(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise ArgumentTypeError(f"{text!r} is not a whole number above 0")
+    return int(text)
 
 
 def port_argument(text: str) -> int:

@@ -15,6 +15,7 @@ from tariffs.errors import Refused, quoted
 
 # Django's own commands that work without a database.
 _SERVERLESS = {"collectstatic", "diffsettings", "findstatic"}
+_SCHEMALESS = {"migrate", "makemigrations", "showmigrations", "sqlmigrate", "dbshell"}
 
 
 def main() -> None:
@@ -67,6 +68,6 @@ def _run(arguments: list[str]) -> None:
 
     embedded = not os.environ.get("DATABASE_URL")
     with services(home_path(getattr(command, "default_home", "gasbill"))):
-        if name not in {"migrate", "makemigrations", "showmigrations", "sqlmigrate", "dbshell"}:
+        if name not in _SCHEMALESS and getattr(command, "needs_schema", True):
             ensure_schema(upgrade=embedded)
         command.run_from_argv(argv)

@@ -1,9 +1,11 @@
 """Runs the web server, a worker and the scheduler together, on loopback."""
 
 import socket
+import subprocess
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import ExitStack, suppress
+from typing import NoReturn
 
 from config.servers.processes import python_module
 from config.workers import check_broker, child, scheduler_command, worker_command
@@ -37,8 +39,12 @@ def serve(listener: socket.socket, announce: Callable[[str], None]) -> None:
             "scheduler": stack.enter_context(child(scheduler_command())),
         }
         announce(f"http://127.0.0.1:{listener.getsockname()[1]}")
-        while True:
-            for name, process in children.items():
-                if process.poll() is not None:
-                    raise Refused(f"The {name} stopped with status {process.returncode}.")
-            time.sleep(0.5)
+        watch(children)
+
+
+def watch(children: Mapping[str, subprocess.Popen[bytes]]) -> NoReturn:
+    while True:
+        for name, process in children.items():
+            if process.poll() is not None:
+                raise Refused(f"The {name} stopped with status {process.returncode}.")
+        time.sleep(0.5)

@@ -46,6 +46,7 @@ INSTALLED_APPS = [
 ]
 
 MIDDLEWARE = [
+    "config.health.answer_health_checks",
     "django.middleware.security.SecurityMiddleware",
     "config.middleware.refuse_null_characters",
     "whitenoise.middleware.WhiteNoiseMiddleware",
@@ -106,7 +107,10 @@ DEFAULT_FROM_EMAIL = os.environ.get("GASBILL_MAIL_FROM", "billing@localhost")
 LOGGING = {
     "version": 1,
     "disable_existing_loggers": False,
-    "handlers": {"stderr": {"class": "logging.StreamHandler", "level": "ERROR"}},
+    "formatters": {"json": {"class": "config.logs.JsonLines"}},
+    "handlers": {
+        "stderr": {"class": "logging.StreamHandler", "level": "ERROR", "formatter": "json"}
+    },
     "root": {"handlers": ["stderr"], "level": "WARNING"},
 }
 

@@ -7,12 +7,17 @@ from contextlib import contextmanager
 from typing import Any
 
 from kombu.exceptions import OperationalError
+from redis import RedisError
 
 from config.celery import app
 from config.servers.processes import python_module, spawn, stop
 from tariffs.errors import Refused
 
 _CELERY = python_module("celery", "--quiet", "--app", "config.celery:app")
+
+
+class BrokerDown(Refused):
+    pass
 
 
 def worker_command(processes: int | None = None) -> list[object]:
@@ -49,9 +54,12 @@ def check_broker() -> None:
         with app.connection_for_write() as broker:
             broker.ensure_connection(max_retries=2, interval_start=0.2, interval_step=0.5)
     except OperationalError as error:
-        raise Refused(f"Cannot reach the broker (REDIS_URL): {error}") from None
+        raise BrokerDown(f"Cannot reach the broker (REDIS_URL): {error}") from None
 
 
 def worker_answers() -> bool:
     check_broker()
-    return bool(app.control.ping(timeout=0.4, limit=1))
+    try:
+        return bool(app.control.ping(timeout=0.4, limit=1))
+    except (OperationalError, RedisError) as error:
+        raise BrokerDown(f"The broker failed: {error}") from None

@@ -1,6 +1,8 @@
 """Database pieces that all three apps use: exact numbers, guards and bulk writes."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from datetime import date
 from decimal import Decimal
 from typing import TYPE_CHECKING, Any
 
@@ -9,6 +11,7 @@ from django import forms
 from django.contrib.postgres.constraints import ExclusionConstraint
 from django.contrib.postgres.fields import BigIntegerRangeField, DateRangeField, RangeOperators
 from django.db import connection, models
+from django.db.models.expressions import RawSQL
 
 if TYPE_CHECKING:
     _DecimalField = models.Field[Any, Any]
@@ -97,10 +100,36 @@ def copy_rows(table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]])
             copy.write_row(row)
 
 
+def array(values: Iterable[int | date | None]) -> str:
+    """An SQL array's text, which is far quicker to make than psycopg's from a list."""
+    return "{" + ",".join("NULL" if value is None else str(value) for value in values) + "}"
+
+
+def among(ids: Iterable[int]) -> RawSQL:
+    """For `__in`, where the ORM would prepare each id by itself."""
+    return RawSQL("SELECT unnest(%s::bigint[])", [array(ids)])
+
+
 def query(sql: str, parameters: Any = None) -> list[tuple[Any, ...]]:
     with connection.cursor() as cursor:
         cursor.execute(sql, parameters)
         return cursor.fetchall() if cursor.description else []
+
+
+@contextmanager
+def foreign_keys_checked_afterwards(tables: Iterable[str]) -> Iterator[None]:
+    """For filling empty tables in a transaction: one check of each key, not one of each row."""
+    keys = query(
+        "SELECT conrelid::regclass::text, quote_ident(conname), pg_get_constraintdef(oid) "
+        "FROM pg_constraint WHERE contype = 'f' AND conrelid = ANY(%s::regclass[])",
+        [list(tables)],
+    )
+    for table, name, _ in keys:
+        query(f"ALTER TABLE {table} DROP CONSTRAINT {name}")
+    yield
+    query("SET CONSTRAINTS ALL IMMEDIATE")
+    for table, name, definition in keys:
+        query(f"ALTER TABLE {table} ADD CONSTRAINT {name} {definition}")
 
 
 def next_ids(model: type[models.Model], count: int) -> list[int]:

@@ -28,7 +28,7 @@ BANK_THERMS = 15_000
 Record = dict[str, Any]
 
 
-class _Kind(NamedTuple):
+class Kind(NamedTuple):
     tariff: str
     accounts: int
     base_ccf: tuple[int, int]
@@ -37,16 +37,24 @@ class _Kind(NamedTuple):
 
 
 _KINDS = (
-    _Kind("cps/G", 260, (6, 16), (35, 120), ["250"]),
-    _Kind("cps/CSV", 8, (600, 22_000), (0, 0), ["3M"]),
-    _Kind("cps/LVG", 20, (7_000, 24_000), (6_000, 30_000), ["7M"]),
-    _Kind("citizens/D5", 12, (22_000, 40_000), (10_000, 35_000), ["7M", "3M", "425"]),
+    Kind("cps/G", 260, (6, 16), (35, 120), ["250"]),
+    Kind("cps/CSV", 8, (600, 22_000), (0, 0), ["3M"]),
+    Kind("cps/LVG", 20, (7_000, 24_000), (6_000, 30_000), ["7M"]),
+    Kind("citizens/D5", 12, (22_000, 40_000), (10_000, 35_000), ["7M", "3M", "425"]),
 )
 
 
 class DemoFiles:
-    def __init__(self, months: Sequence[date]) -> None:
-        self.months = months
+    """With `mishaps`, a few homes have bad, estimated or missing reads."""
+
+    def __init__(
+        self,
+        months: Sequence[date],
+        kinds: Sequence[Kind] = _KINDS,
+        prefix: str = "0",
+        mishaps: bool = True,
+    ) -> None:
+        self.months, self.mishaps = months, mishaps
         self.random = random.Random(5699)
         self.files: dict[str, list[Record]] = {
             "accounts": [],
@@ -55,9 +63,9 @@ class DemoFiles:
             "reads": [],
             "gas_days": [],
         }
-        for block, kind in enumerate(_KINDS, 1):
+        for block, kind in enumerate(kinds, 1):
             for n in range(1, kind.accounts + 1):
-                self._account(f"0{block}0{n:04}", n, kind)
+                self._account(f"{prefix}{block}0{n:04}", n, kind)
 
     def _factors(self) -> Iterator[Record]:
         def factor(utility: str, name: str, month: date, value: Decimal | str) -> Record:
@@ -78,7 +86,7 @@ class DemoFiles:
             therms = Decimal(self.random.randint(1028, 1044)).scaleb(-3)
             yield factor("citizens", "therm_factor", month, therms)
 
-    def _account(self, number: str, n: int, kind: _Kind) -> None:
+    def _account(self, number: str, n: int, kind: Kind) -> None:
         pick = self.random.choice
         home, large = kind.tariff == "cps/G", kind.tariff == "citizens/D5"
         read_day = pick(list(READ_DAYS.values())) if home else 1
@@ -137,6 +145,7 @@ class DemoFiles:
         self.files["accounts"].append(
             account | {"meter": meter, "start_read": index} | set_up | pressure
         )
+        n *= self.mishaps
         for period, used in zip(periods, uses, strict=False):
             last, read_type = period == periods[-1], "actual"
             if last and n in (3, 4):

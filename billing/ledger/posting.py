@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from billing.models import Book, ClosedMonth, LedgerEntry, Posting
 from billing.models.ledger import CLOSE_LOCK
-from tariffs.database import copy_rows, lock, next_ids, query
+from tariffs.database import array, copy_rows, lock, next_ids, query
 from tariffs.rating.period import add_months
 
 Kind = Posting.Kind
@@ -44,7 +44,7 @@ class Entry(NamedTuple):
 def lock_accounts(ids: Iterable[int | None]) -> None:
     """Whatever changes a balance holds the account, so each sees the balance that it changes."""
     sql = "SELECT FROM accounts_account WHERE id = ANY(%s) ORDER BY id FOR NO KEY UPDATE"
-    query(sql, [[id_ for id_ in ids if id_]])
+    query(sql, [array(filter(None, ids))])
 
 
 def new_journals(count: int) -> list[int]:

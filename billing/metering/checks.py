@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from decimal import Decimal
+from functools import lru_cache
 
 from billing.metering.facts import AccountFacts, Held
 from billing.metering.history import Measured, measured, same_period_last_year
@@ -17,6 +18,7 @@ _ENOUGH_PERIODS = 3
 _LOW_SHARE = Decimal("0.1")
 
 
+@lru_cache(maxsize=4096)
 def _coldness(period: Period) -> Decimal:
     return Decimal(_SEASON[(period.start + DAY * (period.days // 2)).month - 1])
 

@@ -16,7 +16,7 @@ from billing.metering.history import apply_true_up, in_months, with_imported
 from billing.models import BudgetPlan, ServiceCharge
 from billing.transport.charges import load_transport
 from tariffs.catalog import load_catalog
-from tariffs.database import lock, query
+from tariffs.database import among, array, lock, query
 from tariffs.factors import FactorTable
 from tariffs.models import Utility
 from tariffs.rating.determinants import DayFlow, Terms
@@ -75,7 +75,7 @@ def load_accounts(
         facts.billed_to or (facts.services[0].start if facts.services else date.max)
         for facts in accounts.values()
     ]
-    chunk = [list(accounts), since]
+    chunk = [array(accounts), array(since)]
     reviewed = _add_meters(accounts, chunk)
     _add_gas_days(accounts, chunk)
     earliest = {
@@ -102,7 +102,7 @@ def _accounts(ids: Sequence[int], rates: Rates) -> Accounts:
         LEFT JOIN accounts_cycle y ON y.id = a.cycle_id
         WHERE a.id = ANY(%s) ORDER BY a.id
         """,
-        [list(ids)],
+        [array(ids)],
     )
     return {
         id_: AccountFacts(id_, number, rates.utilities[utility], *rest)
@@ -113,13 +113,13 @@ def _accounts(ids: Sequence[int], rates: Rates) -> Accounts:
 def _add_services(accounts: Accounts, rates: Rates) -> None:
     terms = defaultdict(list)
     for contract, effective, *values in ContractTerms.objects.filter(
-        contract__account__in=accounts
+        contract__account__in=among(accounts)
     ).values_list("contract", "effective", *PRICED_TERMS):
         terms[contract].append((effective, Terms(**dict(zip(PRICED_TERMS, values, strict=True)))))
     for id_, account, tariff, start, end, term_months, renews in query(
         'SELECT id, account_id, tariff_id, start, "end", term_months, renews '
         "FROM accounts_contract WHERE account_id = ANY(%s) ORDER BY start",
-        [list(accounts)],
+        [array(accounts)],
     ):
         lapses = lapse_date(start, term_months, renews)
         accounts[account].services.append(
@@ -128,11 +128,11 @@ def _add_services(accounts: Accounts, rates: Rates) -> None:
 
 
 def _add_plans(accounts: Accounts) -> None:
-    plans = BudgetPlan.objects.filter(account__in=accounts, ended_on=None)
+    plans = BudgetPlan.objects.filter(account__in=among(accounts), ended_on=None)
     for plan in plans:
         budget = Budget(plan.pk, plan.amount, plan.year, plan.bills_this_year)
         accounts[plan.account_id].budget = budget
-    for each in ServiceCharge.objects.filter(account__in=accounts).order_by("pk"):
+    for each in ServiceCharge.objects.filter(account__in=among(accounts)).order_by("pk"):
         accounts[each.account_id].other_services.append(each)
 
 
@@ -184,8 +184,9 @@ def load_history(
     billed_to: Mapping[int, date] | None = None,
 ) -> dict[int, list[Past]]:
     """Each account's bills and imported usage that end after its date, oldest first."""
-    chunk = [list(earliest), list(earliest.values())]
+    chunk = [array(earliest), array(earliest.values())]
     bills: dict[int, list[Past]] = defaultdict(list)
+    period_of = cache(Period)  # A cycle's accounts share their dates.
     for account, start, end, usage, unit, ccf, *details, text in query(
         """
         SELECT a.id, start, "end", usage, unit, usage_ccf, billing_demand, estimated, b.number,
@@ -197,15 +198,16 @@ def load_history(
         JOIN billing_bill b ON account_id = a.id AND in_force AND "end" > since AND "end" <= upto
         ORDER BY start
         """,
-        [list(with_records), *chunk, [(billed_to or {}).get(id_) for id_ in earliest]],
+        [array(with_records), *chunk, array(map((billed_to or {}).get, earliest))],
     ):
         record = text and json.loads(text)
         if ccf is not None and ccf < 0:
             apply_true_up(bills[account], record["true_up"])
             usage = ccf = ZERO
         demand, estimated, number, total = details
-        past = Past(Period(start, end), usage, unit, ccf, demand, estimated, number, total, record)
-        bills[account].append(past)
+        bills[account].append(
+            Past(period_of(start, end), usage, unit, ccf, demand, estimated, number, total, record)
+        )
 
     imported: dict[int, list[Past]] = defaultdict(list)
     for account, start, end, usage, unit, demand, estimated, amount in query(

@@ -5,7 +5,7 @@ from datetime import date
 
 from billing.models import ReadWarning
 from billing.runs.draft import Outcome
-from tariffs.database import query
+from tariffs.database import array, query
 from tariffs.rating.period import add_months
 
 _MOVED_WHILE_VACANT = """
@@ -34,7 +34,7 @@ WHERE reading <> earlier AND NOT EXISTS (
 def warn_of_vacant_use(outcomes: Sequence[Outcome], month: date) -> None:
     """The warning goes on the account that was last there."""
     by_id = {outcome.facts.id: outcome for outcome in outcomes}
-    parameters = {"accounts": list(by_id), "until": add_months(month, 1)}
+    parameters = {"accounts": array(by_id), "until": add_months(month, 1)}
     for account, day, meter, since, earlier, reading in query(_MOVED_WHILE_VACANT, parameters):
         message = (
             f"Meter {meter} moved from {earlier} on {since} to {reading} on {day}, while "

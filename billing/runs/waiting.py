@@ -6,16 +6,19 @@ from collections.abc import Callable
 from contextlib import ExitStack
 from typing import Self
 
+from django.db import InterfaceError, OperationalError, connection
 from django.utils import timezone
 
 from billing.models import BillingRun
 from billing.runs.run import progress_of, resume_stalled
 from config.command import Report
-from config.workers import child, worker_answers, worker_command
+from config.workers import BrokerDown, child, worker_answers, worker_command
 from tariffs.errors import Refused
 
 _PATIENCE_SECONDS = 3
 _MOST_STARTS = 3
+# A server that is back within this time is waited for.
+_OUTAGE_SECONDS = 120
 
 
 class Workers(ExitStack):
@@ -39,17 +42,27 @@ class Workers(ExitStack):
     def wait_until(
         self, progress: Callable[[], tuple[int, int]], nudge: Callable[[], None], report: Report
     ) -> None:
-        seen, seen_at = -1, 0.0
-        while (state := progress())[0] < state[1]:
-            report(*state)
-            if state[0] != seen:
-                seen, seen_at = state[0], time.monotonic()
-            elif time.monotonic() - seen_at > _PATIENCE_SECONDS:
-                # The workers that answered may have been another command's, and have gone.
-                self._ensure()
-                nudge()
-                seen_at = time.monotonic()
-            time.sleep(0.05)
+        seen, seen_at, answered_at = -1, 0.0, time.monotonic()
+        while True:
+            try:
+                done, total = progress()
+                if done >= total:
+                    return
+                report(done, total)
+                if done != seen:
+                    seen, seen_at = done, time.monotonic()
+                elif time.monotonic() - seen_at > _PATIENCE_SECONDS:
+                    # The workers that answered may have been another command's, and have gone.
+                    self._ensure()
+                    nudge()
+                    seen_at = time.monotonic()
+                answered_at = time.monotonic()
+            except (OperationalError, InterfaceError, BrokerDown):
+                if time.monotonic() - answered_at > _OUTAGE_SECONDS:
+                    raise
+                connection.close()
+                time.sleep(0.5)
+            time.sleep(0.1)
 
     def _ensure(self) -> None:
         if (self._own and self._own.poll() is None) or worker_answers():

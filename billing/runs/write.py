@@ -12,18 +12,18 @@ from billing.metering.facts import AccountFacts
 from billing.models import Bill, Book, BudgetPlan, Hold, ReadWarning
 from billing.runs.draft import Outcome
 from billing.runs.pricing import Draft
-from tariffs.database import copy_rows, next_ids, query
+from tariffs.database import among, array, copy_rows, next_ids, query
 from tariffs.models import VersionUse
 from tariffs.rating.lines import OTHER_SERVICE, SALES_TAX, Line
 from tariffs.rating.numbers import ZERO
 
-_BILL_COLUMNS = (
+BILL_COLUMNS = (
     *("id", "number", "account_id", "sequence", "contract_id", "start", "end", "month"),
     *("bill_date", "due_date", "usage", "unit", "usage_ccf", "billing_demand", "estimated"),
     *("total", "late_charge", "previous_balance", "journal", "line_count", "record"),
     *("deferred", "replaces_id"),
 )
-_LINE_COLUMNS = ("bill_id", "position", *(f.replace("version", "version_id") for f in Line._fields))
+LINE_COLUMNS = ("bill_id", "position", *(f.replace("version", "version_id") for f in Line._fields))
 
 LINE_BOOKS = {SALES_TAX: Book.SALES_TAX, OTHER_SERVICE: Book.OTHER_SERVICES}
 
@@ -38,15 +38,15 @@ def write_bills(outcomes: Sequence[Outcome], bill_date: date) -> None:
     bills = [
         (id_, draft.journal or journal, facts, draft) for id_, journal, (facts, draft) in numbers
     ]
-    copy_rows("billing_bill", _BILL_COLUMNS, _bill_rows(bills, bill_date))
-    copy_rows("billing_billline", _LINE_COLUMNS, _line_rows(bills))
-    post(_entries(bills, bill_date))
+    copy_rows("billing_bill", BILL_COLUMNS, bill_rows(bills, bill_date))
+    copy_rows("billing_billline", LINE_COLUMNS, line_rows(bills))
+    post(ledger_entries(bills, bill_date))
     _mark_versions_used([draft for _, draft in drafts])
     billed_to = {facts.id: facts.billed_to for facts, _ in drafts}
     query(
         "UPDATE accounts_account a SET billed_to = new.day "
         "FROM unnest(%s::bigint[], %s::date[]) AS new (id, day) WHERE a.id = new.id",
-        [list(billed_to), list(billed_to.values())],
+        [array(billed_to), array(billed_to.values())],
     )
     BudgetPlan.objects.bulk_update(
         [
@@ -73,7 +73,7 @@ def write_bills(outcomes: Sequence[Outcome], bill_date: date) -> None:
     )
 
 
-def _bill_rows(bills: Numbered, bill_date: date) -> Iterator[tuple[object, ...]]:
+def bill_rows(bills: Numbered, bill_date: date) -> Iterator[tuple[object, ...]]:
     for id_, journal, facts, draft in bills:
         period, priced = draft.period, draft.priced
         yield (
@@ -87,14 +87,14 @@ def _bill_rows(bills: Numbered, bill_date: date) -> Iterator[tuple[object, ...]]
         )
 
 
-def _line_rows(bills: Numbered) -> Iterator[tuple[object, ...]]:
+def line_rows(bills: Numbered) -> Iterator[tuple[object, ...]]:
     for id_, _, _, draft in bills:
         versions = draft.service.tariff.version_ids
         for position, line in enumerate(draft.priced.lines, 1):
             yield id_, position, *line[:-2], versions[line.version], line.why
 
 
-def _entries(bills: Numbered, bill_date: date) -> Iterator[Entry]:
+def ledger_entries(bills: Numbered, bill_date: date) -> Iterator[Entry]:
     for id_, journal, facts, draft in bills:
         amounts = {
             Book.RECEIVABLE: draft.priced.total - draft.deferred,
@@ -136,7 +136,9 @@ def write_holds(outcomes: Sequence[Outcome], month: date) -> None:
     }
     billed = {outcome.facts.id for outcome in outcomes if outcome.drafts}
     ended = []
-    for old in Hold.objects.filter(account__in=[o.facts.id for o in outcomes], cleared_at=None):
+    for old in Hold.objects.filter(
+        account__in=among(o.facts.id for o in outcomes), cleared_at=None
+    ):
         new = found.get(old.account_id)
         if new and new.reason == old.reason:
             del found[old.account_id]

@@ -46,7 +46,7 @@ class Postgres:
             "listen_addresses": "",
             "unix_socket_directories": f'"{self.sockets}"',
             "unix_socket_permissions": "0700",
-            "shared_buffers": "128MB",
+            "shared_buffers": "256MB",
             "max_wal_size": "2GB",
             "jit": "off",
         }

@@ -53,7 +53,9 @@ class Period:
         return (self.start + DAY * n for n in range(self.days))
 
     def shared_days(self, other: "Period") -> int:
-        return max(0, (min(self.end, other.end) - max(self.start, other.start)).days)
+        if self.end <= other.start or other.end <= self.start:
+            return 0
+        return (min(self.end, other.end) - max(self.start, other.start)).days
 
     def split(self, cuts: Iterable[date]) -> list["Period"]:
         inside = sorted({cut for cut in cuts if self.start < cut < self.end})

@@ -7,6 +7,7 @@ import signal
 import stat
 import time
 import urllib.request
+from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -110,3 +111,16 @@ def test_a_killed_command_leaves_nothing_running_and_its_data_whole(gasbill):
         time.sleep(0.1)
     assert running(gasbill) == []
     assert "unchanged" in gasbill("import_tariff", "flat.yaml").stdout
+
+
+def test_a_home_left_by_a_crash_opens_whole(gasbill):
+    gasbill("import_tariff", gasbill.file("flat.yaml", FLAT))
+    server = gasbill.start("serve", "--port", "0")
+    read_until(server, "Ctrl-C")
+    for process in running(gasbill):
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
+    server.communicate(timeout=120)
+    assert (gasbill.home / "postgres/data/postmaster.pid").exists()
+    assert "unchanged" in gasbill("import_tariff", "flat.yaml").stdout
+    assert gasbill.json("run_billing", "--month", "2025-01", "--json")["billed"] == 0

@@ -1,0 +1,115 @@
+"""Times a real run, and its baselines, in scratch databases."""
+
+import io
+import os
+import re
+import secrets
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from datetime import date
+from pathlib import Path
+from typing import Any
+from urllib.parse import urlsplit
+
+from django.conf import settings
+from django.core.management import call_command
+from django.db import ProgrammingError, connection
+
+from billing.benchmark import baselines
+from billing.benchmark.utility import build
+from billing.models import Bill
+from config.celery import app, configure_broker
+from config.command import progress
+from config.services import ensure_schema
+from config.workers import child, worker_answers, worker_command
+from tariffs.database import query
+from tariffs.errors import Refused
+from tariffs.rating.period import add_months
+
+MONTH, BILL_DATE, WORKERS = date(2026, 1, 1), date(2026, 2, 3), 2
+
+
+def measure(accounts: int, history: int, say: Callable[[str], None]) -> dict[str, Any]:
+    months = [add_months(MONTH, n) for n in range(-history, 2)]
+    with _database() as name:
+        with _using(name), progress("Building tables") as report:
+            say(f"Building {accounts:,} accounts with {history} months of bills.")
+            ensure_schema(upgrade=True)
+            build(accounts, months, history, report)
+            ((last_bill,),) = query("SELECT coalesce(max(id), 0) FROM billing_bill")
+        with _database(f"TEMPLATE {name} STRATEGY FILE_COPY") as twin, _using(name):
+            say("Timing the run.")
+            before = _stored_bytes()
+            seconds, peak = _run()
+            bills, grown = Bill.objects.filter(pk__gt=last_bill).count(), _stored_bytes() - before
+            if bills != accounts:
+                raise Refused(f"The run issued {bills:,} bills for {accounts:,} accounts.")
+            say("Timing the baselines.")
+            with baselines.finished_rows(last_bill, settings.GASBILL_HOME) as files, _using(twin):
+                copy_seconds = baselines.copy_seconds(files)
+            orm = baselines.orm_seconds_a_bill(months[-1], add_months(BILL_DATE, 1))
+    return {
+        "bills": bills,
+        "run_seconds": round(seconds, 3),
+        "copy_seconds": round(copy_seconds, 3),
+        "orm_seconds": round(orm * bills, 3),
+        "peak_worker_mb": peak,
+        "bytes_a_bill": grown // bills,
+    }
+
+
+def _run() -> tuple[float, int | None]:
+    with child(worker_command(WORKERS)) as worker:
+        while not worker_answers():
+            if worker.poll() is not None:
+                raise Refused("The worker stopped as it started.")
+        began = time.perf_counter()
+        arguments = f"--month={MONTH:%Y-%m}", f"--date={BILL_DATE}"
+        call_command("run_billing", *arguments, stdout=io.StringIO())
+        return time.perf_counter() - began, _peak_megabytes()
+
+
+def _peak_megabytes() -> int | None:
+    """The most that a worker process has had resident. Only Linux keeps this in /proc."""
+    (stats,) = app.control.inspect(timeout=30, limit=1).stats().values()
+    try:
+        texts = [Path(f"/proc/{pid}/status").read_text() for pid in stats["pool"]["processes"]]
+    except OSError:
+        return None
+    return max(int(size) for size in re.findall(r"VmHWM:\s+(\d+)", "".join(texts))) // 1024
+
+
+def _stored_bytes() -> int:
+    return query("SELECT pg_database_size(current_database())")[0][0]
+
+
+@contextmanager
+def _database(options: str = "") -> Iterator[str]:
+    name = f"gasbill_benchmark_{secrets.token_hex(4)}"
+    try:
+        query(f"CREATE DATABASE {name} {options}")
+    except ProgrammingError as error:
+        raise Refused(f"The benchmark cannot make its scratch database: {error}") from None
+    try:
+        yield name
+    finally:
+        connection.close()
+        query(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+@contextmanager
+def _using(name: str) -> Iterator[None]:
+    def switch(to: str) -> None:
+        connection.close()
+        connection.settings_dict["NAME"] = to
+        url = urlsplit(os.environ["DATABASE_URL"])
+        os.environ["DATABASE_URL"] = f"{url.scheme}://{url.netloc}/{to}?{url.query}"
+        configure_broker()
+
+    usual = connection.settings_dict["NAME"]
+    switch(name)
+    try:
+        yield
+    finally:
+        switch(usual)

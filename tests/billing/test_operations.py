@@ -1,0 +1,116 @@
+"""Backups, the health check, logs and the benchmark."""
+
+import json
+import logging
+import os
+import time
+import zipfile
+from urllib.error import HTTPError
+from urllib.request import urlopen
+
+import pytest
+from django.db import OperationalError, connection
+
+from config import health
+from config.celery import app
+from config.logs import JsonLines
+from tests.helpers import LATE, Gasbill
+
+PRIVATE = "DATABASE_URL", "REDIS_URL", "GASBILL_DATA_KEY"
+
+
+def rows_of(backup):
+    with zipfile.ZipFile(backup) as archive:
+        manifest = json.loads(archive.read("gasbill-backup.json"))
+        rows = {name: sorted(archive.read(name).splitlines()) for name in manifest["tables"]}
+        return rows, manifest["data_key"]
+
+
+def test_a_backup_moves_to_a_new_home_whole_or_not_at_all(gasbill, committing, tmp_path):
+    committing.tariff(LATE)
+    committing.open(name='Zoë "\\N" 李')
+    committing.monthly([90, 40])
+    committing.run("2025-01")
+    committing.pay(30, "2025-02-10")
+    gasbill("close_month", "--month", "2025-02")
+    gasbill("backup", "a.zip")
+    assert (tmp_path / "a.zip").stat().st_mode & 0o077 == 0
+    assert "exists" in gasbill("backup", "a.zip", status=1).stderr
+    assert "in use" in gasbill("restore", "a.zip", status=1).stderr
+
+    environment = {name: value for name, value in os.environ.items() if name not in PRIVATE}
+    new = Gasbill(tmp_path, environment | {"GASBILL_HOME": str(tmp_path / "new home")})
+    with zipfile.ZipFile(tmp_path / "a.zip") as good, zipfile.ZipFile(tmp_path / "b", "w") as bad:
+        for name in good.namelist():
+            bad.writestr(name, b"" if name == "accounts_customer" else good.read(name))
+    assert "needs its data key" in new("restore", "b", status=1).stderr
+    (tmp_path / "b.key").write_text((tmp_path / "a.zip.key").read_text())
+    assert "is damaged" in new("restore", "b", status=1).stderr
+
+    new("restore", "a.zip")
+    new("backup", "again.zip")
+    assert rows_of(tmp_path / "again.zip") == rows_of(tmp_path / "a.zip")
+    assert new.json("run_billing", "--month", "2025-02", "--json")["total"] == "50.00"
+    assert new.json("export_balances", "--format", "json") == [
+        {"account": "A", "balance": "120.00"}
+    ]
+    new("check_books")
+
+
+def test_health_is_ok_once_a_worker_is_up(site):
+    for _ in range(120):
+        try:
+            with urlopen(f"{site}/healthz") as response:
+                answer = json.load(response)
+            break
+        except HTTPError:
+            time.sleep(1)
+    assert answer == {"database": "ok", "broker": "ok", "workers": "ok"}
+
+
+def test_health_names_what_is_down(committing, client, monkeypatch, tmp_path):
+    def answer():
+        health._parts.cache_clear()
+        response = client.get("/healthz", headers={"host": "any.example"})
+        assert response.status_code == 503
+        return [name for name, state in response.json().items() if state == "down"]
+
+    def refuse():
+        raise OperationalError
+
+    assert answer() == ["workers"]
+    connect = app.connection_for_write
+    nowhere = f"redis+socket://{tmp_path}/none"
+    monkeypatch.setattr(app, "connection_for_write", lambda **options: connect(nowhere, **options))
+    assert answer() == ["broker", "workers"]
+    connection.close()
+    with monkeypatch.context() as patch:
+        patch.setattr(connection, "connect", refuse)
+        assert answer() == ["database", "broker", "workers"]
+
+
+@pytest.mark.parametrize(
+    ("logger", "message", "arguments"),
+    [
+        ("billing.runs.chunk", "Billing failed for %s", (7,)),
+        ("django.request", "%s: %s", ("Error", "/reset/Ann Lee/")),
+        ("celery.app.trace", "Failed for Ann Lee", ()),
+    ],
+)
+def test_logs_hold_no_personal_data(logger, message, arguments):
+    with pytest.raises(ValueError, match="Ann") as caught:
+        int("Ann Lee")
+    error = caught.type, caught.value, caught.tb
+    record = logging.LogRecord(logger, logging.ERROR, "x.py", 1, message, arguments, error)
+    text = JsonLines().format(record)
+    assert "Ann" not in text
+    line = json.loads(text)
+    assert (line["error"], len(line["trace"])) == ("ValueError", 1)
+    assert ("for 7" in line["message"]) == logger.startswith("billing")
+
+
+def test_the_benchmark_bills_every_account_in_a_scratch_database(gasbill, committing):
+    result = gasbill.json("benchmark", "--accounts", "403", "--history", "1", "--json")
+    assert result["bills"] == 403
+    assert {"run_seconds", "copy_seconds", "orm_seconds", "peak_worker_mb"} <= result.keys()
+    assert gasbill.json("export_balances", "--format", "json") == []
