@@ -15,6 +15,9 @@ from hypothesis import HealthCheck, settings
 from config.services import services
 from tests.helpers import LATE, Gasbill, Office
 
+# Many tests start the command, and each start would compile it again.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
 # Seeded, so a failure repeats, and untimed, so a slow machine fails nothing.
 settings.register_profile(
     "seeded",

@@ -19,6 +19,7 @@ from billing.ledger.checks import check_books
 from billing.models import Bill, BillingRun, Chunk, Posting
 from billing.payments.late import assess_late_charges
 from billing.payments.receive import Payment, take_payment
+from billing.runs.audit import audit_bills
 from billing.runs.cancel import Rebilling
 from billing.runs.chunk import bill_chunk
 from billing.runs.rebill import rebill
@@ -149,6 +150,7 @@ class Office:
         ids = list(Account.objects.values_list("pk", flat=True))
         bill_chunk(Chunk.objects.create(run=run, account_ids=ids).pk)
         assert list(check_books()) == []
+        assert [each for each in audit_bills() if each[1]] == []
         return report_of(run)
 
     def hold(self, billing_month):
@@ -170,6 +172,7 @@ class Office:
         bill = next(b for b in self.bills(account) if b.month == month(billing_month))
         pairs = rebill(bill=bill, how=Rebilling(day(on), "A wrong read", "test"), **options)
         assert list(check_books()) == []
+        assert [each for each in audit_bills() if each[1]] == []
         return [f"{old.month:%Y-%m}" for old, _ in pairs]
 
     def balance(self, account="A"):

@@ -12,6 +12,7 @@ from django.db.models import F, Model, Q, QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
 from django.utils.html import format_html_join
+from django.utils.text import smart_split
 
 from accounts.models import Account, Contract, Customer, Installation, Premise, Read
 from billing.admin.meter_screens import AddMeter, EnterRead, EstimateRead
@@ -115,6 +116,20 @@ class AccountAdmin(KeptAdmin):
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Account]:
         return with_balance(super().get_queryset(request))
+
+    def get_search_results(
+        self, request: HttpRequest, queryset: QuerySet[Account], search_term: str
+    ) -> tuple[QuerySet[Account], bool]:
+        """Each field is searched by itself. Django's OR would join all the tables first."""
+        for word in smart_split(search_term):
+            first, *others = (
+                Account.objects.filter(**{f"{field}__icontains": word.strip('"')})
+                .order_by()
+                .values("pk")
+                for field in self.search_fields
+            )
+            queryset = queryset.filter(pk__in=first.union(*others, all=True))
+        return queryset, False
 
     def get_exclude(self, request: HttpRequest, obj: Any = None) -> list[str]:
         return [] if request.user.has_perm("auth.view_user") else ["logins"]

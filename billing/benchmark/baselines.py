@@ -57,7 +57,8 @@ def orm_seconds_a_bill(month: date, bill_date: date) -> float:
             (draft,) = draft_bills(facts, rates, month=month, bill_date=bill_date).drafts
             bills = [(next_ids(Bill, 1)[0], new_journals(1)[0], facts, draft)]
             (row,) = write.bill_rows(bills, bill_date)
-            Bill.objects.create(**dict(zip(write.BILL_COLUMNS, row, strict=True)))
+            columns = dict(zip(write.BILL_COLUMNS, row, strict=True))
+            Bill.objects.create(**columns | {"record": draft.record})
             # The database takes a bill's lines, and a journal's entries, only together.
             BillLine.objects.bulk_create(
                 BillLine(**dict(zip(write.LINE_COLUMNS, line, strict=True)))

@@ -17,6 +17,7 @@ from django.core.management import call_command
 from django.db import ProgrammingError, connection
 
 from billing.benchmark import baselines
+from billing.benchmark.pages import page_milliseconds
 from billing.benchmark.utility import build
 from billing.models import Bill
 from config.celery import app, configure_broker
@@ -49,6 +50,7 @@ def measure(accounts: int, history: int, say: Callable[[str], None]) -> dict[str
             with baselines.finished_rows(last_bill, settings.GASBILL_HOME) as files, _using(twin):
                 copy_seconds = baselines.copy_seconds(files)
             orm = baselines.orm_seconds_a_bill(months[-1], add_months(BILL_DATE, 1))
+            pages = page_milliseconds(MONTH)
     return {
         "bills": bills,
         "run_seconds": round(seconds, 3),
@@ -56,6 +58,7 @@ def measure(accounts: int, history: int, say: Callable[[str], None]) -> dict[str
         "orm_seconds": round(orm * bills, 3),
         "peak_worker_mb": peak,
         "bytes_a_bill": grown // bills,
+        "page_p95_ms": pages,
     }
 
 

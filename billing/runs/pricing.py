@@ -169,7 +169,7 @@ def _with_true_up(
 ) -> Priced:
     excess = -sum((stretch.ccf for stretch in stretches), ZERO)
     read = min(stretches, key=lambda stretch: stretch.ccf).closing
-    true_up = give_back(facts, service.tariff.rules, excess, read.id)
+    true_up = give_back(facts.history, service.tariff.rules, excess, read.id)
     record["true_up"] = true_up.revisions
     priced = replace(priced, lines=(*priced.lines, *true_up.lines), usage=true_up.usage)
     return priced if priced.total > 0 else replace(priced, late_charge=cents(ZERO))

@@ -6,7 +6,7 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from billing.metering.facts import AccountFacts, Held, Past
+from billing.metering.facts import Held, Past
 from tariffs.rating.engine import price
 from tariffs.rating.lines import Line, Priced
 from tariffs.rating.numbers import ONE, ZERO, cents, dollars, grouped, plain, six_places
@@ -20,7 +20,7 @@ class TrueUp(NamedTuple):
     revisions: list[dict[str, Any]]
 
 
-def give_back(facts: AccountFacts, tariff: Tariff, ccf: Decimal, read_id: int | None) -> TrueUp:
+def give_back(history: Sequence[Past], tariff: Tariff, ccf: Decimal, read_id: int | None) -> TrueUp:
     """Takes `ccf` off the latest bills and credits what that changes in their price.
 
     Pricing negative use instead would be wrong: this month's factors are not the ones that were
@@ -28,7 +28,7 @@ def give_back(facts: AccountFacts, tariff: Tariff, ccf: Decimal, read_id: int | 
     """
     lines: list[Line] = []
     revisions, usage, left = [], ZERO, ccf
-    for past in reversed(facts.history):
+    for past in reversed(history):
         if not left or not past.record or past.record["request"]["tariff"] != tariff.key:
             break
         if past.ccf:

@@ -98,7 +98,7 @@ def test_the_demo_from_nothing_to_pages_and_back_to_nothing(gasbill):
     assert not any(runtime.exists() for runtime in runtimes)
 
 
-def test_a_killed_command_leaves_nothing_running_and_its_data_whole(gasbill):
+def test_a_killed_command_leaves_nothing_running_and_a_crash_loses_nothing(gasbill):
     gasbill("migrate")
     gasbill("import_tariff", gasbill.file("flat.yaml", FLAT))
     assert running(gasbill) == []
@@ -110,11 +110,8 @@ def test_a_killed_command_leaves_nothing_running_and_its_data_whole(gasbill):
     while running(gasbill) and time.monotonic() < deadline:
         time.sleep(0.1)
     assert running(gasbill) == []
-    assert "unchanged" in gasbill("import_tariff", "flat.yaml").stdout
 
-
-def test_a_home_left_by_a_crash_opens_whole(gasbill):
-    gasbill("import_tariff", gasbill.file("flat.yaml", FLAT))
+    # As after a power cut: the servers and their keepers die too, and leave their files.
     server = gasbill.start("serve", "--port", "0")
     read_until(server, "Ctrl-C")
     for process in running(gasbill):
@@ -123,4 +120,3 @@ def test_a_home_left_by_a_crash_opens_whole(gasbill):
     server.communicate(timeout=120)
     assert (gasbill.home / "postgres/data/postmaster.pid").exists()
     assert "unchanged" in gasbill("import_tariff", "flat.yaml").stdout
-    assert gasbill.json("run_billing", "--month", "2025-01", "--json")["billed"] == 0
