@@ -35,17 +35,21 @@ def key_path(backup: Path) -> Path:
 
 def back_up(path: Path, report: Report) -> int:
     """Writes one moment of the database, while work goes on. Gives the number of rows."""
+    if not connection.introspection.table_names():
+        raise Refused("This database is empty. Check GASBILL_HOME and DATABASE_URL.")
     for taken in (path, key_path(path)):
         if taken.exists():
             raise Refused(f"{taken} exists. Choose another name.")
     try:
-        with tempfile.NamedTemporaryFile(dir=path.parent, prefix=f".{path.name}.") as file:
-            rows = _dump(file, report)
+        # Made aside and renamed, so that half a backup never passes for a whole one.
+        with tempfile.TemporaryDirectory(dir=path.parent, prefix=f".{path.name}.") as folder:
+            with open_private(aside := Path(folder) / "backup", "wb") as file:
+                rows = _dump(file, report)
+                _sync(file)
             with open_private(key_path(path), "x") as key:
                 key.write(settings.DATA_KEY)
                 _sync(key)
-            _sync(file)
-            os.link(file.name, path)
+            aside.rename(path)
     except OSError as error:
         raise Refused(f"Cannot write {path}: {error.strerror}.") from None
     return rows

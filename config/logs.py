@@ -2,6 +2,7 @@
 
 import json
 import logging
+import re
 import traceback
 from datetime import UTC, datetime
 
@@ -36,4 +37,6 @@ class JsonLines(logging.Formatter):
 
 def _bare(record: logging.LogRecord) -> str:
     # Without arguments, the data may already be in the text.
-    return str(record.msg) if record.args else f"in {record.module}.{record.funcName}"
+    if not record.args:
+        return f"in {record.module}.{record.funcName}"
+    return re.sub(r"%(\(\w+\))?[-.\d]*[a-z]", "_", str(record.msg)).strip()

@@ -6,7 +6,7 @@ import secrets
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO
+from typing import IO, Any
 
 from tariffs.errors import Refused
 
@@ -28,7 +28,7 @@ def private_folder(path: Path) -> Path:
     return path
 
 
-def open_private(path: Path, mode: str = "a+") -> IO[str]:
+def open_private(path: Path, mode: str = "a+") -> IO[Any]:
     return open(path, mode, opener=lambda name, flags: os.open(name, flags, 0o600))
 
 

@@ -47,6 +47,8 @@ def test_a_backup_moves_to_a_new_home_whole_or_not_at_all(gasbill, committing, t
     (tmp_path / "b.key").write_text((tmp_path / "a.zip.key").read_text())
     assert "is damaged" in new("restore", "b", status=1).stderr
 
+    assert "is empty" in new("backup", "none.zip", status=1).stderr
+
     new("restore", "a.zip")
     new("backup", "again.zip")
     assert rows_of(tmp_path / "again.zip") == rows_of(tmp_path / "a.zip")

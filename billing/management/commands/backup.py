@@ -8,6 +8,8 @@ from config import command
 
 class Command(command.Command):
     help = "Write the whole database to FILE, and the data key to FILE.key. Work may go on."
+    # A database that awaits an upgrade is backed up as it is.
+    needs_schema = False
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("file", type=Path, metavar="FILE")
