@@ -8,8 +8,6 @@ import json
 import os
 import tempfile
 import zlib
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 from zipfile import ZIP_DEFLATED, BadZipFile, ZipFile
@@ -22,7 +20,7 @@ from django.utils import timezone
 
 from config.command import Report
 from config.servers.home import open_private
-from tariffs.database import foreign_keys_checked_afterwards, query
+from tariffs.database import copying, foreign_keys_checked_afterwards, query
 from tariffs.errors import Refused
 
 FORMAT = 1
@@ -70,7 +68,7 @@ def _dump(file: IO[bytes], report: Report) -> int:
             report(done, len(tables))
             with (
                 archive.open(table, "w", force_zip64=True) as member,
-                _copy(table, columns, "TO STDOUT") as copy,
+                copying(table, columns, "TO STDOUT") as copy,
             ):
                 for row in copy:
                     member.write(row)
@@ -133,7 +131,7 @@ def _load(archive: ZipFile, manifest: dict[str, Any], report: Report) -> None:
         query(f"TRUNCATE {table}")
         with (
             archive.open(table) as member,
-            _copy(table, manifest["tables"][table], "FROM STDIN") as copy,
+            copying(table, manifest["tables"][table], "FROM STDIN") as copy,
         ):
             while block := member.read(2**20):
                 copy.write(block)
@@ -152,17 +150,6 @@ def _tables() -> dict[str, list[str]]:
             "AND table_name <> 'django_migrations' AND is_generated = 'NEVER' GROUP BY 1 ORDER BY 1"
         )
     )
-
-
-@contextmanager
-def _copy(table: str, columns: list[str], direction: str) -> Iterator[Any]:
-    names = ", ".join(map(connection.ops.quote_name, columns))
-    with (
-        connection.cursor() as cursor,
-        connection.wrap_database_errors,
-        cursor.copy(f"COPY {table} ({names}) {direction}") as copy,
-    ):
-        yield copy
 
 
 def _fingerprint(key: str) -> str:

@@ -88,14 +88,21 @@ def ends_after_start(name: str) -> models.CheckConstraint:
     return check(name, "The end must be after the start.", end__gt=models.F("start"))
 
 
-def copy_rows(table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
-    """COPY skips save(), but every constraint and trigger still applies."""
+@contextmanager
+def copying(table: str, columns: Sequence[str], direction: str) -> Iterator[Any]:
+    """`direction` is FROM STDIN or TO STDOUT."""
     names = ", ".join(map(connection.ops.quote_name, columns))
     with (
         connection.cursor() as cursor,
         connection.wrap_database_errors,
-        cursor.copy(f"COPY {table} ({names}) FROM STDIN") as copy,
+        cursor.copy(f"COPY {table} ({names}) {direction}") as copy,
     ):
+        yield copy
+
+
+def copy_rows(table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
+    """COPY skips save(), but every constraint and trigger still applies."""
+    with copying(table, columns, "FROM STDIN") as copy:
         for row in rows:
             copy.write_row(row)
 
