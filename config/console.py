@@ -71,3 +71,7 @@ def _run(arguments: list[str]) -> None:
         if name not in _SCHEMALESS and getattr(command, "needs_schema", True):
             ensure_schema(upgrade=embedded)
         command.run_from_argv(argv)
+
+
+if __name__ == "__main__":
+    main()

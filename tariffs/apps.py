@@ -2,6 +2,7 @@ from typing import Any
 
 from django.apps import AppConfig
 from django.db import connection
+from django.db.backends.signals import connection_created
 from django.db.migrations.executor import MigrationExecutor
 from django.db.models.signals import post_migrate
 
@@ -11,6 +12,12 @@ class TariffsConfig(AppConfig):
 
     def ready(self) -> None:
         post_migrate.connect(_add_shipped_tariffs, sender=self)
+        connection_created.connect(_tune_planner)
+
+
+def _tune_planner(connection: Any, **kwargs: Any) -> None:
+    # With the defaults, made for spinning disks, each chunk of a run would scan whole tables.
+    connection.connection.execute("SET random_page_cost = 1.1; SET jit = off")
 
 
 def _add_shipped_tariffs(**kwargs: Any) -> None:

@@ -4,6 +4,8 @@ from datetime import date, timedelta
 from decimal import Decimal
 
 from django.conf import settings
+from django.contrib.postgres.indexes import GinIndex
+from django.contrib.postgres.search import SearchVectorField
 from django.db import models
 from django.db.models.functions import Now
 
@@ -12,12 +14,23 @@ from tariffs.models import Imported, Utility
 from tariffs.rating.period import add_months
 
 
+def words_of(field: str) -> models.Func:
+    """For the search. PostgreSQL's own parser would keep "O.Neil" or "12/B" as one word."""
+    split = "array_remove(regexp_split_to_array(lower(%(expressions)s), '\\W+'), '')"
+    return models.Func(
+        field, template=f"array_to_tsvector({split})", output_field=SearchVectorField()
+    )
+
+
 class Customer(models.Model):
     name = models.CharField(max_length=500)
     email = models.EmailField(blank=True)
     mailing_address = models.CharField(
         max_length=500, blank=True, help_text="Leave blank to use the service address."
     )
+
+    class Meta:
+        indexes = [GinIndex(words_of("name"), name="words_of_name")]
 
     def __str__(self) -> str:
         return self.name
@@ -30,6 +43,7 @@ class Premise(models.Model):
     sales_tax_percent = ExactField(default=Decimal(0), help_text="0 where exempt.")
 
     class Meta:
+        indexes = [GinIndex(words_of("address"), name="words_of_address")]
         constraints = [
             check(
                 "sales_tax_is_a_percent",

@@ -12,8 +12,8 @@ from django.db.models import F, Model, Q, QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
 from django.utils.html import format_html_join
-from django.utils.text import smart_split
 
+from accounts import search
 from accounts.models import Account, Contract, Customer, Installation, Premise, Read
 from billing.admin.meter_screens import AddMeter, EnterRead, EstimateRead
 from billing.admin.money_screens import Adjust, Refund, TakePayment, TransferBalance, WriteOff
@@ -93,12 +93,7 @@ class AccountAdmin(KeptAdmin):
     list_display = ["number", "customer", "premise", "cycle", "billed_to", "balance"]
     list_filter = ["utility", "cycle"]
     list_select_related = ["customer", "premise", "cycle__utility"]
-    search_fields = [
-        "number",
-        "customer__name",
-        "premise__address",
-        "premise__installations__meter__number",
-    ]
+    search_fields = search.FIELDS
     ordering = ["number"]
     autocomplete_fields = ["customer", "premise", "logins"]
     fixed_fields = ["number", "utility", "customer", "premise"]
@@ -120,16 +115,7 @@ class AccountAdmin(KeptAdmin):
     def get_search_results(
         self, request: HttpRequest, queryset: QuerySet[Account], search_term: str
     ) -> tuple[QuerySet[Account], bool]:
-        """Each field is searched by itself. Django's OR would join all the tables first."""
-        for word in smart_split(search_term):
-            first, *others = (
-                Account.objects.filter(**{f"{field}__icontains": word.strip('"')})
-                .order_by()
-                .values("pk")
-                for field in self.search_fields
-            )
-            queryset = queryset.filter(pk__in=first.union(*others, all=True))
-        return queryset, False
+        return search.search(queryset, search_term), False
 
     def get_exclude(self, request: HttpRequest, obj: Any = None) -> list[str]:
         return [] if request.user.has_perm("auth.view_user") else ["logins"]

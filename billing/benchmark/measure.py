@@ -2,13 +2,12 @@
 
 import io
 import os
-import re
 import secrets
+import shutil
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from datetime import date
-from pathlib import Path
 from typing import Any
 from urllib.parse import urlsplit
 
@@ -17,6 +16,7 @@ from django.core.management import call_command
 from django.db import ProgrammingError, connection
 
 from billing.benchmark import baselines
+from billing.benchmark.jobs import job_figures, peak_megabytes
 from billing.benchmark.pages import page_milliseconds
 from billing.benchmark.utility import build
 from billing.models import Bill
@@ -29,37 +29,51 @@ from tariffs.errors import Refused
 from tariffs.rating.period import add_months
 
 MONTH, BILL_DATE, WORKERS = date(2026, 1, 1), date(2026, 2, 3), 2
+_DISK_BYTES_A_BILL = 4500
 
 
-def measure(accounts: int, history: int, say: Callable[[str], None]) -> dict[str, Any]:
+def measure(
+    accounts: int, history: int, say: Callable[[str], None], *, copy: bool, jobs: bool
+) -> dict[str, Any]:
+    _check_disk(accounts * (history + 2) * _DISK_BYTES_A_BILL * (1 + copy))
     months = [add_months(MONTH, n) for n in range(-history, 2)]
-    with _database() as name:
+    with _database() as name, ExitStack() as stack:
         with _using(name), progress("Building tables") as report:
             say(f"Building {accounts:,} accounts with {history} months of bills.")
             ensure_schema(upgrade=True)
             build(accounts, months, history, report)
             ((last_bill,),) = query("SELECT coalesce(max(id), 0) FROM billing_bill")
-        with _database(f"TEMPLATE {name} STRATEGY FILE_COPY") as twin, _using(name):
-            say("Timing the run.")
-            before = _stored_bytes()
-            seconds, peak = _run()
-            bills, grown = Bill.objects.filter(pk__gt=last_bill).count(), _stored_bytes() - before
-            if bills != accounts:
-                raise Refused(f"The run issued {bills:,} bills for {accounts:,} accounts.")
-            say("Timing the baselines.")
+        twin = copy and stack.enter_context(_database(f"TEMPLATE {name} STRATEGY FILE_COPY"))
+        stack.enter_context(_using(name))
+        say("Timing the run.")
+        before = _stored_bytes()
+        seconds, peak = _run()
+        bills, grown = Bill.objects.filter(pk__gt=last_bill).count(), _stored_bytes() - before
+        if bills != accounts:
+            raise Refused(f"The run issued {bills:,} bills for {accounts:,} accounts.")
+        result: dict[str, Any] = {"bills": bills, "run_seconds": round(seconds, 3)}
+        say("Timing the rest.")
+        if twin:
             with baselines.finished_rows(last_bill, settings.GASBILL_HOME) as files, _using(twin):
-                copy_seconds = baselines.copy_seconds(files)
-            orm = baselines.orm_seconds_a_bill(months[-1], add_months(BILL_DATE, 1))
-            pages = page_milliseconds(MONTH)
-    return {
-        "bills": bills,
-        "run_seconds": round(seconds, 3),
-        "copy_seconds": round(copy_seconds, 3),
-        "orm_seconds": round(orm * bills, 3),
-        "peak_worker_mb": peak,
-        "bytes_a_bill": grown // bills,
-        "page_p95_ms": pages,
-    }
+                result["copy_seconds"] = round(baselines.copy_seconds(files), 3)
+        if jobs:
+            result["jobs"] = job_figures(MONTH, settings.GASBILL_HOME)
+        orm = baselines.orm_seconds_a_bill(months[-1], add_months(BILL_DATE, 1))
+        return result | {
+            "orm_seconds": round(orm * bills, 3),
+            "peak_worker_mb": peak,
+            "bytes_a_bill": grown // bills,
+            "page_p95_ms": page_milliseconds(MONTH),
+        }
+
+
+def _check_disk(needed: int) -> None:
+    free = shutil.disk_usage(settings.GASBILL_HOME).free
+    if (settings.GASBILL_HOME / "postgres").exists() and needed > free:
+        raise Refused(
+            f"This needs about {needed / 1e9:,.0f} GB, and {free / 1e9:,.0f} are free. "
+            "--no-copy halves it, and a shorter --history needs less."
+        )
 
 
 def _run() -> tuple[float, int | None]:
@@ -70,17 +84,12 @@ def _run() -> tuple[float, int | None]:
         began = time.perf_counter()
         arguments = f"--month={MONTH:%Y-%m}", f"--date={BILL_DATE}"
         call_command("run_billing", *arguments, stdout=io.StringIO())
-        return time.perf_counter() - began, _peak_megabytes()
+        return time.perf_counter() - began, _worker_peak()
 
 
-def _peak_megabytes() -> int | None:
-    """The most that a worker process has had resident. Only Linux keeps this in /proc."""
+def _worker_peak() -> int | None:
     (stats,) = app.control.inspect(timeout=30, limit=1).stats().values()
-    try:
-        texts = [Path(f"/proc/{pid}/status").read_text() for pid in stats["pool"]["processes"]]
-    except OSError:
-        return None
-    return max(int(size) for size in re.findall(r"VmHWM:\s+(\d+)", "".join(texts))) // 1024
+    return max(filter(None, map(peak_megabytes, stats["pool"]["processes"])), default=None)
 
 
 def _stored_bytes() -> int:

@@ -1,8 +1,10 @@
 """Times the busiest pages, through the whole of Django but with no web server."""
 
+import gc
 import random
 import time
 from datetime import date
+from urllib.parse import urlencode
 
 from django.conf import settings
 from django.contrib.auth.models import User
@@ -15,7 +17,7 @@ from tariffs.admin.base import admin_url
 from tariffs.database import query
 from tariffs.errors import Refused
 
-_REQUESTS = 20
+_REQUESTS = 60
 
 
 def page_milliseconds(month: date) -> dict[str, int]:
@@ -31,12 +33,15 @@ def page_milliseconds(month: date) -> dict[str, int]:
     client = Client(headers={"host": host, "authorization": f"Token {token}"})
     client.force_login(user)
     times: dict[str, list[float]] = {}
+    gc.freeze()  # As the web server does.
     # The first round loads templates, and is not counted.
-    for id_ in random.Random(1).choices(ids, k=_REQUESTS + 1):
+    for n, id_ in enumerate(random.Random(1).choices(ids, k=_REQUESTS + 1)):
         account = Account.objects.get(pk=id_)
         account.logins.add(user)
+        meter = account.premise.installations.earliest("pk").meter
+        wanted = (account, meter, account.customer, account.premise.address.split(",")[0])[n % 4]
         for name, url in {
-            "search": f"/admin/accounts/account/?q={account.number}",
+            "search": f"/admin/accounts/account/?{urlencode({'q': wanted})}",
             "account": admin_url(account),
             "holds": "/admin/billing/hold/",
             "statement": f"/statements/{account.bills.latest('sequence')}/",
@@ -46,4 +51,7 @@ def page_milliseconds(month: date) -> dict[str, int]:
             if (status := client.get(url, secure=True).status_code) != 200:
                 raise Refused(f"{url} answered {status}.")
             times.setdefault(name, []).append(time.perf_counter() - began)
-    return {name: round(1000 * sorted(each[1:])[-2]) for name, each in times.items()}
+    return {
+        name: round(1000 * sorted(each[1:])[_REQUESTS * 95 // 100 - 1])
+        for name, each in times.items()
+    }

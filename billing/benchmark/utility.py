@@ -1,6 +1,6 @@
 """Builds the benchmark's utility: a block of accounts, really billed, and then copied in SQL."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from typing import Any
 
@@ -10,24 +10,26 @@ from django.db import connection, models, transaction
 from accounts.models import Account
 from billing.demo.invent import DemoFiles, Kind
 from billing.demo.money import import_rows
-from billing.models import BillingRun, Chunk
+from billing.models import Bill, BillingRun, Chunk, Posting
+from billing.payments.late import assess_late_charges
 from billing.runs.chunk import bill_chunk
 from config.command import Report
 from tariffs.database import foreign_keys_checked_afterwards, query
-from tariffs.rating.period import add_months
+from tariffs.rating.period import DAY, add_months
 
 BLOCK = 200
+PAYMENT_COLUMNS = ("account", "date", "amount", "reference")
 # Those whose ids move with each copy, parents first.
 _COPIED = (
     *("accounts.Customer", "accounts.Premise", "accounts.Account", "accounts.Meter"),
     *("accounts.Installation", "accounts.Contract", "accounts.ContractTerms"),
     *("accounts.Read", "accounts.UsagePeriod"),
-    *("billing.Bill", "billing.BillLine", "billing.LedgerEntry"),
+    *("billing.Bill", "billing.BillLine", "billing.Posting", "billing.LedgerEntry"),
 )
 
 
 def build(accounts: int, months: Sequence[date], billed: int, report: Report) -> None:
-    """Every account has reads for all of `months`, and bills for the first `billed`."""
+    """Every account has reads for all of `months`, and paid bills for the first `billed`."""
     import_rows("factors", DemoFiles(months, kinds=()).files["factors"])
     blocks, rest = divmod(accounts, BLOCK)
     if blocks:
@@ -54,6 +56,19 @@ def _add(count: int, prefix: str, months: Sequence[date], billed: int) -> None:
     for month in months[:billed]:
         run = BillingRun.objects.create(month=month, bill_date=add_months(month, 1, on_day=3))
         bill_chunk(Chunk.objects.create(run=run, account_ids=ids).pk)
+        paid = [dict(zip(PAYMENT_COLUMNS, row, strict=True)) for row in payments_of(month, prefix)]
+        import_rows("payments", paid)
+        assess_late_charges(as_of=add_months(month, 2))
+
+
+def payments_of(month: date, prefix: str = "") -> Iterator[tuple[object, ...]]:
+    """Every bill is paid in full, and one in 20 is paid a day late."""
+    bills = Bill.objects.filter(month=month, number__startswith=prefix)
+    rows = bills.values_list(
+        "pk", "account__number", "due_date", "previous_balance", "total", "number"
+    )
+    for id_, account, due, owed, total, number in rows.iterator(10_000):
+        yield account, due + DAY * (id_ % 20 == 0), owed + total, number
 
 
 @transaction.atomic
@@ -73,7 +88,8 @@ def _copy(copies: int, report: Report) -> None:
         when = {
             "billing_bill": "t.month",
             "billing_billline": "(SELECT month FROM billing_bill WHERE id = t.bill_id)",
-            "billing_ledgerentry": "t.posted_on",
+            "billing_ledgerentry": "date_trunc('month', t.posted_on)",
+            "billing_posting": "date_trunc('month', t.date)",
             "accounts_read": "date_trunc('month', t.date)",
         }.get(table, "0")
         query(f"CREATE TEMPORARY TABLE block AS SELECT *, {when} AS turn FROM {table} t")
@@ -97,9 +113,9 @@ def _sequence(model: type[models.Model]) -> str | None:
 
 def _value(field: Any, strides: dict[Any, int]) -> str:
     column = f"t.{connection.ops.quote_name(field.column)}"
-    if field.name == "number":
-        return f"lpad(k::text, 5, '0') || {column}"
-    if field.name == "journal":
+    if field.name in ("number", "reference", "paid_to"):
+        return f"coalesce(lpad(k::text, 5, '0') || nullif({column}, ''), '')"
+    if field.name == "journal" or (field.primary_key and field.model is Posting):
         return f"{column} + k * {strides[apps.get_model('billing.LedgerEntry')]}::bigint"
     owner = field.model if field.primary_key else field.related_model
     return f"{column} + k * {strides[owner]}::bigint" if owner in strides else column

@@ -50,7 +50,8 @@ def check_use(
 def _check_high(
     facts: AccountFacts, use: Measured, real: Sequence[Measured], largest: Stretch
 ) -> None:
-    if largest.closing.review:
+    days = max(use.period.days, 30)
+    if largest.closing.review or (use.ccf <= _ALWAYS_PLAUSIBLE * days and not largest.rolled_over):
         return
     meter, read = largest.meter, largest.closing
     # A few days say little about a month, in either direction.
@@ -70,7 +71,7 @@ def _check_high(
     if len(real) < _ENOUGH_PERIODS:
         limit *= 2
     limit = max(limit, Decimal(_PLAUSIBLE_WHEN_COLDER if colder >= 2 else _ALWAYS_PLAUSIBLE))
-    if use.ccf > limit * max(use.period.days, 30):
+    if use.ccf > limit * days:
         raise Held(
             "high_read",
             f"Meter {meter.meter}'s read of {read.reading} on {largest.period.end} makes "

@@ -1,10 +1,10 @@
 """An account's past use, from its bills and its imported usage."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
 from billing.metering.facts import Past
 from tariffs.rating.numbers import ZERO
@@ -48,7 +48,8 @@ def in_months(history: Iterable[Past]) -> list[Past]:
     return joined
 
 
-class Measured(NamedTuple):
+@dataclass(slots=True)
+class Measured:
     """Use between two real reads."""
 
     period: Period
@@ -67,18 +68,16 @@ def measured(history: Iterable[Past], before: date) -> tuple[list[Measured], Mea
     """
     real, pending = [], None
     for past in history:
-        if past.period.end > before:
+        period, ccf = past.period, past.usage if past.ccf is None else past.ccf
+        if period.end > before:
             break
-        if pending and pending.period.end != past.period.start:
-            pending = None
-        ccf = past.usage if past.ccf is None else past.ccf
-        if pending:
-            span = Measured(Period(pending.period.start, past.period.end), pending.ccf + ccf)
+        if pending and pending.period.end == period.start:
+            period, ccf = Period(pending.period.start, period.end), pending.ccf + ccf
+        if past.estimated:
+            pending = Measured(period, ccf)
         else:
-            span = Measured(past.period, max(ccf, ZERO))
-        pending = span if past.estimated else None
-        if not pending:
-            real.append(span)
+            real.append(Measured(period, ccf))
+            pending = None
     return real, pending if pending and pending.period.end == before else None
 
 
@@ -86,7 +85,8 @@ def same_period_last_year(real: Iterable[Measured], period: Period) -> Decimal |
     """Daily use a year earlier, if at least half of those days are known."""
     year = DAY * 365
     then = Period(period.start - year, period.end - year)
-    shares = [(days, span) for span in real if (days := span.period.shared_days(then))]
+    begun = (span for span in real if span.period.start < then.end)
+    shares = [(days, span) for span in begun if (days := span.period.shared_days(then))]
     known_days = sum(days for days, _ in shares)
     if known_days * 2 < then.days:
         return None

@@ -103,7 +103,8 @@ def issue(outcome: Outcome, draft: Draft) -> None:
 def add_to_history(facts: AccountFacts, draft: Draft) -> None:
     priced, period = draft.priced, draft.period
     facts.billed_to = period.end
-    apply_true_up(facts.history, draft.record.get("true_up", ()))
+    if "true_up" in draft.record:
+        apply_true_up(facts.history, draft.record["true_up"])
     billed = Past(
         period=period,
         usage=max(priced.usage, ZERO),
@@ -115,6 +116,10 @@ def add_to_history(facts: AccountFacts, draft: Draft) -> None:
         amount=priced.total,
         record=draft.record,
     )
+    if not facts.history or facts.history[-1].period.end <= period.start:
+        facts.history.append(billed)
+        return
+    # Imported usage may overlap the bill, or follow it.
     earlier = [past for past in facts.history if past.period.end <= period.start]
     later = [past for past in facts.history if past.period.start >= period.end]
     facts.history = [*earlier, billed, *later]

@@ -81,8 +81,11 @@ def load_accounts(
     earliest = {
         id_: add_months(day, -HISTORY_MONTHS) for id_, day in zip(accounts, since, strict=True)
     }
-    for account_id, history in load_history(earliest, reviewed, rewound_to).items():
-        accounts[account_id].history = in_months(history)
+    bills, imported = _billed(earliest, reviewed, rewound_to or {}), _imported(earliest)
+    for id_, facts in accounts.items():
+        facts.history = bills[id_]
+        if id_ in imported:
+            facts.history = in_months(with_imported(bills[id_], imported[id_]))
     return list(accounts.values())
 
 
@@ -147,8 +150,9 @@ def _add_meters(accounts: Accounts, chunk: Sequence[object]) -> set[int]:
     reviewed = set()
     for account, meter, day, *values in query(
         "SELECT a.id, r.meter_id, r.date, r.id, r.reading, r.type, r.closes_period, r.review "
-        f"{installed} JOIN accounts_read r ON r.meter_id = i.meter_id "
-        "AND r.date BETWEEN greatest(since, i.start) AND coalesce(i.\"end\", 'infinity')",
+        # OFFSET keeps the dates in the index scan, so that old reads are never fetched.
+        f"{installed}, LATERAL (SELECT * FROM accounts_read WHERE meter_id = i.meter_id AND date "
+        "BETWEEN greatest(since, i.start) AND coalesce(i.\"end\", 'infinity') OFFSET 0) r",
         chunk,
     ):
         read = reads[account, meter][day] = MeterRead(*values)
@@ -178,43 +182,57 @@ def _add_gas_days(accounts: Accounts, chunk: Sequence[object]) -> None:
         accounts[account].gas_days[flows[0]] = DayFlow(*flows)
 
 
-def load_history(
-    earliest: Mapping[int, date],
-    with_records: Collection[int] = (),
-    billed_to: Mapping[int, date] | None = None,
+def history_of(account_id: int) -> list[Past]:
+    """All of an account's bills and imported usage, oldest first."""
+    ever = {account_id: date.min}
+    return with_imported(_billed(ever, (), {})[account_id], _imported(ever)[account_id])
+
+
+def _billed(
+    earliest: Mapping[int, date], with_records: Collection[int], billed_to: Mapping[int, date]
 ) -> dict[int, list[Past]]:
-    """Each account's bills and imported usage that end after its date, oldest first."""
-    chunk = [array(earliest), array(earliest.values())]
-    bills: dict[int, list[Past]] = defaultdict(list)
-    period_of = cache(Period)  # A cycle's accounts share their dates.
-    for account, start, end, usage, unit, ccf, *details, text in query(
+    """Each account's bills that end after its date, oldest first."""
+    rows = query(
         """
-        SELECT a.id, start, "end", usage, unit, usage_ccf, billing_demand, estimated, b.number,
-               total, CASE WHEN "end" = upto OR estimated OR usage_ccf < 0 OR a.id = ANY(%s)
-                      THEN record END
+        SELECT a.id, start, "end", nullif(usage, usage_ccf), unit, usage_ccf, billing_demand,
+               estimated, b.number, total,
+               CASE WHEN "end" = upto OR estimated OR usage_ccf < 0 OR a.id = ANY(%s)
+               THEN record END
         FROM unnest(%s::bigint[], %s::date[], %s::date[]) AS chunk (id, since, rewound)
         JOIN accounts_account a ON a.id = chunk.id
         CROSS JOIN LATERAL coalesce(rewound, billed_to) AS upto
         JOIN billing_bill b ON account_id = a.id AND in_force AND "end" > since AND "end" <= upto
-        ORDER BY start
+        ORDER BY a.id, start
         """,
-        [array(with_records), *chunk, array(map((billed_to or {}).get, earliest))],
-    ):
-        record = text and json.loads(text)
-        if ccf is not None and ccf < 0:
-            apply_true_up(bills[account], record["true_up"])
-            usage = ccf = ZERO
-        demand, estimated, number, total = details
+        [
+            array(with_records),
+            array(earliest),
+            array(earliest.values()),
+            array(map(billed_to.get, earliest)),
+        ],
+    )
+    bills: dict[int, list[Past]] = defaultdict(list)
+    period_of = cache(Period)  # A cycle's accounts share their dates.
+    for account, start, end, usage, unit, ccf, demand, estimated, number, total, record in rows:
+        if record:
+            record = json.loads(record)
+            if ccf is not None and ccf < 0:
+                apply_true_up(bills[account], record["true_up"])
+                usage = ccf = ZERO
+        usage = ccf if usage is None else usage
         bills[account].append(
             Past(period_of(start, end), usage, unit, ccf, demand, estimated, number, total, record)
         )
+    return bills
 
+
+def _imported(earliest: Mapping[int, date]) -> dict[int, list[Past]]:
     imported: dict[int, list[Past]] = defaultdict(list)
     for account, start, end, usage, unit, demand, estimated, amount in query(
         f'SELECT chunk.id, start, "end", usage, unit, billing_demand, estimated, amount '
         f'FROM {_CHUNK} JOIN accounts_usageperiod ON account_id = chunk.id AND "end" > since',
-        chunk,
+        [array(earliest), array(earliest.values())],
     ):
         period = Period(start, end)
         imported[account].append(Past(period, usage, unit, None, demand, estimated, None, amount))
-    return {id_: with_imported(bills[id_], imported[id_]) for id_ in earliest}
+    return imported

@@ -15,7 +15,7 @@ from accounts.green_button.writer import write_feed
 from accounts.models import Account
 from billing.ledger.balances import with_balance
 from billing.models import Bill, BillLine
-from billing.runs.load import load_history
+from billing.runs.load import history_of
 from tariffs.errors import Refused
 from tariffs.importing.export import Writable, write_csv
 from tariffs.rating.numbers import plain
@@ -58,7 +58,7 @@ def bill_row(bill: Bill) -> dict[str, Any]:
 
 
 def usage(account: Account) -> Iterator[dict[str, Any]]:
-    for past in load_history({account.pk: date.min})[account.pk]:
+    for past in history_of(account.pk):
         values = past.period.start, past.period.end, Decimal(plain(past.usage)), past.unit
         yield dict(zip(USAGE_FIELDS, (*values, past.amount, past.estimated), strict=True))
 
@@ -93,7 +93,7 @@ def green_button(account: Account, now: datetime) -> bytes:
     """The account's billed and imported usage."""
     history = [
         Usage(past.period, past.usage, past.unit, past.amount, past.estimated)
-        for past in load_history({account.pk: date.min})[account.pk]
+        for past in history_of(account.pk)
     ]
     if not history:
         raise Refused(f"Account {account} has no usage yet.")

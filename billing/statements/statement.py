@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from billing.models import Bill, Book, Posting
 from billing.portal.proof import sign_up_code
-from billing.runs.load import load_history
+from billing.runs.load import history_of
 from billing.statements.charts import chart
 from tariffs.rating.numbers import ZERO, cents, rounded
 from tariffs.rating.period import add_months
@@ -72,7 +72,7 @@ def activity_of(posting: Posting) -> Activity:
 
 def usage_chart(account_id: int, until: date) -> dict[str, Any]:
     """The 13 billing months up to the latest that ended by that date."""
-    history = load_history({account_id: date.min})[account_id]
+    history = history_of(account_id)
     history = [past for past in history if past.period.end <= until]
     last = history[-1] if history else None
     months = [add_months(last.period.month, n) for n in range(-12, 1)] if last else []

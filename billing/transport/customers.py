@@ -13,7 +13,7 @@ from accounts.models import Account, Contract, ContractTerms, SupplyGroup
 from accounts.models.customers import read_date_after
 from billing.ledger.posting import lock_accounts
 from billing.metering.facts import Past
-from billing.runs.load import load_history
+from billing.runs.load import history_of
 from tariffs.catalog import Catalog, load_catalog
 from tariffs.errors import Refused
 from tariffs.rating.numbers import ZERO, rounded
@@ -69,7 +69,7 @@ class Shipper:
 
     @cached_property
     def history(self) -> list[Past]:
-        return load_history({self.account.pk: date.min})[self.account.pk]
+        return history_of(self.account.pk)
 
     def usage_in(self, period: Period) -> Decimal | None:
         """Therms, from bills and imported usage, if those cover nearly all of the days."""

@@ -48,7 +48,6 @@ class Postgres:
             "unix_socket_permissions": "0700",
             "shared_buffers": "256MB",
             "max_wal_size": "2GB",
-            "jit": "off",
         }
         command = [binaries / "postgres", "-D", self._seen_by_server(self.data)]
         return spawn(

@@ -17,6 +17,8 @@ class Command(command.Command):
         add = parser.add_argument
         add("--accounts", type=command.count_argument, required=True, metavar="N")
         add("--history", type=int, choices=range(13), default=12, metavar="MONTHS", help="0 to 12")
+        add("--jobs", action="store_true", help="also time the other bulk commands")
+        add("--no-copy", action="store_true", help="skip the COPY baseline, which doubles the disk")
         add("--json", action="store_true", help="print the result as JSON")
 
     def handle(self, *args: Any, accounts: int, history: int, **options: Any) -> None:
@@ -27,7 +29,9 @@ class Command(command.Command):
             ) as home,
             services(Path(home)),
         ):
-            result = measure(accounts, history, self.note)
+            result = measure(
+                accounts, history, self.note, copy=not options["no_copy"], jobs=options["jobs"]
+            )
         if options["json"]:
             self.print_json(result)
         else:
