@@ -65,7 +65,7 @@ def _terms_breaches(tariff: Tariff, version: Version, terms: ContractTerms) -> I
         yield "use", f"{tariff.key} is for {uses} use, not {terms.use}".replace("_", " ")
     for option in ("delivery", "supply", "banking", "cost_recovery"):
         chosen = getattr(priced, option)
-        if chosen != getattr(Terms(), option) and not _offers(tariff, option):
+        if chosen != getattr(Terms(), option) and not offers(tariff, option):
             yield option, f"{tariff.key} has no option for {_option_name(option, chosen)}"
     yield from _supplier_breaches(version, terms)
     for rule in rules.options:
@@ -91,7 +91,7 @@ def _supplier_breaches(version: Version, terms: ContractTerms) -> Iterator[Breac
             yield "supply", f"Its own agent must be an approved bidder on {' or '.join(pipelines)}"
 
 
-def _offers(tariff: Tariff, option: str) -> bool:
+def offers(tariff: Tariff, option: str) -> bool:
     return any(
         getattr(charge.when, option, None) is not None
         or (isinstance(charge, Volume) and charge.contract_rate == option)

@@ -18,7 +18,7 @@ _CLERKS_MAY = (
             "add_delivery",
         ]
     )
-    | Q(codename__in=["add_billingrun", "change_readwarning", "add_posting", "rebill"])
+    | Q(codename__in=["add_billingrun", "add_study", "change_readwarning", "add_posting", "rebill"])
 ) & ~Q(codename="approve_worksheet")
 
 

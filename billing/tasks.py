@@ -8,13 +8,25 @@ from billing.payments.late import assess_late_charges
 from billing.payments.reminders import send_reminders
 from billing.runs import chunk, run
 from billing.statements import delivery
+from billing.studies import kinds
 from billing.transport import notices
 from config.celery import app
 
+_RETRIED = {
+    "autoretry_for": (OperationalError, InterfaceError),
+    "retry_backoff": True,
+    "max_retries": 5,
+}
 
-@app.task(autoretry_for=(OperationalError, InterfaceError), retry_backoff=True, max_retries=5)
+
+@app.task(**_RETRIED)
 def bill_chunk(chunk_id: int) -> None:
     chunk.bill_chunk(chunk_id)
+
+
+@app.task(**_RETRIED)
+def study_chunk(chunk_id: int) -> None:
+    kinds.study_chunk(chunk_id)
 
 
 @app.task

@@ -15,6 +15,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("Bills", "receipt_long", "billing.bill"),
         ("Statements", "print", "billing.printbatch"),
         ("Reports and close", "summarize", "billing.closedmonth"),
+        ("Audits and studies", "query_stats", "billing.study"),
     ],
     "Money": [
         ("Payments", "payments", "billing.posting"),

@@ -23,7 +23,7 @@ class FactorTable:
 
     def __init__(self) -> None:
         self._values: dict[tuple[int, str], dict[date, Decimal]] = defaultdict(dict)
-        self._resolved: dict[tuple[int, date], dict[str, Decimal]] = {}
+        self._resolved: dict[tuple[object, ...], dict[str, Decimal]] = {}
         for utility, name, month, value in Factor.objects.values_list(
             "utility", "name", "month", "value"
         ):
@@ -37,14 +37,15 @@ class FactorTable:
 
     def for_month(self, tariff: StoredTariff, month: date) -> dict[str, Decimal]:
         """The values that exist. Pricing knows which of the missing ones it needs."""
-        if (tariff.id, month) not in self._resolved:
-            self._resolved[tariff.id, month] = {
+        key = tariff.utility.pk, month, *tariff.rules.factors.items()
+        if key not in self._resolved:
+            self._resolved[key] = {
                 name: value
                 for name, monthly in tariff.rules.factors.items()
                 if (value := self.value(tariff.utility.pk, name, month, monthly=monthly))
                 is not None
             }
-        return self._resolved[tariff.id, month]
+        return self._resolved[key]
 
     def need(self, utility_id: int, name: str, month: date) -> Decimal:
         value = self.value(utility_id, name, month, monthly=name in MONTHLY_FACTORS)

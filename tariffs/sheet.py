@@ -212,7 +212,7 @@ def alone(
     """The version's tariff, with this definition as its only version."""
     rules = load_catalog().by_id[version.tariff_id].rules
     only = Version.model_validate({**definition, "effective": effective})
-    return Tariff.model_validate(dict(rules) | {"versions": [only]})
+    return rules.with_versions([only])
 
 
 @transaction.atomic

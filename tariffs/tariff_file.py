@@ -75,9 +75,9 @@ def merged(known: Tariff, update: Tariff) -> Tariff:
         return update
     if update.unit != known.unit:
         raise Refused(f"{known.key} has other versions in {known.unit}, not in {update.unit}.")
-    stated = {name: getattr(update, name) for name in update.model_fields_set}
+    stated = {name: getattr(update, name) for name in update.model_fields_set - {"versions"}}
     in_order = sorted(versions.values(), key=lambda version: version.effective is not None)
-    return Tariff.model_validate(dict(known) | stated | {"versions": in_order})
+    return known.with_versions(in_order, **stated)
 
 
 class _Document:

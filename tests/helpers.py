@@ -9,21 +9,22 @@ from pathlib import Path
 from textwrap import dedent
 
 import pytest
-from django.db import connection
+from django.db import connection, transaction
 from django.test.utils import CaptureQueriesContext
 
 from accounts.models import Account, Installation, Read
 from billing.imports import IMPORTERS
 from billing.ledger.balances import balance_of
 from billing.ledger.checks import check_books
-from billing.models import Bill, BillingRun, Chunk, Posting
+from billing.models import Bill, BillingRun, Chunk, Posting, Study
 from billing.payments.late import assess_late_charges
 from billing.payments.receive import Payment, take_payment
-from billing.runs.audit import audit_bills
 from billing.runs.cancel import Rebilling
 from billing.runs.chunk import bill_chunk
 from billing.runs.rebill import rebill
 from billing.runs.run import report_of
+from billing.studies.audit import audit_records
+from billing.studies.kinds import study_chunk, study_report
 from tariffs.admin.base import admin_url
 from tariffs.importing.options import Options
 from tariffs.rating.period import add_months
@@ -49,6 +50,7 @@ versions:
 LATE = FLAT + "    late_charge: {percent: 10}\n"
 
 day = date.fromisoformat
+ASKED = {"today": day("2026-02-10"), "by": "test"}
 
 
 def month(text):
@@ -96,6 +98,23 @@ def queries(client, url, **options):
     with CaptureQueriesContext(connection) as captured:
         assert client.get(url, **options).status_code == 200, url
     return len(captured)
+
+
+def audit_differences():
+    ids = list(Account.objects.values_list("pk", flat=True))
+    with transaction.atomic():
+        return audit_records(ids, Study(first_month=date.min, month=date.max)).rows
+
+
+def finish(study):
+    """Does a study's chunks as a worker would. Gives its figures and tables, as text."""
+    for chunk in study.chunks.all():
+        study_chunk(chunk.pk)
+    report = study_report(study)
+    return {name: str(value) for name, value in report.figures.items()} | {
+        table.name: [["" if cell is None else str(cell) for cell in row] for row in table.rows()]
+        for table in report.tables
+    }
 
 
 class Office:
@@ -150,7 +169,7 @@ class Office:
         ids = list(Account.objects.values_list("pk", flat=True))
         bill_chunk(Chunk.objects.create(run=run, account_ids=ids).pk)
         assert list(check_books()) == []
-        assert [each for each in audit_bills() if each[1]] == []
+        assert audit_differences() == []
         return report_of(run)
 
     def hold(self, billing_month):
@@ -172,7 +191,7 @@ class Office:
         bill = next(b for b in self.bills(account) if b.month == month(billing_month))
         pairs = rebill(bill=bill, how=Rebilling(day(on), "A wrong read", "test"), **options)
         assert list(check_books()) == []
-        assert [each for each in audit_bills() if each[1]] == []
+        assert audit_differences() == []
         return [f"{old.month:%Y-%m}" for old, _ in pairs]
 
     def balance(self, account="A"):

@@ -11,5 +11,6 @@ from billing.admin import (  # noqa: F401
     orders,
     postings,
     runs,
+    studies,
     transport,
 )

@@ -20,6 +20,7 @@ from billing.admin.money_screens import Adjust, Refund, TakePayment, TransferBal
 from billing.admin.move_screens import ChangeRate, MoveIn, MoveOut, StartService
 from billing.admin.plan_screens import AddService, JoinBudgetPlan, LeaveBudgetPlan, StartAutopay
 from billing.admin.rebill_screens import CheckBills
+from billing.admin.study_screens import CompareRates
 from billing.admin.transport_screens import BANK, SUPPLY
 from billing.ledger.balances import budget_difference, with_balance
 from billing.models import Bill, Posting
@@ -27,8 +28,10 @@ from billing.payments.debts import load_debts
 from billing.portal.proof import sign_up_code
 from billing.runs.run import bill_now, report_of
 from billing.statements.statement import usage_chart
+from billing.studies.change_wording import why_it_changed
 from billing.templatetags.gasbill import dollars
 from tariffs.admin.base import DayField, KeptAdmin, MonthField, Screen, link
+from tariffs.catalog import load_catalog
 from tariffs.errors import Refused
 from tariffs.rating.period import billing_month
 
@@ -101,7 +104,7 @@ class AccountAdmin(KeptAdmin):
     list_screens = [StartService]
     show_add_link = False
     screens = [
-        ("Bills", [BillNow, CheckBills]),
+        ("Bills", [BillNow, CheckBills, CompareRates]),
         ("Money", [TakePayment, Adjust, Refund, TransferBalance, WriteOff]),
         ("Plans", [JoinBudgetPlan, LeaveBudgetPlan, StartAutopay, AddService]),
         ("Meters", [EnterRead, EstimateRead, AddMeter]),
@@ -147,7 +150,10 @@ class AccountAdmin(KeptAdmin):
             about |= Q(
                 content_type__model=model._meta.model_name, object_id__in=list(map(str, ids))
             )
+        in_force = account.bills.filter(in_force=True)
+        latest = in_force.order_by("start").last()
         return {
+            "changes": latest and why_it_changed(latest, in_force, load_catalog()),
             "chart": usage_chart(account.pk, date.max),
             "code": sign_up_code(account),
             "notes": account.notes.order_by("-pk")[:10],

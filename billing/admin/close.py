@@ -1,8 +1,5 @@
 """The month's reports, and closing it."""
 
-import codecs
-import io
-from collections.abc import Iterator
 from datetime import date
 from decimal import Decimal
 from itertools import chain
@@ -13,12 +10,10 @@ from django.contrib import admin
 from django.utils import timezone
 
 from billing.close.closing import close_month
-from billing.close.reports import NOTHING, REPORTS, Report
+from billing.close.reports import NOTHING, REPORTS
 from billing.ledger.posting import first_open_day
 from billing.models import ClosedMonth
-from tariffs.admin.base import MonthField, ReadOnlyAdmin, Screen, download
-from tariffs.importing.export import write_csv
-from tariffs.importing.table import batched
+from tariffs.admin.base import MonthField, ReadOnlyAdmin, Screen, download_csv
 from tariffs.rating.period import add_months
 
 _ROWS_ON_SCREEN = 200
@@ -26,13 +21,6 @@ _ROWS_ON_SCREEN = 200
 
 def _last_month() -> date:
     return add_months(timezone.localdate(), -1, on_day=1)
-
-
-def _csv(report: Report, month: date) -> Iterator[str]:
-    yield codecs.BOM_UTF8.decode()
-    for rows in batched(chain([report.columns], report.rows(month)), 1000):
-        write_csv(out := io.StringIO(), rows)
-        yield out.getvalue()
 
 
 class Reports(Screen):
@@ -47,7 +35,8 @@ class Reports(Screen):
         name, month = values["report"], values["month"]
         report = REPORTS[name]
         if "csv" in self.data:
-            self.response = download(_csv(report, month), f"{name}-{month:%Y-%m}.csv", "text/csv")
+            rows = chain([report.columns], report.rows(month))
+            self.response = download_csv(rows, f"{name}-{month:%Y-%m}.csv")
             return ""
         shown, total, count = [], NOTHING, 0
         for count, row in enumerate(report.rows(month), 1):

@@ -12,7 +12,7 @@ from django.utils.html import format_html
 
 from accounts.models import Cycle
 from billing.models import BillingRun, Hold, ReadWarning
-from billing.runs.run import progress_of, report_of, start_run, with_totals
+from billing.runs.run import report_of, start_run, with_totals
 from billing.runs.status import against_last_month
 from billing.templatetags.gasbill import dollars
 from tariffs.admin.base import DayField, MonthField, ReadOnlyAdmin, Screen, link
@@ -40,19 +40,37 @@ class StartRun(Screen):
         return f"{self.next} has started."
 
 
+class ChunkedAdmin(ReadOnlyAdmin):
+    """For work that is done in chunks. Its page reloads until the last is done."""
+
+    def get_queryset(self, request: HttpRequest) -> QuerySet[Any]:
+        return with_totals(super().get_queryset(request))
+
+    def state(self, run: Any) -> str:
+        done = run.chunk_count - run.chunks_left
+        return f"{done} of {run.chunk_count} chunks" if run.chunks_left else "Done"
+
+    def page_context(self, run: Any) -> dict[str, Any]:
+        return {"state": self.state(run), "done": run.chunk_count - run.chunks_left}
+
+    def render_change_form(
+        self, request: HttpRequest, context: dict[str, Any], *args: Any, **options: Any
+    ) -> HttpResponseBase:
+        response = super().render_change_form(request, context, *args, **options)
+        if context["original"].chunks_left:
+            response["Refresh"] = "2"
+        return response
+
+
 @admin.register(BillingRun)
-class BillingRunAdmin(ReadOnlyAdmin):
+class BillingRunAdmin(ChunkedAdmin):
     list_display = ["__str__", "scope", "started_at", "started_by", "state", "billed", "total"]
     fields = ["scope", "rebill_reason", "bill_date", "started_by", "started_at", "times_resumed"]
     change_form_outer_before_template = "admin/gasbill/run.html"
     list_screens = [StartRun]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[BillingRun]:
-        return with_totals(super().get_queryset(request))
-
-    def state(self, run: Any) -> str:
-        done = run.chunk_count - run.chunks_left
-        return f"{done} of {run.chunk_count} chunks" if run.chunks_left else "Done"
+        return super().get_queryset(request).filter(study=None)
 
     def billed(self, run: Any) -> int:
         return run.billed
@@ -62,20 +80,7 @@ class BillingRunAdmin(ReadOnlyAdmin):
 
     def page_context(self, run: BillingRun) -> dict[str, Any]:
         by_rate = None if run.rebill_reason else against_last_month(run)
-        return {
-            "report": report_of(run),
-            "state": self.state(run),
-            "by_rate": by_rate,
-            "done": progress_of(run)[0],
-        }
-
-    def render_change_form(
-        self, request: HttpRequest, context: dict[str, Any], *args: Any, **options: Any
-    ) -> HttpResponseBase:
-        response = super().render_change_form(request, context, *args, **options)
-        if context["original"].chunks_left:
-            response["Refresh"] = "2"
-        return response
+        return super().page_context(run) | {"report": report_of(run), "by_rate": by_rate}
 
 
 class OpenFilter(admin.SimpleListFilter):

@@ -111,6 +111,8 @@ class DemoFiles:
         }
         if kind.tariff == "cps/LVG" and n % 5 == 0:
             account["contract_demand"] = 1500
+        if kind.tariff == "cps/LVG" and n == 19:
+            account["tariff"] = "cps/G"  # It would save on LVG.
         basic = large and n > 9
         if large and n > 6:
             account |= {"supply": "supplier", "supplier": "Example Gas Marketing"}

@@ -31,8 +31,8 @@ BY = "the demo"
 _ROUTING_NUMBER = "123456780"
 
 
-def import_rows(kind: str, rows: Sequence[Record]) -> None:
-    IMPORTERS[kind](Options(), by=BY).run_rows(rows, f"demo-{kind}.csv")
+def import_rows(kind: str, rows: Sequence[Record], *, replace: bool = False) -> None:
+    IMPORTERS[kind](Options(replace=replace), by=BY).run_rows(rows, f"demo-{kind}.csv")
 
 
 def set_up_money(months: Sequence[date]) -> None:

@@ -6,6 +6,7 @@ from billing.models.gas_cost import GasCost, RegulatoryAsset, SupplyEstimate, Wo
 from billing.models.ledger import Book, ClosedMonth, LedgerEntry, Posting
 from billing.models.plans import BudgetPlan, Reminder, ServiceCharge
 from billing.models.runs import BillingRun, Chunk, Hold, ReadWarning
+from billing.models.studies import Finding, OldTotal, Study
 from billing.models.transport import (
     BalancingStatement,
     BankEntry,
@@ -46,6 +47,7 @@ __all__ = [
     "DebitFile",
     "Delivery",
     "ElectionPeriod",
+    "Finding",
     "FlowOrder",
     "GasCost",
     "Hold",
@@ -55,6 +57,7 @@ __all__ = [
     "MonthlyEstimate",
     "Nomination",
     "Notice",
+    "OldTotal",
     "Originator",
     "PipelineExemption",
     "Posting",
@@ -63,6 +66,7 @@ __all__ = [
     "RegulatoryAsset",
     "Reminder",
     "ServiceCharge",
+    "Study",
     "SupplyChange",
     "SupplyEstimate",
     "SupplyGap",

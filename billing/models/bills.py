@@ -1,6 +1,7 @@
 """Issued bills. Nothing in them changes: a wrong one is cancelled and replaced."""
 
 from decimal import Decimal
+from typing import Any
 
 import pgtrigger
 from django.db import models
@@ -152,3 +153,9 @@ class BillLine(models.Model):
     def as_priced(self) -> Line:
         stored = {name: getattr(self, name) for name in Line._fields if name != "version"}
         return Line(version=self.version.effective, **stored)
+
+
+def prefetched_lines() -> "models.Prefetch[Any]":
+    """Bills' lines, with what `as_priced` needs."""
+    lines = BillLine.objects.select_related("version").defer("version__definition")
+    return models.Prefetch("lines", lines)

@@ -35,6 +35,7 @@ class Chunk(models.Model):
     by_tariff = models.JSONField(default=dict)
     holds = models.JSONField(default=list)
     warnings = models.JSONField(default=list)
+    tally = models.JSONField(default=list, help_text="A study's figures.")
 
     class Meta:
         indexes = [

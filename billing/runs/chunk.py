@@ -1,12 +1,12 @@
 """Bills one chunk in one transaction."""
 
-import logging
 from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
+from functools import partial
 
-from django.db import InterfaceError, OperationalError, transaction
+from django.db import transaction
 from django.db.models.functions import Now
 
 from accounts.models import Account
@@ -15,24 +15,21 @@ from billing.models import BillingRun, Chunk
 from billing.payments.budget import leave
 from billing.payments.late import AUTOMATIC, reverse_undue_charges
 from billing.runs.draft import Outcome, draft_bills
+from billing.runs.isolation import claim, isolating
 from billing.runs.load import Rates, load_accounts
 from billing.runs.rebill import rebill_changed
 from billing.runs.vacancy import warn_of_vacant_use
 from billing.runs.write import write_bills, write_holds, write_warnings
 from tariffs.rating.numbers import ZERO
 
-log = logging.getLogger(__name__)
-
 
 @transaction.atomic
 def bill_chunk(chunk_id: int) -> None:
-    """Does nothing if the chunk is done, or if another worker has it."""
-    to_do = Chunk.objects.select_related("run").filter(pk=chunk_id, done_at=None)
-    chunk = to_do.select_for_update(skip_locked=True, of=["self"]).first()
+    chunk = claim(chunk_id)
     if chunk is None:
         return
     with transaction.atomic():
-        outcomes = _bill_or_hold(chunk.account_ids, chunk.run)
+        outcomes = isolating(chunk.account_ids, partial(_work, chunk.run), _held)
         if not chunk.run.rebill_reason:
             write_holds(outcomes, chunk.run.month)
         # A preview takes every step that a real run does, and then takes them back.
@@ -41,7 +38,7 @@ def bill_chunk(chunk_id: int) -> None:
     by_tariff: dict[str, Decimal] = defaultdict(Decimal)
     for draft in drafts:
         by_tariff[draft.service.tariff.rules.key] += draft.priced.total - draft.replaced_total
-    to_do.update(
+    Chunk.objects.filter(pk=chunk_id).update(
         done_at=Now(),
         billed=len(drafts),
         total=sum(by_tariff.values(), ZERO),
@@ -55,25 +52,13 @@ def bill_chunk(chunk_id: int) -> None:
     )
 
 
-def _bill_or_hold(ids: Sequence[int], run: BillingRun) -> list[Outcome]:
-    """If something unforeseen fails, halves the accounts until the one at fault is alone."""
-    try:
-        with transaction.atomic():
-            if run.rebill_reason:
-                return rebill_changed(ids, run)
-            return _bill(ids, run.month, run.bill_date)
-    except (OperationalError, InterfaceError):
-        raise  # No account is at fault. The chunk stays to do, and is queued again.
-    except Exception as error:
-        if len(ids) > 1:
-            half = len(ids) // 2
-            return _bill_or_hold(ids[:half], run) + _bill_or_hold(ids[half:], run)
-        log.exception("Billing failed for the account with id %s", ids[0])
-        account = Account.objects.select_for_update(no_key=True).get(pk=ids[0])
-        cause = f"{type(error).__name__}: {error}".splitlines()[0][:200]
-        hold = Held("error", f"An unexpected error stopped this bill ({cause}). Report it.")
-        facts = AccountFacts(account.pk, account.number, account.utility)
-        return [Outcome(facts, hold=hold)]
+def _work(run: BillingRun, ids: Sequence[int]) -> list[Outcome]:
+    return rebill_changed(ids, run) if run.rebill_reason else _bill(ids, run.month, run.bill_date)
+
+
+def _held(account: Account, cause: str) -> Outcome:
+    hold = Held("error", f"An unexpected error stopped this bill ({cause}). Report it.")
+    return Outcome(AccountFacts(account.pk, account.number, account.utility), hold=hold)
 
 
 def _bill(ids: Sequence[int], month: date, bill_date: date) -> list[Outcome]:

@@ -58,7 +58,10 @@ def _similar_use(tariff_id: int, month: date) -> Decimal | None:
 
 
 def load_accounts(
-    ids: Sequence[int], rates: Rates, rewound_to: Mapping[int, date] | None = None
+    ids: Sequence[int],
+    rates: Rates,
+    rewound_to: Mapping[int, date] | None = None,
+    history_months: int = HISTORY_MONTHS,
 ) -> list[AccountFacts]:
     """Locks the accounts, so a second run waits here and then finds them billed.
 
@@ -79,7 +82,7 @@ def load_accounts(
     reviewed = _add_meters(accounts, chunk)
     _add_gas_days(accounts, chunk)
     earliest = {
-        id_: add_months(day, -HISTORY_MONTHS) for id_, day in zip(accounts, since, strict=True)
+        id_: add_months(day, -history_months) for id_, day in zip(accounts, since, strict=True)
     }
     bills, imported = _billed(earliest, reviewed, rewound_to or {}), _imported(earliest)
     for id_, facts in accounts.items():

@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
+from functools import partial
 from typing import Any
 
 from billing.metering.checks import check_use
@@ -19,9 +20,10 @@ from tariffs.rating.demand import ratchet_season
 from tariffs.rating.determinants import Determinants, OtherService, PastUse
 from tariffs.rating.engine import price
 from tariffs.rating.lines import Priced
-from tariffs.rating.numbers import ZERO, cents, dollars, grouped, plain, six_places
+from tariffs.rating.numbers import ZERO, dollars, grouped, plain, six_places
 from tariffs.rating.period import Period
 from tariffs.rating.request import write_request
+from tariffs.rating.tariff import Tariff
 
 
 @dataclass(slots=True)
@@ -61,8 +63,8 @@ def price_period(
         usage=ZERO,
         factors=rates.factors.for_month(service.tariff, period.month),
         terms=terms if budget is None else replace(terms, budget_amount=budget),
-        meter_sizes=_meter_sizes(facts, service, period),
-        history=_demand_history(facts, service, period, rates),
+        meter_sizes=meter_sizes(facts, tariff, period),
+        history=demand_history(facts, tariff, period, rates),
         sales_tax_percent=facts.sales_tax_percent,
         services=list(_other_services(facts, period, rates)),
     )
@@ -122,9 +124,9 @@ def _other_services(facts: AccountFacts, period: Period, rates: Rates) -> Iterat
             yield OtherService(each.label, amount, *bases, each.quantity, each.unit, why)
 
 
-def _meter_sizes(facts: AccountFacts, service: Service, period: Period) -> list[str]:
+def meter_sizes(facts: AccountFacts, tariff: Tariff, period: Period) -> list[str]:
     """The meters in place on the last day, so that an exchanged one is charged for once."""
-    if not service.tariff.rules.charges_by_meter:
+    if not tariff.charges_by_meter:
         return []
     meters = facts.meters_during(period.last_day, period.end)
     for meter in meters:
@@ -133,10 +135,9 @@ def _meter_sizes(facts: AccountFacts, service: Service, period: Period) -> list[
     return [meter.size for meter in meters]
 
 
-def _demand_history(
-    facts: AccountFacts, service: Service, period: Period, rates: Rates
+def demand_history(
+    facts: AccountFacts, tariff: Tariff, period: Period, rates: Rates
 ) -> list[PastUse]:
-    tariff = service.tariff.rules
     rules = (version.billing_demand for _, version in tariff.parts(period))
     seasons = [season for rule in rules if (season := ratchet_season(rule, period.month))]
     if not seasons:
@@ -169,7 +170,7 @@ def _with_true_up(
 ) -> Priced:
     excess = -sum((stretch.ccf for stretch in stretches), ZERO)
     read = min(stretches, key=lambda stretch: stretch.ccf).closing
-    true_up = give_back(facts.history, service.tariff.rules, excess, read.id)
+    tariff = service.tariff.rules
+    true_up = give_back(facts.history, tariff.key, partial(price, tariff), excess, read.id)
     record["true_up"] = true_up.revisions
-    priced = replace(priced, lines=(*priced.lines, *true_up.lines), usage=true_up.usage)
-    return priced if priced.total > 0 else replace(priced, late_charge=cents(ZERO))
+    return true_up.added_to(priced)

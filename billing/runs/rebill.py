@@ -7,12 +7,13 @@ from datetime import date
 from decimal import Decimal
 
 from django.db import transaction
-from django.db.models import Min, Prefetch, QuerySet
+from django.db.models import Min, QuerySet
 
 from accounts.models import Account
 from billing.ledger.posting import lock_accounts, new_journals
 from billing.metering.facts import AccountFacts
-from billing.models import Bill, BillingRun, BillLine, Posting
+from billing.models import Bill, BillingRun, Posting
+from billing.models.bills import prefetched_lines
 from billing.payments.late import reverse_undue_charges
 from billing.runs.budget import carry_budget
 from billing.runs.cancel import (
@@ -28,7 +29,7 @@ from billing.runs.pricing import Draft, price_period
 from billing.runs.write import write_bills
 from tariffs.errors import Refused
 from tariffs.rating.errors import CannotBill
-from tariffs.rating.lines import lump_sum
+from tariffs.rating.lines import BACK_BILLING_LIMIT, lump_sum
 from tariffs.rating.numbers import ZERO, dollars
 
 
@@ -63,12 +64,17 @@ def rebill(
 
 def rebill_changed(ids: Sequence[int], run: BillingRun) -> list[Outcome]:
     """One chunk of a month's rebill. A second run finds nothing changed, and does nothing."""
-    lock_accounts(ids)
     how = Rebilling(run.bill_date, run.rebill_reason, run.started_by)
-    starts = _first_days(Bill.objects.filter(account__in=ids, month__gte=run.month))
-    outcomes = _redraft(starts, how, forced=())
+    outcomes = redraft_from(ids, run.month, how)
     _write([outcome for outcome in outcomes if not outcome.hold], how)
     return [*outcomes]
+
+
+def redraft_from(ids: Sequence[int], month: date, how: Rebilling) -> list[Replaced]:
+    """Drafts a replacement for each of the accounts' bills, from that month on, that changes."""
+    lock_accounts(ids)
+    starts = _first_days(Bill.objects.filter(account__in=ids, month__gte=month))
+    return _redraft(starts, how, forced=())
 
 
 def _first_days(bills: QuerySet[Bill]) -> dict[int, date]:
@@ -79,14 +85,11 @@ def _first_days(bills: QuerySet[Bill]) -> dict[int, date]:
 def _redraft(starts: Mapping[int, date], how: Rebilling, forced: Collection[int]) -> list[Replaced]:
     rates = Rates()
     accounts = load_accounts(list(starts), rates, rewound_to=starts)
-    lines = Prefetch(
-        "lines", BillLine.objects.select_related("version").defer("version__definition")
-    )
     found = Bill.objects.filter(
         account__in=starts, in_force=True, start__gte=min(starts.values(), default=date.max)
     )
     bills = defaultdict(list)
-    for bill in found.order_by("start").prefetch_related(lines):
+    for bill in found.order_by("start").prefetch_related(prefetched_lines()):
         if bill.start >= starts[bill.account_id]:
             bills[bill.account_id].append(bill)
     late = standing_late_charges([bill for each in bills.values() for bill in each])
@@ -117,11 +120,11 @@ def _price_again(facts: AccountFacts, old: Bill, rates: Rates, bill_date: date) 
     draft = price_period(facts, service, old.period, rates, budget=budget, check_reads=False)
     limit = facts.utility.back_billing_months
     excess = draft.priced.total - old.total
-    was_limited = any(line.kind == "back_billing_limit" for line in old.lines.all())
+    was_limited = any(line.kind == BACK_BILLING_LIMIT for line in old.lines.all())
     if excess > 0 and (was_limited or is_beyond_limit(old, limit, bill_date)):
         why = f"The correction would add {dollars(excess)}, but it is too old to be billed"
         version = service.tariff.rules.version_on(old.period.last_day).effective
-        relief = lump_sum("back_billing_limit", "Back-billing limit", -excess, version, why)
+        relief = lump_sum(BACK_BILLING_LIMIT, "Back-billing limit", -excess, version, why)
         late_charge = min(draft.priced.late_charge, old.late_charge)
         lines = (*draft.priced.lines, relief)
         draft.priced = replace(draft.priced, lines=lines, late_charge=late_charge)

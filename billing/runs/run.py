@@ -12,7 +12,7 @@ from kombu.exceptions import OperationalError as BrokerError
 
 from accounts.models import Account, Cycle
 from accounts.models.customers import read_date_after
-from billing.models import BillingRun, Chunk
+from billing.models import BillingRun, Chunk, Study
 from billing.runs.cancel import Rebilling
 from billing.runs.chunk import bill_chunk
 from config.celery import app
@@ -39,8 +39,7 @@ def start_run(
             raise Refused(f"There is no cycle {quoted(cycle)}. The cycles are: {known}.")
         accounts, scope = accounts.filter(cycle__code=cycle), f"Cycle {cycle}"
     run = BillingRun(month=month, bill_date=bill_date, scope=scope, dry_run=dry_run, started_by=by)
-    _plan(run, accounts)
-    transaction.on_commit(partial(_queue, run))
+    launch(run, accounts)
     return run
 
 
@@ -54,8 +53,7 @@ def start_rebill(*, utility: Utility, month: date, how: Rebilling, dry_run: bool
         dry_run=dry_run,
         started_by=how.by,
     )
-    _plan(run, utility.accounts.all())
-    transaction.on_commit(partial(_queue, run))
+    launch(run, utility.accounts.all())
     return run
 
 
@@ -81,8 +79,7 @@ def start_due_cycles(today: date) -> list[BillingRun]:
                 run = BillingRun(
                     month=month, bill_date=today, scope=f"Cycle {cycle}", started_by="the scheduler"
                 )
-                _plan(run, cycle.accounts.all())
-                transaction.on_commit(partial(_queue, run))
+                launch(run, cycle.accounts.all())
                 runs.append(run)
     return runs
 
@@ -124,19 +121,26 @@ def report_of(run: BillingRun) -> dict[str, Any]:
     }
 
 
+def launch(run: BillingRun, accounts: QuerySet[Account], most: int = CHUNK_ACCOUNTS) -> None:
+    """Stores the run in chunks of up to `most` accounts, and queues them on commit."""
+    _plan(run, accounts, most)
+    transaction.on_commit(partial(_queue, run))
+
+
 @transaction.atomic
-def _plan(run: BillingRun, accounts: QuerySet[Account]) -> None:
+def _plan(run: BillingRun, accounts: QuerySet[Account], most: int = CHUNK_ACCOUNTS) -> None:
     run.save()
     ids = accounts.order_by("pk").values_list("pk", flat=True).iterator(10_000)
     # A small utility's run is still shared among the workers.
-    size = min(CHUNK_ACCOUNTS, max(50, accounts.count() // 4))
+    size = min(most, max(50, accounts.count() // 4))
     for chunks in batched(batched(ids, size), 100):
         Chunk.objects.bulk_create(Chunk(run=run, account_ids=chunk) for chunk in chunks)
 
 
 def _queue(run: BillingRun) -> None:
+    task = "study_chunk" if Study.objects.filter(pk=run.pk).exists() else "bill_chunk"
     try:
         for chunk_id in run.chunks.filter(done_at=None).order_by("pk").values_list("pk", flat=True):
-            app.send_task("billing.tasks.bill_chunk", kwargs={"chunk_id": chunk_id})
+            app.send_task(f"billing.tasks.{task}", kwargs={"chunk_id": chunk_id})
     except BrokerError:
         log.error("The broker cannot be reached. Run %s will be queued again.", run.pk)

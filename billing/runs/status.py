@@ -50,6 +50,7 @@ def month_status(month: date) -> dict[str, Any]:
     owed = LedgerEntry.objects.filter(book=Book.RECEIVABLE).aggregate(
         total=Sum("amount", default=ZERO)
     )
+    runs = BillingRun.objects.filter(month=month, rebill_reason="", study=None).order_by("pk")
     return {
         "month": month,
         "first_read": month + DAY,
@@ -64,12 +65,8 @@ def month_status(month: date) -> dict[str, Any]:
         "warnings": ReadWarning.objects.filter(seen_by="").count(),
         "suspense": in_suspense().count(),
         "owed": owed["total"],
-        "preview": BillingRun.objects.filter(month=month, rebill_reason="", dry_run=True)
-        .order_by("pk")
-        .last(),
-        "run": BillingRun.objects.filter(month=month, rebill_reason="", dry_run=False)
-        .order_by("pk")
-        .last(),
+        "preview": runs.filter(dry_run=True).last(),
+        "run": runs.filter(dry_run=False).last(),
     }
 
 

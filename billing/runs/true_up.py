@@ -7,11 +7,11 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from billing.metering.facts import Held, Past
-from tariffs.rating.engine import price
+from tariffs.rating.engine import Pricer
 from tariffs.rating.lines import Line, Priced
 from tariffs.rating.numbers import ONE, ZERO, cents, dollars, grouped, plain, six_places
 from tariffs.rating.request import read_request
-from tariffs.rating.tariff import UNIT_NAMES, Tariff
+from tariffs.rating.tariff import UNIT_NAMES
 
 
 class TrueUp(NamedTuple):
@@ -19,8 +19,14 @@ class TrueUp(NamedTuple):
     usage: Decimal
     revisions: list[dict[str, Any]]
 
+    def added_to(self, priced: Priced) -> Priced:
+        priced = replace(priced, lines=(*priced.lines, *self.lines), usage=self.usage)
+        return priced if priced.total > 0 else replace(priced, late_charge=cents(ZERO))
 
-def give_back(history: Sequence[Past], tariff: Tariff, ccf: Decimal, read_id: int | None) -> TrueUp:
+
+def give_back(
+    history: Sequence[Past], tariff: str, pricer: Pricer, ccf: Decimal, read_id: int | None
+) -> TrueUp:
     """Takes `ccf` off the latest bills and credits what that changes in their price.
 
     Pricing negative use instead would be wrong: this month's factors are not the ones that were
@@ -29,12 +35,12 @@ def give_back(history: Sequence[Past], tariff: Tariff, ccf: Decimal, read_id: in
     lines: list[Line] = []
     revisions, usage, left = [], ZERO, ccf
     for past in reversed(history):
-        if not left or not past.record or past.record["request"]["tariff"] != tariff.key:
+        if not left or not past.record or past.record["request"]["tariff"] != tariff:
             break
         if past.ccf:
             kept = max(ZERO, past.ccf - left)
             left -= past.ccf - kept
-            before, after = _repriced(tariff, past, past.ccf), _repriced(tariff, past, kept)
+            before, after = _repriced(pricer, past, past.ccf), _repriced(pricer, past, kept)
             lines += _credits(past, before, after)
             usage += after.usage - before.usage
             demand = after.billing_demand
@@ -50,16 +56,16 @@ def give_back(history: Sequence[Past], tariff: Tariff, ccf: Decimal, read_id: in
         raise Held(
             "backward_read",
             f"The read gives back {grouped(ccf)} CCF, but only {grouped(ccf - left)} has been "
-            f"billed on {tariff.key}. Correct this read or the opening one.",
+            f"billed on {tariff}. Correct this read or the opening one.",
             read_id,
         )
     return TrueUp(lines, usage, revisions)
 
 
-def _repriced(tariff: Tariff, past: Past, ccf: Decimal) -> Priced:
+def _repriced(pricer: Pricer, past: Past, ccf: Decimal) -> Priced:
     assert past.record
     usage = six_places(ccf * Decimal(past.record.get("therm_factor", 1)))
-    return price(tariff, replace(read_request(past.record["request"]).determinants(), usage=usage))
+    return pricer(replace(read_request(past.record["request"]).determinants(), usage=usage))
 
 
 def _credits(past: Past, before: Priced, after: Priced) -> Iterator[Line]:

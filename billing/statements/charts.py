@@ -17,7 +17,7 @@ def chart(
     """A bar for each label, and a stepped line for each of `lines`, on one scale through zero."""
     values = [v for series in (bars, *lines.values()) for v in series if v is not None]
     low, high = min([ZERO, *values]), max([ZERO, *values])
-    step = _round_step((high - low) / 4 or ONE)
+    step = round_step((high - low) / 4 or ONE)
     low, high = (
         -(-low // step + bool(low % step)) * step,
         (high // step + bool(high % step or not high)) * step,
@@ -63,6 +63,6 @@ def chart(
     }
 
 
-def _round_step(least: Decimal) -> Decimal:
+def round_step(least: Decimal) -> Decimal:
     power = ONE.scaleb(least.adjusted())
     return next(power * times for times in (1, 2, 5, 10) if power * times >= least)

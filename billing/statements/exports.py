@@ -8,13 +8,14 @@ from itertools import chain
 from typing import Any
 from zoneinfo import ZoneInfo
 
-from django.db.models import Prefetch, QuerySet
+from django.db.models import QuerySet
 
 from accounts.green_button import Usage
 from accounts.green_button.writer import write_feed
 from accounts.models import Account
 from billing.ledger.balances import with_balance
-from billing.models import Bill, BillLine
+from billing.models import Bill
+from billing.models.bills import prefetched_lines
 from billing.runs.load import history_of
 from tariffs.errors import Refused
 from tariffs.importing.export import Writable, write_csv
@@ -29,8 +30,7 @@ BALANCE_FIELDS = ("account", "balance")
 
 
 def with_lines(bills: QuerySet[Bill]) -> QuerySet[Bill]:
-    lines = BillLine.objects.select_related("version").defer("version__definition")
-    return bills.select_related("account").prefetch_related(Prefetch("lines", lines))
+    return bills.select_related("account").prefetch_related(prefetched_lines())
 
 
 def bills(month: date | None = None) -> Iterator[dict[str, Any]]:

@@ -14,6 +14,7 @@ from django.conf import settings
 from billing.models import Bill
 from billing.statements.statement import statement_of
 from billing.statements.wording import in_words
+from tariffs.catalog import load_catalog
 
 _PROBE = b'#set document(title: "x")\n#set text(font: "Source Sans Pro")\n#sys.inputs.text'
 _in_use = threading.Lock()
@@ -57,7 +58,8 @@ def _degraded(data: Any, *, to_ascii: bool) -> Any:
 def statements_pdf(bills: Sequence[Bill]) -> bytes:
     """A character that no font on the machine has is printed as [?], and fails nothing."""
     template = (settings.BASE_DIR / "templates/statements/statement.typ").read_bytes()
-    data = [in_words(statement_of(bill)) for bill in bills]
+    catalog = load_catalog()
+    data = [in_words(statement_of(bill, catalog)) for bill in bills]
     try:
         return _compile(template, statements=json.dumps(data))
     except typst.TypstError:

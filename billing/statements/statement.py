@@ -9,6 +9,8 @@ from billing.models import Bill, Book, Posting
 from billing.portal.proof import sign_up_code
 from billing.runs.load import history_of
 from billing.statements.charts import chart
+from billing.studies.change_wording import why_it_changed
+from tariffs.catalog import Catalog, load_catalog
 from tariffs.rating.numbers import ZERO, cents, rounded
 from tariffs.rating.period import add_months
 from tariffs.rating.tariff import UNIT_NAMES
@@ -31,7 +33,7 @@ class Activity(NamedTuple):
     why: str = ""
 
 
-def statement_of(bill: Bill) -> dict[str, Any]:
+def statement_of(bill: Bill, catalog: Catalog | None = None) -> dict[str, Any]:
     """The last statement's balance, plus the activity, plus this bill, is the new balance."""
     earlier = bill.account.bills.filter(sequence__lt=bill.sequence).order_by("sequence")
     last = earlier.defer("record").last()
@@ -53,6 +55,7 @@ def statement_of(bill: Bill) -> dict[str, Any]:
             *(Activity(entry.posted_on, "Opening balance", entry.amount) for entry in opening),
             *map(activity_of, postings),
         ],
+        "changes": why_it_changed(bill, earlier, catalog or load_catalog()),
         "corrections": corrections,
         "replacement": None if bill.in_force else bill.replacements.first(),
     }

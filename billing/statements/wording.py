@@ -145,6 +145,7 @@ def in_words(statement: dict[str, Any]) -> dict[str, Any]:
             for line in bill.lines.all()
         ],
         "total": dollars(bill.total),
+        "changes": statement["changes"],
         "chart": statement["chart"],
         "sign_up_code": statement["sign_up_code"],
     }

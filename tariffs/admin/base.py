@@ -1,6 +1,8 @@
 """What every admin page shares, and the task screens that hang from them."""
 
-from collections.abc import Iterable, Sequence
+import codecs
+import io
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from typing import Any, ClassVar
 
@@ -20,6 +22,8 @@ from unfold.decorators import action
 
 from tariffs.errors import Refused
 from tariffs.history import log_change
+from tariffs.importing.export import write_csv
+from tariffs.importing.table import batched
 from tariffs.rating.values import FIRST_YEAR, LAST_YEAR
 
 
@@ -68,6 +72,16 @@ def download(parts: Iterable[str | bytes], name: str, content_type: str) -> Http
     headers = {"Content-Disposition": f'attachment; filename="{name}"', "Cache-Control": "no-store"}
     charset = "; charset=utf-8" if content_type.startswith("text/") else ""
     return StreamingHttpResponse(parts, content_type + charset, headers=headers)
+
+
+def download_csv(rows: Iterable[Iterable[object]], name: str) -> HttpResponseBase:
+    def parts() -> Iterator[str]:
+        yield codecs.BOM_UTF8.decode()
+        for batch in batched(rows, 1000):
+            write_csv(out := io.StringIO(), batch)
+            yield out.getvalue()
+
+    return download(parts(), name, "text/csv")
 
 
 class Screen(forms.Form):

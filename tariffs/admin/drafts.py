@@ -3,7 +3,6 @@
 from typing import Any
 
 from django import forms
-from django.contrib import admin
 from django.http import HttpRequest
 from django.utils.html import escape
 
@@ -113,13 +112,13 @@ class Publish(Screen):
         return f"{self.next} is published."
 
 
-@admin.register(TariffDraft)
 class TariffDraftAdmin(Admin):
+    """Billing registers this, with these screens and the rate impact."""
+
     list_display = ["__str__", "drafted_by"]
     list_select_related = ["based_on__tariff__utility"]
     fields = ["based_on", "effective", "drafted_by"]
     readonly_fields = fields
-    screens = [EditFigures, TryOnABill, Publish]
     change_form_outer_before_template = "admin/gasbill/rate_sheet.html"
 
     def has_add_permission(self, request: HttpRequest) -> bool:

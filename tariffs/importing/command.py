@@ -5,7 +5,7 @@ import os
 import sys
 import tempfile
 from argparse import ArgumentParser
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from dataclasses import fields
 from pathlib import Path
@@ -30,6 +30,11 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "unit": {"help": "ccf, therm, mcf, dth, cf or m3, for a file that names no unit"},
     "end_dates": {"choices": END_DATES, "help": "whether an end date is a day of service"},
 }
+
+
+def add_import_options(parser: ArgumentParser, names: Iterable[str]) -> None:
+    for name in names:
+        parser.add_argument(f"--{name.replace('_', '-')}", **_OPTIONS[name])
 
 
 def operator() -> str:
@@ -59,8 +64,7 @@ class ImportCommand(command.Command):
         add = parser.add_argument
         add("file", type=Path, help="the file; - is standard input")
         add("--json", action="store_true", help="print the result as JSON")
-        for name in self.importer.option_names():
-            add(f"--{name.replace('_', '-')}", **_OPTIONS[name])
+        add_import_options(parser, self.importer.option_names())
         if self.importer.columns:
             add("--rejected", type=Path, metavar="PATH", help="where to write the rejected rows")
 

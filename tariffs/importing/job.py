@@ -14,7 +14,7 @@ from tariffs.errors import Refused, quoted
 from tariffs.importing import limits
 from tariffs.importing.columns import Column
 from tariffs.importing.export import write_csv
-from tariffs.importing.options import Options
+from tariffs.importing.options import READING_OPTIONS, Options
 from tariffs.importing.problems import BadRows, Problems, TooManyProblems
 from tariffs.importing.table import Row, Table
 from tariffs.models import Correction, ImportRecord
@@ -40,7 +40,7 @@ class Importer:
 
     @classmethod
     def option_names(cls) -> tuple[str, ...]:
-        of_tables = ("skip_bad_rows", "encoding", "date_order", "decimal") if cls.columns else ()
+        of_tables = ("skip_bad_rows", *READING_OPTIONS) if cls.columns else ()
         return ("dry_run", *of_tables, *cls.own_options)
 
     def load(self, rows: Iterable[Row]) -> None:

@@ -1,6 +1,6 @@
 """The one pricing function. Quotes, previews and runs all call it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal, localcontext
 
 from tariffs.rating.determinants import Determinants, OtherService, Terms
@@ -27,6 +27,9 @@ from tariffs.rating.numbers import (
 )
 from tariffs.rating.part import Part
 from tariffs.rating.tariff import LateCharge, Tariff, Version
+
+# `price` for one tariff.
+Pricer = Callable[[Determinants], Priced]
 
 
 def price(tariff: Tariff, given: Determinants) -> Priced:

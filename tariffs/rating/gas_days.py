@@ -23,3 +23,8 @@ def usage_of(days: Sequence[DayFlow], period: Period) -> Decimal:
 def imbalance(day: DayFlow, retained_percent: Decimal) -> Decimal:
     kept = day.delivered * (HUNDRED - retained_percent) / HUNDRED
     return kept + day.withdrawn - day.injected - day.used
+
+
+def steady_days(period: Period, *, used: Decimal, imbalance: Decimal) -> list[DayFlow]:
+    """Made-up days that are all alike, for asking what a bill would have been."""
+    return [DayFlow(day, used, ZERO, withdrawn=used + imbalance) for day in period.dates()]

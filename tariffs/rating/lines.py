@@ -11,6 +11,7 @@ from tariffs.rating.tariff import Proration, version_name
 
 SALES_TAX = "sales_tax"
 OTHER_SERVICE = "other_service"
+BACK_BILLING_LIMIT = "back_billing_limit"
 MONEY_UNIT = "USD"
 
 

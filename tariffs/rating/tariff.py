@@ -1,5 +1,6 @@
 """A tariff and its effective-dated versions."""
 
+from collections.abc import Iterable
 from datetime import date
 from functools import cached_property
 from itertools import pairwise
@@ -205,6 +206,14 @@ class Tariff(Strict):
     @cached_property
     def charges_by_meter(self) -> bool:
         return any(c.kind == "per_meter" for version in self.versions for c in version.charges)
+
+    def with_versions(self, versions: Iterable[Version], **settings: object) -> "Tariff":
+        fields = {name: getattr(self, name) for name in Tariff.model_fields}
+        return Tariff.model_validate(fields | settings | {"versions": list(versions)})
+
+    def always_on(self, version: Version) -> "Tariff":
+        """The tariff as if this version had always been its only one."""
+        return self.with_versions([version.model_copy(update={"effective": None})])
 
     def nearest_version(self, day: date) -> Version:
         """The version in force on that day, or the first one if the day is before them all."""

@@ -108,4 +108,17 @@
       )
     })
   }
+
+  if s.changes.len() > 0 {
+    block(breakable: false, {
+      heading(level: 2, "Why did my bill change?")
+      grid(columns: (1fr, 1fr), gutter: 1.5em, ..s.changes.map(change => figures(
+        (1fr, auto),
+        (left, right),
+        (change.title, "Amount"),
+        change.rows.slice(0, -1),
+        total: change.rows.last().map(pair => pair.at(0)),
+      )))
+    })
+  }
 }

@@ -30,7 +30,7 @@ SUPERVISORS = {
 }
 LOOKING = (
     r"(changelist|change|history|check_its_bills|reports|another_month|try_it_on_a_bill"
-    r"|rejected|printbatch_download)$"
+    r"|rejected|compare_rates|study_table|printbatch_download)$"
 )
 
 
@@ -69,7 +69,13 @@ def urls(owing):
         "portal:statement": "A-0001",
         "portal:balancing": BalancingStatement.objects.get().pk,
     }
-    words = {"kind": "reads", "name": "paperless", "app_label": "billing", "url": "x"}
+    words = {
+        "kind": "reads",
+        "name": "paperless",
+        "app_label": "billing",
+        "url": "x",
+        "table": "differences",
+    }
 
     def filled(name, path):
         key = next((value for start, value in named.items() if name.startswith(start)), account.pk)

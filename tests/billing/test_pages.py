@@ -9,13 +9,14 @@ from django.urls import reverse
 from accounts.models import Contract, Read
 from billing.api.tokens import create_token
 from billing.demo.load import load_demo
+from billing.demo.studies import start_studies
 from billing.models import ApiToken, BillingRun, Hold
 from billing.payments.reminders import send_reminders
 from billing.statements.delivery import send_statements
 from tariffs.admin.base import admin_url
 from tariffs.errors import Refused
 from tariffs.models import Factor, ImportRecord, Tariff, TariffVersion
-from tests.helpers import FLAT, day, queries, submit
+from tests.helpers import FLAT, day, finish, queries, submit
 
 TERMS = {"term_months": 12, "renews": "on", "use": "commercial", "delivery": "standard"}
 TERMS |= {"supply": "utility", "banking": "on"}
@@ -26,9 +27,9 @@ def upload(text, name="reads.csv"):
 
 
 def test_every_admin_page_opens_on_the_demos_data_in_a_fixed_number_of_queries(
-    office, client, monkeypatch
+    office, client, monkeypatch, tmp_path
 ):
-    load_demo(day("2026-01-15"), lambda line: None)
+    months = load_demo(day("2026-01-15"), lambda line: None)
     client.force_login(User.objects.create_superuser("admin"))
     office.run("2025-12")
     for number in ("0100001", "0100002"):
@@ -38,6 +39,9 @@ def test_every_admin_page_opens_on_the_demos_data_in_a_fixed_number_of_queries(
     create_token(username="robot", account_number=None)
     office.read("2025-12-25", 1, meter="M0100001A")
     office.read("2025-12-25", 2, meter="M0100001A", replace=True)
+    for study in start_studies(months, day("2026-01-15"), tmp_path):
+        finish(study)
+        assert client.get(admin_url(study)).status_code == 200
     for model, page in admin.site._registry.items():
         name = f"admin:{model._meta.app_label}_{model._meta.model_name}"
         urls = [reverse(f"{name}_changelist"), reverse(f"{name}_changelist") + "?q=01"]

@@ -1,28 +1,24 @@
 from argparse import ArgumentParser
 from typing import Any
 
-from billing.runs.audit import audit_bills
-from config import command
+from billing.models import Study
+from billing.studies.audit import start_audit
+from billing.studies.command import StudyCommand
 
 
-class Command(command.Command):
+class Command(StudyCommand):
     help = "Price every stored bill again from its own record, and report each that differs."
 
     def add_arguments(self, parser: ArgumentParser) -> None:
-        parser.add_argument("--json", action="store_true", help="print the result as JSON")
+        parser.add_argument(
+            "--today",
+            action="store_true",
+            help="use today's reads, factors and contracts, and list the bills that need a rebill",
+        )
+        self.add_months(parser, required=False)
+        super().add_arguments(parser)
 
-    def handle(self, *args: Any, **options: Any) -> None:
-        checked, found = 0, []
-        with command.progress("Bills") as report:
-            for checked, (number, difference) in enumerate(audit_bills(), 1):
-                report(checked, 0)
-                if difference:
-                    found.append({"bill": number, "difference": difference})
-        if options["json"]:
-            self.print_json({"checked": checked, "different": len(found), "differences": found})
-        else:
-            for each in found:
-                self.stdout.write("{bill}: {difference}".format(**each))
-            self.stdout.write(f"{checked:,} bills were priced again, and {len(found):,} differ.")
-        if found:
-            self.exit_partly_done()
+    def start(self, options: dict[str, Any], **asked: Any) -> Study:
+        return start_audit(
+            todays_data=options["today"], first=options["first"], last=options["last"], **asked
+        )

@@ -8,10 +8,12 @@ from django.utils import timezone
 
 from billing.demo.load import load_demo, new_logins
 from billing.demo.money import collect
+from billing.demo.studies import start_studies
 from billing.ledger.checks import check_books
 from billing.models import Hold
 from billing.runs.run import report_of, start_run
 from billing.runs.waiting import Workers
+from billing.studies.kinds import study_report
 from config import command
 from config.serving import listen, serve
 from tariffs.errors import Refused
@@ -54,6 +56,9 @@ class Command(command.Command):
                     f"  {month:%Y-%m}  {result['billed']:>4} bills  {result['total']:>12}"
                     f"  {result['held']:>2} held"
                 )
+            for study in start_studies(months, timezone.localdate(), settings.GASBILL_HOME):
+                workers.wait_for(study, lambda done, total: None)
+                self._say(f"  {study.get_kind_display()}. {study_report(study).headline}")
 
     def _announce(self, url: str) -> None:
         self._say(f"\nClerks:    {url}/admin/\nCustomers: {url}/\nCtrl-C stops it.")

@@ -1,0 +1,1 @@
+"""Questions put to the real bills: audits, rate impact, best rate and the parallel run."""

@@ -1,0 +1,213 @@
+"""Prices an account's last 12 months on each rate that it could take."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from django.db import transaction
+from django.db.models import Sum
+
+from accounts.models import Account, GasDay
+from billing.metering.facts import AccountFacts, Past
+from billing.models import Study
+from billing.runs.load import HISTORY_MONTHS, Rates, load_accounts
+from billing.runs.pricing import in_unit
+from billing.studies.choices import Choice, Situation, choices, load_situations
+from billing.studies.found import UNPRICED, Found, Row, tally_of
+from billing.studies.replay import Replay
+from billing.studies.report import ACCOUNT, Column, Report, Table, counted, findings, unpriced_table
+from billing.studies.start import start_study
+from billing.templatetags.gasbill import dollars
+from tariffs.database import among
+from tariffs.errors import Refused
+from tariffs.rating.determinants import DayFlow, Determinants
+from tariffs.rating.numbers import ZERO, cents
+from tariffs.rating.period import DAY, Period, add_months
+
+SAVES = "saves"
+# Less than this would leave a season out.
+_LEAST_DAYS = 330
+
+
+class Offer(NamedTuple):
+    """`total` is None where the rate cannot be had or priced, and `note` then says why."""
+
+    name: str
+    total: Decimal | None
+    note: str = ""
+    failed: bool = False
+
+
+@dataclass
+class Comparison:
+    """The account's own rate is the first offer. There are none without a year of use."""
+
+    account: str
+    months: Period | None = None
+    offers: list[Offer] = field(default_factory=list)
+
+    @property
+    def best(self) -> Offer | None:
+        """The cheapest rate, if it is not the account's own."""
+        if not self.offers or (own := self.offers[0].total) is None:
+            return None
+        cheaper = (offer for offer in self.offers if offer.total is not None and offer.total < own)
+        return min(cheaper, key=lambda offer: offer.total or ZERO, default=None)
+
+    @property
+    def saving(self) -> Decimal:
+        return (
+            (self.offers[0].total or ZERO) - (best.total or ZERO) if (best := self.best) else ZERO
+        )
+
+
+def start_best_rate(*, today: date, by: str) -> Study:
+    first, last = (add_months(today, -back, on_day=1) for back in (12, 1))
+    return start_study(
+        Study.Kind.BEST_RATE,
+        Account.objects.all(),
+        scope="Accounts in service",
+        first=first,
+        last=last,
+        today=today,
+        by=by,
+    )
+
+
+@transaction.atomic
+def compare_rates(ids: Sequence[int], today: date) -> list[Comparison]:
+    """For those of the accounts that are in service. Every rate is at today's version."""
+    rates = Rates()
+    accounts = load_accounts(ids, rates, history_months=HISTORY_MONTHS + 12)
+    situations = load_situations(ids, today)
+    years = {facts.id: _last_year(facts.history) for facts in accounts}
+    since = min((year[0].period.start for year in years.values() if year), default=today)
+    by_id = {facts.id: facts for facts in accounts}
+    for account, *flows in GasDay.objects.filter(
+        account__in=among(ids), date__gte=since
+    ).values_list("account", *DayFlow.__slots__):
+        by_id[account].gas_days[flows[0]] = DayFlow(*flows)
+    on_offer = [
+        replace(each, rules=each.rules.always_on(each.rules.nearest_version(today)))
+        for each in rates.catalog.by_id.values()
+    ]
+    started = {
+        each.id
+        for each in rates.catalog.by_id.values()
+        if (each.rules.versions[0].effective or today) <= today
+    }
+
+    comparisons = []
+    for facts in accounts:
+        if situation := situations.get(facts.id):
+            comparisons.append(comparison := Comparison(facts.number))
+            if year := years[facts.id]:
+                facts.history = _with_a_year_before(facts.history, year)
+                comparison.months = Period(year[0].period.start, year[-1].period.end)
+                tariffs = [
+                    t
+                    for t in on_offer
+                    if t.utility == facts.utility
+                    and (t.id in started or t.id == situation.tariff_id)
+                ]
+                comparison.offers = [
+                    _offer(facts, year, situation, choice, rates)
+                    for choice in choices(situation, tariffs, has_gas_days=bool(facts.gas_days))
+                ]
+    return comparisons
+
+
+def _last_year(history: Sequence[Past]) -> list[Past]:
+    after = add_months(history[-1].period.month, -12) if history else date.max
+    year = [past for past in history if past.period.month > after]
+    return year if sum(past.period.days for past in year) >= _LEAST_DAYS else []
+
+
+def _with_a_year_before(history: list[Past], year: Sequence[Past]) -> list[Past]:
+    """A missing earlier winter is taken to be like this one, so that no ratchet is dropped."""
+    known = {past.period.month for past in history}
+    assumed = []
+    for past in year:
+        end = add_months(past.period.last_day, -12) + DAY
+        period = Period(end - DAY * past.period.days, end)
+        if period.month not in known:
+            assumed.append(Past(period, past.usage, past.unit))
+    return [*assumed, *history]
+
+
+def _offer(
+    facts: AccountFacts, year: Sequence[Past], situation: Situation, choice: Choice, rates: Rates
+) -> Offer:
+    rules = choice.tariff.rules
+    try:
+        uses = [in_unit(past, rules.unit, facts, rates) for past in year]
+        allowed, note = choice.eligibility(situation, sum((use.usage for use in uses), ZERO))
+        if not allowed:
+            return Offer(choice.name, None, note)
+        replay = Replay(facts, rules, rates, same_rule=choice.tariff.id == situation.tariff_id)
+        terms, total = choice.terms.for_pricing(), ZERO
+        daily = rules.versions[0].needs_gas_days(terms)
+        for use in uses:
+            dates = use.period.dates() if daily else ()
+            given = Determinants(
+                period=use.period,
+                usage=use.usage,
+                factors=rates.factors.for_month(choice.tariff, use.period.month),
+                terms=terms,
+                days=[facts.gas_days[day] for day in dates if day in facts.gas_days],
+            )
+            total += replay.price(given).total
+    except Refused as refusal:
+        return Offer(choice.name, None, str(refusal), failed=True)
+    return Offer(choice.name, total, note)
+
+
+def find_savings(ids: Sequence[int], study: Study) -> Found:
+    found = Found()
+    for each in compare_rates(ids, study.bill_date):
+        if not each.offers:
+            found.tally["too_new",] += 1
+            continue
+        own = each.offers[0]
+        found.tally["compared",] += own.total is not None
+        if failed := next((offer for offer in each.offers if offer.failed), None):
+            found.rows.append(Row(UNPRICED, each.account, note=f"On {failed.name}: {failed.note}"))
+        if best := each.best:
+            note = f"From {own.name} to {best.name}. {best.note}".strip()
+            found.rows.append(
+                Row(SAVES, each.account, before=own.total, after=best.total, note=note)
+            )
+    return found
+
+
+def best_rate_report(study: Study) -> Report:
+    tally, rows = tally_of(study), findings(study, SAVES).order_by("-size", "account")
+    compared, too_new, savers = int(tally["compared"][()]), int(tally["too_new"][()]), rows.count()
+    saving = cents(rows.aggregate(total=Sum("size"))["total"] or ZERO)
+    amounts = (
+        Column("own_rate", "money", "before"),
+        Column("best_rate", "money", "after"),
+        Column("saving", "money", "size"),
+    )
+    note = "Each account's last 12 months at today's rates, before sales tax and other services."
+    unpriced = unpriced_table(study)
+    return Report(
+        f"Of {counted(compared, 'account')}, {savers:,} would save {dollars(saving)} a year "
+        "on another rate."
+        + f" Left out, with less than a year of use: {too_new:,}."
+        * bool(too_new),
+        {"compared": compared, "too_new": too_new, "would_save": savers, "saving": saving},
+        [
+            Table(
+                "savings",
+                "Accounts that would save",
+                (ACCOUNT, *amounts, Column("move", source="note")),
+                rows,
+                note,
+            ),
+            unpriced,
+        ],
+        all_well=not unpriced.count(),
+    )

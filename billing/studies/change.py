@@ -1,0 +1,106 @@
+"""Splits the difference between two bills into its causes.
+
+The earlier bill is priced again and again, each time with one more of the later bill's facts.
+"""
+
+from dataclasses import replace
+from decimal import Decimal
+from itertools import pairwise
+from typing import Any, NamedTuple
+
+from billing.models import Bill
+from tariffs.catalog import Catalog
+from tariffs.rating import gas_days
+from tariffs.rating.determinants import DayFlow, Determinants
+from tariffs.rating.engine import price
+from tariffs.rating.numbers import ZERO, cents, six_places
+from tariffs.rating.period import DAY, Period
+from tariffs.rating.request import read_request
+from tariffs.rating.tariff import DemandRule, Tariff
+
+
+class Parts(NamedTuple):
+    """They sum to the later bill's total less the earlier one's."""
+
+    days: Decimal
+    daily_use: Decimal
+    gas_cost: Decimal
+    demand: Decimal
+    rates: Decimal
+    other: Decimal
+
+
+class Side(NamedTuple):
+    """A bill before tax and other services, in a form whose facts can be changed one by one."""
+
+    bill: Bill
+    tariff: Tariff
+    given: Determinants
+
+    @property
+    def gas_costs(self) -> dict[str, Decimal]:
+        """The prices of the gas itself: the factors that are set anew each month."""
+        return {n: v for n, v in self.given.factors.items() if self.tariff.factors.get(n)}
+
+
+def side_of(bill: Bill, catalog: Catalog) -> Side:
+    request = read_request(bill.record["request"])
+    tariff = catalog.find(request.tariff).rules
+    # Only its own versions, with the demand fixed, so that more days or more gas change neither.
+    versions = [
+        version.model_copy(
+            update={
+                "effective": part.start if n else None,
+                "billing_demand": version.billing_demand and DemandRule(),
+            }
+        )
+        for n, (part, version) in enumerate(tariff.parts(bill.period))
+    ]
+    given = request.determinants()
+    terms = replace(given.terms, demand=bill.billing_demand)
+    given = replace(given, terms=terms, history=(), sales_tax_percent=ZERO, services=())
+    return Side(bill, tariff.with_versions(versions), given)
+
+
+def split_change(old: Side, new: Side) -> Parts:
+    was, now = old.given, new.given
+    period = Period(was.period.end - DAY * now.period.days, was.period.end)
+    steps = [was]
+
+    def then(**changes: Any) -> None:
+        steps.append(replace(steps[-1], **changes))
+
+    then(
+        period=period,
+        usage=six_places(was.usage * period.days / was.period.days),
+        days=_stretched(old, period),
+    )
+    then(usage=usage_in_unit_of(old, new))
+    same_unit = old.tariff.unit == new.tariff.unit
+    then(factors={**was.factors, **(new.gas_costs if same_unit else {})})
+    both = same_unit and None not in (was.terms.demand, now.terms.demand)
+    then(terms=replace(was.terms, demand=now.terms.demand) if both else was.terms)
+    totals = [price(old.tariff, given).total for given in steps]
+    # A meter added or changed is no change of rates, so it is left to the remainder.
+    same_rate = old.tariff.key == new.tariff.key and was.meter_sizes and now.meter_sizes
+    with_old_meters = replace(now, meter_sizes=was.meter_sizes) if same_rate else now
+    totals.append(price(new.tariff, with_old_meters).total)
+    named = [after - before for before, after in pairwise(totals)]
+    return Parts(*(*named, cents(new.bill.total - old.bill.total - sum(named))))
+
+
+def usage_in_unit_of(old: Side, new: Side) -> Decimal:
+    if old.tariff.unit == new.tariff.unit:
+        return new.given.usage
+    in_therms = old if old.tariff.unit == "therm" else new
+    factor = Decimal(in_therms.bill.record.get("therm_factor", 1))
+    return six_places(new.given.usage * factor if in_therms is old else new.given.usage / factor)
+
+
+def _stretched(side: Side, period: Period) -> list[DayFlow]:
+    """Gas days for another period, with the same average imbalance."""
+    days, retained = side.given.days, side.tariff.versions[-1].retained_percent
+    if not days:
+        return []
+    imbalance = sum((abs(gas_days.imbalance(day, retained)) for day in days), ZERO)
+    return gas_days.steady_days(period, used=side.given.usage, imbalance=imbalance)

@@ -1,0 +1,141 @@
+"""Says in plain words why a bill differs from the last one, and from a year ago."""
+
+import logging
+from collections.abc import Iterator
+from dataclasses import replace
+from decimal import Decimal
+from typing import Any
+
+from django.db.models import QuerySet
+
+from billing.models import Bill
+from billing.studies.change import Parts, Side, side_of, split_change, usage_in_unit_of
+from billing.templatetags.gasbill import dollars, grouped, unit
+from tariffs.catalog import Catalog
+from tariffs.errors import Refused
+from tariffs.rating.numbers import ZERO, cents
+from tariffs.rating.period import add_months
+
+log = logging.getLogger(__name__)
+
+
+def why_it_changed(bill: Bill, others: QuerySet[Bill], catalog: Catalog) -> list[dict[str, Any]]:
+    """A table against each earlier bill that `others` has. A cell is its text and a note."""
+    latest = others.order_by("-sequence")
+    earlier = (
+        ("the bill before", latest.filter(end=bill.start).first()),
+        ("a year ago", latest.filter(month=add_months(bill.month, -12)).first()),
+    )
+    tables = []
+    for name, other in earlier:
+        if other is None:
+            continue
+        try:
+            old, new = side_of(other, catalog), side_of(bill, catalog)
+            rows = list(_rows(old, new, split_change(old, new)))
+        except Refused:
+            # The statement must still open. An audit names the bill that cannot be priced.
+            log.error("The bill with id %s cannot be compared with %s", bill.pk, other.pk)
+            continue
+        change = bill.total - other.total
+        verdict = (
+            f"{dollars(abs(change))} {_more(change, 'more', 'less')} than"
+            if change
+            else "The same as"
+        )
+        tables.append(
+            {
+                "title": f"{verdict} {name}",
+                "rows": [
+                    [[f"{other.month:%B %Y}'s charges", ""], [dollars(other.total), ""]],
+                    *(
+                        [[label, note], ["+" * (amount > 0) + dollars(amount), ""]]
+                        for label, note, amount in rows
+                        if amount
+                    ),
+                    [[f"{bill.month:%B %Y}'s charges", ""], [dollars(bill.total), ""]],
+                ],
+            }
+        )
+    return tables
+
+
+def _more(change: Decimal | int, up: str, down: str) -> str:
+    return up if change > 0 else down
+
+
+def _rows(old: Side, new: Side, parts: Parts) -> Iterator[tuple[str, str, Decimal]]:
+    was, now, units = old.given, new.given, unit(old.tariff.unit)
+    days = now.period.days - was.period.days
+    yield (
+        f"{abs(days)} {_more(days, 'more', 'fewer')} day{'s' * (abs(days) != 1)}",
+        f"{now.period.days} days, against {was.period.days}",
+        parts.days,
+    )
+    daily = usage_in_unit_of(old, new) / now.period.days, was.usage / was.period.days
+    yield (
+        f"{_more(daily[0] - daily[1], 'More', 'Less')} gas used each day",
+        "{} {units} a day, against {}".format(*(grouped(cents(use)) for use in daily), units=units)
+        + ", with an estimate" * (old.bill.estimated or new.bill.estimated),
+        parts.daily_use,
+    )
+    costs = [
+        sum((v for n, v in side.gas_costs.items() if n in old.gas_costs), ZERO)
+        for side in (new, old)
+    ]
+    yield (
+        f"Gas cost {_more(parts.gas_cost, 'more', 'less')}",
+        f"{dollars(costs[0])} per {units.removesuffix('s')}, against {dollars(costs[1])}",
+        parts.gas_cost,
+    )
+    yield f"{_more(parts.rates, 'Higher', 'Lower')} rates", _rates(old, new), parts.rates
+    demands = (grouped(cents(side.terms.demand or ZERO)) for side in (now, was))
+    yield (
+        f"{_more(parts.demand, 'Higher', 'Lower')} billing demand",
+        "{} {units} a day, against {}".format(*demands, units=units),
+        parts.demand,
+    )
+    yield "Other", _other(old, new), parts.other
+
+
+def _rates(old: Side, new: Side) -> str:
+    if old.tariff.key != new.tariff.key:
+        return f"Rate {new.tariff.key}, in place of {old.tariff.key}"
+    was, now = old.given, new.given
+    versions = [[version.charges for version in side.tariff.versions] for side in (old, new)]
+    seasonal = (c.months for c in new.tariff.versions[-1].charges if c.months)
+    riders = [
+        {n: v for n, v in side.given.factors.items() if n not in side.gas_costs}
+        for side in (old, new)
+    ]
+    options = [replace(given.terms, demand=None, budget_amount=None) for given in (was, now)]
+    causes = {
+        "new prices": versions[0] != versions[1],
+        "another season's prices": any(
+            (old.bill.month.month in m) != (new.bill.month.month in m) for m in seasonal
+        ),
+        "a rider or pass-through": riders[0] != riders[1],
+        "the contract's terms": options[0] != options[1],
+        "the price for the month's imbalance": bool(was.days and now.days),
+    }
+    return _listed(causes)
+
+
+def _other(old: Side, new: Side) -> str:
+    requests = [side.bill.record["request"] for side in (old, new)]
+    return _listed(
+        {
+            "sales tax": any("sales_tax_percent" in request for request in requests),
+            "other services": requests[0].get("other_services")
+            != requests[1].get("other_services"),
+            "a change of meters": sorted(old.given.meter_sizes) != sorted(new.given.meter_sizes),
+            "a credit for gas billed before": any(
+                "true_up" in side.bill.record for side in (old, new)
+            ),
+        }
+    )
+
+
+def _listed(causes: dict[str, bool]) -> str:
+    text = ", ".join(cause for cause, applies in causes.items() if applies)
+    return text[:1].upper() + text[1:]

@@ -1,0 +1,153 @@
+"""Prices past months' bills on a proposed version of their tariff."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+from functools import partial
+from itertools import groupby
+
+from accounts.models import Account, Contract
+from billing.models import Study
+from billing.runs.load import HISTORY_MONTHS, Rates, load_accounts
+from billing.studies.found import UNPRICED, Found, Row
+from billing.studies.replay import Replay
+from billing.studies.start import start_study
+from billing.studies.stored import StoredBill, load_bills, price_again
+from billing.studies.typical import note_usage
+from tariffs.catalog import StoredTariff, load_catalog
+from tariffs.errors import Refused
+from tariffs.rating.determinants import Determinants
+from tariffs.rating.engine import Pricer, price
+from tariffs.rating.lines import Priced
+from tariffs.rating.numbers import ZERO
+from tariffs.rating.period import Period
+from tariffs.rating.tariff import Tariff
+from tariffs.tariff_file import merged
+
+PRICED = "priced"
+
+
+def start_impact(
+    proposal: Tariff,
+    *,
+    first: date,
+    last: date,
+    usages: Sequence[Decimal] = (),
+    today: date,
+    by: str,
+) -> Study:
+    """The proposal's last version prices every month, whatever its date."""
+    catalog = load_catalog()
+    try:
+        stored = catalog.find(proposal.key)
+    except Refused as refusal:
+        raise Refused(
+            f"Give the proposal the utility and code of the rate it changes: {refusal}."
+        ) from None
+    if proposal.unit != stored.rules.unit:
+        raise Refused(f"{stored.rules.key} is billed in {stored.rules.unit}, not {proposal.unit}.")
+    version = proposal.versions[-1]
+    rules = merged(stored.rules, proposal).always_on(version)
+    on_it = Contract.objects.filter(tariff=stored.id).values("account")
+    return start_study(
+        Study.Kind.IMPACT,
+        Account.objects.filter(pk__in=on_it),
+        scope=f"{stored.rules.key} on: {version.source}",
+        first=first,
+        last=last,
+        today=today,
+        by=by,
+        tariff=stored.rules.key,
+        proposal=rules.model_dump(mode="json", exclude_unset=True),
+        usages=[str(usage) for usage in usages],
+    )
+
+
+def proposal_of(study: Study) -> Tariff:
+    return Tariff.model_validate(study.options["proposal"])
+
+
+def price_proposal(ids: Sequence[int], study: Study) -> Found:
+    rates, found, key = Rates(), Found(), study.options["tariff"]
+    bills = load_bills(ids, study, cancelled_too=False)
+    bills = [bill for bill in bills if bill.record["request"]["tariff"] == key]
+    proposal = _Proposal(rates, rates.catalog.find(key), proposal_of(study), bills, study)
+    for account_id, group in groupby(bills, lambda bill: bill.account_id):
+        _price_account(list(group), proposal.pricer(account_id), found)
+    return found
+
+
+def _price_account(bills: Sequence[StoredBill], pricer: Pricer, found: Found) -> None:
+    tally, count, before, after = found.tally, 0, ZERO, ZERO
+    for bill in bills:
+        try:
+            priced = price_again(bill, pricer)
+        except Refused as refusal:
+            found.rows.append(
+                Row(UNPRICED, bill.account, bill.number, bill.month, note=str(refusal))
+            )
+            continue
+        count, before, after = count + 1, before + bill.total, after + priced.total
+        for old in bill.lines:
+            tally["current", old.code] += old.amount
+        for new in priced.lines:
+            tally["proposed", new.code] += new.amount
+        note_usage(tally, bill)
+    if count:
+        tally["bills",] += count
+        found.rows.append(Row(PRICED, bills[0].account, before=before, after=after))
+
+
+class _Proposal:
+    """Supplies what the proposal needs and the bills' records lack."""
+
+    def __init__(
+        self,
+        rates: Rates,
+        stored: StoredTariff,
+        rules: Tariff,
+        bills: Sequence[StoredBill],
+        study: Study,
+    ) -> None:
+        self.rates, self.billed_on, self.rules = rates, stored.rules, rules
+        self.as_stored = replace(stored, rules=rules)
+        self._new_factors: dict[Period, dict[str, Decimal]] = {}
+        rule = rules.versions[0].billing_demand
+        self.same_rule = not rule or all(v.billing_demand == rule for v in stored.rules.versions)
+        lacking = {
+            bill.account_id
+            for bill in bills
+            if not self.same_rule
+            or (rules.charges_by_meter and "meters" not in bill.record["request"])
+        }
+        self.accounts = {}
+        if lacking:
+            since = min(bill.month for bill in bills)
+            months = HISTORY_MONTHS + (max(study.bill_date, study.month) - since).days // 28 + 1
+            loaded = load_accounts(list(lacking), rates, history_months=months)
+            self.accounts = {facts.id: facts for facts in loaded}
+
+    def pricer(self, account_id: int) -> Pricer:
+        inner: Pricer = partial(price, self.rules)
+        if facts := self.accounts.get(account_id):
+            inner = Replay(facts, self.rules, self.rates, same_rule=self.same_rule).price
+
+        def with_new_factors(given: Determinants) -> Priced:
+            if new := self.new_factors(given.period):
+                given = replace(given, factors={**new, **given.factors})
+            return inner(given)
+
+        return with_new_factors
+
+    def new_factors(self, period: Period) -> dict[str, Decimal]:
+        """The stored values of factors that the period was not billed with."""
+        if period not in self._new_factors:
+            used = {
+                getattr(c, "factor", None)
+                for _, v in self.billed_on.parts(period)
+                for c in v.charges
+            }
+            values = self.rates.factors.for_month(self.as_stored, period.month)
+            self._new_factors[period] = {n: value for n, value in values.items() if n not in used}
+        return self._new_factors[period]

@@ -1,0 +1,202 @@
+"""Sets our bills against the totals of the system that gasbill is to replace."""
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+from typing import IO, Any
+
+from django.db import transaction
+from django.db.models import Count, Exists, OuterRef, Sum
+
+from accounts.models import Account
+from billing.models import Bill, BillLine, Hold, OldTotal, Study
+from billing.studies.found import Found, Row, store_rows
+from billing.studies.old_totals import OldTotalImporter
+from billing.studies.report import (
+    ACCOUNT,
+    BILL,
+    CHANGE,
+    MONTH,
+    Column,
+    Report,
+    Table,
+    counted,
+    findings,
+    unpriced_table,
+)
+from billing.studies.start import start_study
+from billing.templatetags.gasbill import dollars
+from tariffs.database import among, query
+from tariffs.errors import Refused
+from tariffs.importing.options import Options
+from tariffs.importing.table import batched
+from tariffs.rating.numbers import ZERO, cents
+from tariffs.rating.period import add_months
+
+MATCHED, DIFFERENT, ONLY_OLD, ONLY_OURS = "matched", "different", "only_old", "only_ours"
+
+
+@transaction.atomic
+def start_parallel_run(
+    file: IO[bytes], name: str, options: Options, *, today: date, by: str
+) -> Study:
+    """Covers the file's months, for every account of the utilities that its accounts are in."""
+    job = OldTotalImporter(options, by=by)
+    job.run(file, name)
+    query("ANALYZE billing_oldtotal")
+    totals = OldTotal.objects.filter(source_import=job.record)
+    months = list(totals.dates("month", "month"))
+    if not months:
+        raise Refused(f"{job.record.file_name}: there are no rows below the header")
+    utilities = Account.objects.filter(number__in=totals.values("account")).values_list(
+        "utility", flat=True
+    )
+    study = start_study(
+        Study.Kind.PARALLEL,
+        Account.objects.filter(utility__in=list(utilities.distinct())),
+        scope=job.record.file_name,
+        first=months[0],
+        last=months[-1],
+        today=today,
+        by=by,
+        source_import=job.record.pk,
+        months=[month.isoformat() for month in months],
+        warnings=job.warnings,
+    )
+    unknown = totals.filter(~Exists(Account.objects.filter(number=OuterRef("account"))))
+    sums = unknown.values_list("account", "month").annotate(Sum("amount"))
+    for batch in batched(sums.iterator(5000), 5000):
+        store_rows(
+            study,
+            (
+                Row(ONLY_OLD, account, "", month, amount, None, "No account has this number.")
+                for account, month, amount in batch
+            ),
+        )
+    return study
+
+
+def compare_totals(ids: Sequence[int], study: Study) -> Found:
+    numbers = dict(Account.objects.filter(pk__in=among(ids)).values_list("pk", "number"))
+    totals = OldTotal.objects.filter(
+        source_import=study.options["source_import"], account__in=numbers.values()
+    )
+    old = {
+        (account, month): (amount, rows)
+        for account, month, amount, rows in totals.values_list("account", "month").annotate(
+            Sum("amount"), Count("pk")
+        )
+    }
+    ours: dict[tuple[str, date], list[Bill]] = defaultdict(list)
+    around = add_months(study.first_month, -1), add_months(study.month, 1)
+    bills = Bill.objects.filter(account__in=among(ids), in_force=True, month__range=around)
+    for bill in bills.defer("record").order_by("start"):
+        ours[numbers[bill.account_id], bill.month].append(bill)
+    holds = Hold.objects.filter(account__in=among(ids), cleared_at=None)
+    held = {numbers[account]: reason for account, reason in holds.values_list("account", "reason")}
+    sums = {key: sum((bill.total for bill in each), ZERO) for key, each in ours.items()}
+    differing = (
+        bill.pk for key in old if key in ours and sums[key] != old[key][0] for bill in ours[key]
+    )
+    lines = defaultdict(list)
+    for bill_id, *line in BillLine.objects.filter(bill__in=among(differing)).values_list(
+        "bill", "label", "amount"
+    ):
+        lines[bill_id].append(line)
+
+    found, months = Found(), {date.fromisoformat(month) for month in study.options["months"]}
+    for key in sorted(old.keys() | {key for key in ours if key[1] in months}):
+        (account, month), (amount, rows), total = key, old.get(key, (None, 0)), sums.get(key)
+        mine, notes = ours.get(key, []), []
+        if total is None:
+            outcome = ONLY_OLD
+            notes.append(
+                f"We hold the account: {held[account]}"
+                if account in held
+                else "We have no bill for this month."
+            )
+        elif amount is None:
+            outcome = ONLY_OURS
+        else:
+            outcome = MATCHED if amount == total else DIFFERENT
+        if outcome in (DIFFERENT, ONLY_OLD):
+            beside = (add_months(month, n) for n in (-1, 1))
+            notes += (
+                f"It equals our bill for {m:%Y-%m}."
+                for m in beside
+                if sums.get((account, m)) == amount
+            )
+            notes += _clues(amount, mine, [line for bill in mine for line in lines[bill.pk]])
+        if rows > 1 or len(mine) > 1:
+            notes.append(
+                f"The month has {counted(rows, 'old row')} and {counted(len(mine), 'bill')} "
+                "of ours, added up."
+            )
+        found.rows.append(
+            Row(
+                outcome,
+                account,
+                mine[0].number if mine else "",
+                month,
+                amount,
+                total,
+                " ".join(notes),
+            )
+        )
+    return found
+
+
+def _clues(amount: Decimal, bills: Sequence[Bill], lines: Sequence[Sequence[Any]]) -> Iterator[str]:
+    if not bills:
+        return
+    gap = sum((bill.total for bill in bills), ZERO) - amount
+    if labels := [label for label, charged in lines if charged == gap]:
+        yield f"The difference equals our line: {', or '.join(labels)}."
+    elif amount == sum(bill.payable for bill in bills):
+        yield "It equals what our budget plan asks for."
+    elif amount == bills[-1].amount_due:
+        yield "It equals our amount due, with the previous balance."
+    elif abs(gap) * 100 <= len(lines):
+        yield "Rounding could explain it: we round each line."
+    if any(bill.estimated for bill in bills):
+        yield "Our bill is estimated."
+
+
+def parallel_report(study: Study) -> Report:
+    counts = dict.fromkeys((MATCHED, DIFFERENT, ONLY_OLD, ONLY_OURS), 0)
+    counts |= study.findings.filter(outcome__in=counts).values_list("outcome").annotate(Count("pk"))
+    change = cents(findings(study, DIFFERENT).aggregate(total=Sum("change"))["total"] or ZERO)
+    old, ours, note = (
+        Column("old", "money", "before"),
+        Column("ours", "money", "after"),
+        Column("note"),
+    )
+
+    def ranked(name: str, outcome: str, title: str, *columns: Column) -> Table:
+        rows = findings(study, outcome).order_by("-size", "account", "month")
+        return Table(name, title, (ACCOUNT, MONTH, *columns), rows)
+
+    unpriced = unpriced_table(study)
+    totals = counts[MATCHED] + counts[DIFFERENT] + counts[ONLY_OLD]
+    headline = (
+        f"Matching to the cent: {counts[MATCHED]:,} of the old system's "
+        f"{counted(totals, 'total')}. "
+        f"Different: {counts[DIFFERENT]:,}{f', by {dollars(change)} in all' * bool(change)}. "
+        f"Billed only there: {counts[ONLY_OLD]:,}. Only here: {counts[ONLY_OURS]:,}."
+    )
+    return Report(
+        " ".join([headline, *study.options["warnings"]]),
+        {**counts, "change": change},
+        [
+            ranked(
+                "differences", DIFFERENT, "Different, largest first", BILL, old, ours, CHANGE, note
+            ),
+            ranked("missing_here", ONLY_OLD, "Billed only by the old system", old, note),
+            ranked("missing_there", ONLY_OURS, "Billed only here", BILL, ours),
+            unpriced,
+            replace(ranked("matches", MATCHED, "Matching to the cent", BILL, ours), file_only=True),
+        ],
+        all_well=sum(counts.values()) == counts[MATCHED] and not unpriced.count(),
+    )

@@ -1,0 +1,92 @@
+"""Loads issued bills in bulk, and prices them again from their records."""
+
+import json
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+from billing.metering.facts import Past
+from billing.metering.history import apply_true_up
+from billing.models import Bill, Study
+from billing.runs.true_up import give_back
+from tariffs.database import array, query
+from tariffs.rating.engine import Pricer
+from tariffs.rating.lines import BACK_BILLING_LIMIT, Priced, lump_sum
+from tariffs.rating.numbers import ZERO
+from tariffs.rating.request import read_request
+
+
+class StoredLine(NamedTuple):
+    code: str
+    label: str
+    quantity: Decimal
+    rate: Decimal
+    amount: Decimal
+
+
+@dataclass(slots=True)
+class StoredBill:
+    id: int
+    account_id: int
+    account: str
+    number: str
+    sequence: int
+    month: date
+    start: date
+    ccf: Decimal | None
+    total: Decimal
+    late_charge: Decimal
+    replaced_late_charge: Decimal | None
+    record: dict[str, Any]
+    lines: list[StoredLine] = field(default_factory=list)
+
+
+def load_bills(ids: Sequence[int], study: Study, *, cancelled_too: bool) -> list[StoredBill]:
+    """The accounts' bills in the study's months, by account and then oldest first."""
+    rows = query(
+        """
+        SELECT b.id, a.id, a.number, b.number, b.sequence, b.month, b.start, b.usage_ccf, b.total,
+               b.late_charge, (SELECT late_charge FROM billing_bill WHERE id = b.replaces_id),
+               b.record
+        FROM accounts_account a JOIN billing_bill b ON b.account_id = a.id
+        WHERE a.id = ANY(%s) AND b.month BETWEEN %s AND %s AND (b.in_force OR %s)
+        ORDER BY a.id, b.start, b.sequence
+        """,
+        [array(ids), study.first_month, study.month, cancelled_too],
+    )
+    bills = {row[0]: StoredBill(*(*row[:-1], json.loads(row[-1]))) for row in rows}
+    for row in query(
+        "SELECT bill_id, code, label, quantity, rate, amount FROM billing_billline "
+        "WHERE bill_id = ANY(%s) ORDER BY bill_id, position",
+        [array(bills)],
+    ):
+        bills[row[0]].lines.append(StoredLine._make(row[1:]))
+    return list(bills.values())
+
+
+def price_again(bill: StoredBill, pricer: Pricer) -> Priced:
+    """With the bill's true-up, if it had one, and any relief that it was given."""
+    priced = pricer(read_request(bill.record.get("request")).determinants())
+    if bill.ccf and bill.ccf < 0:
+        key = bill.record["request"]["tariff"]
+        priced = give_back(_history_before(bill), key, pricer, -bill.ccf, None).added_to(priced)
+    if bill.replaced_late_charge is not None and bill.lines[-1].code == BACK_BILLING_LIMIT:
+        relief = lump_sum(BACK_BILLING_LIMIT, bill.lines[-1].label, bill.lines[-1].amount, None, "")
+        late_charge = min(priced.late_charge, bill.replaced_late_charge)
+        priced = replace(priced, lines=(*priced.lines, relief), late_charge=late_charge)
+    return priced
+
+
+def _history_before(bill: StoredBill) -> list[Past]:
+    """The earlier bills as they stood when this one was issued."""
+    earlier = Bill.objects.filter(
+        account=bill.account_id, sequence__lt=bill.sequence, end__lte=bill.start
+    )
+    history: list[Past] = []
+    for old in earlier.order_by("start", "-sequence").distinct("start"):
+        apply_true_up(history, old.record.get("true_up", ()))
+        usage, ccf = max(old.usage, ZERO), old.usage_ccf and max(old.usage_ccf, ZERO)
+        history.append(Past(old.period, usage, old.unit, ccf, bill=old.number, record=old.record))
+    return history
