@@ -6,6 +6,8 @@ import re
 import traceback
 from datetime import UTC, datetime
 
+from gunicorn.glogging import Logger
+
 _OURS = ("accounts.", "billing.", "config.", "tariffs.")
 
 
@@ -40,3 +42,12 @@ def _bare(record: logging.LogRecord) -> str:
     if not record.args:
         return f"in {record.module}.{record.funcName}"
     return re.sub(r"%(\(\w+\))?[-.\d]*[a-z]", "_", str(record.msg)).strip()
+
+
+class WebServerLogger(Logger):
+    """gunicorn's own lines would quote the address of a request that it could not read."""
+
+    def setup(self, cfg: object) -> None:
+        super().setup(cfg)
+        for handler in self.error_log.handlers:
+            handler.setFormatter(JsonLines())

@@ -29,6 +29,7 @@ def serve(listener: socket.socket, announce: Callable[[str], None]) -> None:
         "--threads=4",
         "--graceful-timeout=5",
         "--log-level=warning",
+        "--logger-class=config.logs.WebServerLogger",
         "--no-control-socket",
         "config.wsgi",
     )

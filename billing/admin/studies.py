@@ -31,7 +31,7 @@ class TariffDraftAdmin(drafts.TariffDraftAdmin):
 class StudyAdmin(ChunkedAdmin):
     list_display = ["__str__", "scope", "months", "started_at", "started_by", "state"]
     list_filter = ["kind"]
-    fields = ["scope", "months", "started_by", "started_at"]
+    fields = ["started_by", "started_at"]
     change_form_outer_before_template = "admin/gasbill/study.html"
     list_screens = [
         study_screens.AuditBills,

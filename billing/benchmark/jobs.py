@@ -14,13 +14,17 @@ from config.servers.processes import python_module, spawn
 from tariffs.errors import Refused
 from tariffs.importing.export import write_csv
 from tariffs.rating.period import add_months
+from tariffs.tariff_file import SHIPPED
 
 
 def job_figures(month: date, folder: Path) -> dict[str, dict[str, float | None]]:
     with tempfile.NamedTemporaryFile("w", suffix=".csv", dir=folder) as payments:
         write_csv(payments, chain([PAYMENT_COLUMNS], payments_of(month)))
         payments.flush()
+        months = f"--from={month:%Y-%m}", f"--to={month:%Y-%m}"
         jobs = (
+            ("audit_bills", *months),
+            ("rate_impact", f"--tariff={SHIPPED / 'cps-g.yaml'}", *months),
             ("import_payments", payments.name),
             ("assess_late_charges", f"--date={add_months(month, 2)}"),
             ("check_books",),

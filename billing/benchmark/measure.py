@@ -57,7 +57,8 @@ def measure(
             with baselines.finished_rows(last_bill, settings.GASBILL_HOME) as files, _using(twin):
                 result["copy_seconds"] = round(baselines.copy_seconds(files), 3)
         if jobs:
-            result["jobs"] = job_figures(MONTH, settings.GASBILL_HOME)
+            with _workers():
+                result["jobs"] = job_figures(MONTH, settings.GASBILL_HOME)
         orm = baselines.orm_seconds_a_bill(months[-1], add_months(BILL_DATE, 1))
         return result | {
             "orm_seconds": round(orm * bills, 3),
@@ -76,11 +77,17 @@ def _check_disk(needed: int) -> None:
         )
 
 
-def _run() -> tuple[float, int | None]:
+@contextmanager
+def _workers() -> Iterator[None]:
     with child(worker_command(WORKERS)) as worker:
         while not worker_answers():
             if worker.poll() is not None:
                 raise Refused("The worker stopped as it started.")
+        yield
+
+
+def _run() -> tuple[float, int | None]:
+    with _workers():
         began = time.perf_counter()
         arguments = f"--month={MONTH:%Y-%m}", f"--date={BILL_DATE}"
         call_command("run_billing", *arguments, stdout=io.StringIO())

@@ -30,11 +30,11 @@ from billing.studies.report import (
 )
 from billing.studies.start import start_study
 from billing.studies.stored import StoredBill, StoredLine, load_bills, price_again
-from billing.templatetags.gasbill import quantity
+from billing.templatetags.gasbill import dollars, grouped, quantity
 from tariffs.errors import Refused
 from tariffs.rating.engine import price
 from tariffs.rating.lines import Line, Priced
-from tariffs.rating.numbers import ZERO, cents, dollars, grouped
+from tariffs.rating.numbers import ZERO, cents
 from tariffs.rating.tariff import THERM_FACTOR
 
 DIFFERENT = "different"

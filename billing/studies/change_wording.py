@@ -72,19 +72,13 @@ def _rows(old: Side, new: Side, parts: Parts) -> Iterator[tuple[str, str, Decima
         f"{now.period.days} days, against {was.period.days}",
         parts.days,
     )
-    daily = usage_in_unit_of(old, new) / now.period.days, was.usage / was.period.days
-    yield (
-        f"{_more(daily[0] - daily[1], 'More', 'Less')} gas used each day",
-        "{} {units} a day, against {}".format(*(grouped(cents(use)) for use in daily), units=units)
-        + ", with an estimate" * (old.bill.estimated or new.bill.estimated),
-        parts.daily_use,
-    )
+    yield *_daily_use(old, new), parts.daily_use
     costs = [
         sum((v for n, v in side.gas_costs.items() if n in old.gas_costs), ZERO)
         for side in (new, old)
     ]
     yield (
-        f"Gas cost {_more(parts.gas_cost, 'more', 'less')}",
+        f"{_more(parts.gas_cost, 'Higher', 'Lower')} gas cost",
         f"{dollars(costs[0])} per {units.removesuffix('s')}, against {dollars(costs[1])}",
         parts.gas_cost,
     )
@@ -96,6 +90,20 @@ def _rows(old: Side, new: Side, parts: Parts) -> Iterator[tuple[str, str, Decima
         parts.demand,
     )
     yield "Other", _other(old, new), parts.other
+
+
+def _daily_use(old: Side, new: Side) -> tuple[str, str]:
+    if "true_up" in new.bill.record:
+        return "No new gas to bill", "The meter is still below what was billed before"
+    if "true_up" in old.bill.record:
+        return "Gas billed this time", "The earlier bill gave gas back"
+    now, was = (
+        usage_in_unit_of(old, new) / new.given.period.days,
+        old.given.usage / old.given.period.days,
+    )
+    note = f"{grouped(cents(now))} {unit(old.tariff.unit)} a day, against {grouped(cents(was))}"
+    estimated = old.bill.estimated or new.bill.estimated
+    return f"{_more(now - was, 'More', 'Less')} daily use", note + ", with an estimate" * estimated
 
 
 def _rates(old: Side, new: Side) -> str:

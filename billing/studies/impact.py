@@ -53,7 +53,7 @@ def start_impact(
     return start_study(
         Study.Kind.IMPACT,
         Account.objects.filter(pk__in=on_it),
-        scope=f"{stored.rules.key} on: {version.source}",
+        scope=f"{stored.rules.key} ({version.source})",
         first=first,
         last=last,
         today=today,

@@ -96,8 +96,8 @@
   par(small[To see your account online, sign up with its number and the code #s.sign_up_code. #s.contact])
 
   if s.payable {
-    v(1fr)
-    block(breakable: false, width: 100%, stroke: (top: (dash: "dashed", thickness: 0.6pt)), inset: (top: 8pt), {
+    // The stub stays at the foot of this page, whether or not what follows fits above it.
+    place(bottom, float: true, clearance: 0.8em, block(breakable: false, width: 100%, stroke: (top: (dash: "dashed", thickness: 0.6pt)), inset: (top: 8pt), {
       heading(level: 2, "Return this part with your payment")
       grid(
         columns: (1fr, 1fr, auto),
@@ -106,17 +106,18 @@
         [Pay to #strong(s.utility) \ #s.remit_to],
         [#s.due.at(0): #strong(s.due.at(1)) \ #s.due.at(2) #v(0.6em) Amount enclosed: \$ #box(width: 5em, stroke: (bottom: 0.5pt), height: 0.8em)],
       )
-    })
+    }))
   }
 
   if s.changes.len() > 0 {
-    block(breakable: false, {
+    block(breakable: false, above: 1.2em, {
+      set text(size: 8.5pt)
       heading(level: 2, "Why did my bill change?")
       grid(columns: (1fr, 1fr), gutter: 1.5em, ..s.changes.map(change => figures(
         (1fr, auto),
         (left, right),
         (change.title, "Amount"),
-        change.rows.slice(0, -1),
+        change.rows.slice(0, -1).map((((label, note), amount)) => (([#label #h(0.3em) #small(note)], ""), amount)),
         total: change.rows.last().map(pair => pair.at(0)),
       )))
     })

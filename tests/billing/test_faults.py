@@ -5,7 +5,7 @@ import os
 import signal
 import time
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import timedelta
 from decimal import Decimal
 from pathlib import Path
@@ -18,12 +18,13 @@ from django.db import Error, connection
 from django.db.models import F
 from django.test import Client
 
+from accounts.models import Installation
 from billing.ledger.checks import check_books
 from billing.models import Bill, BillingRun, Chunk, Hold
 from config.celery import app
 from tariffs.admin.base import admin_url
 from tariffs.database import query
-from tests.helpers import account_row, as_csv
+from tests.helpers import Gasbill, account_row, as_csv
 
 # Three chunks, so that one is still queued while two workers are busy.
 ACCOUNTS = 150
@@ -92,27 +93,33 @@ def billed_once():
     assert list(check_books()) == []
 
 
-def embedded(name):
+def stoppable(name):
+    """The folder of a server that is these tests' own, and that starts again by itself."""
     folder = Path(os.environ["GASBILL_HOME"]) / name
-    if not (folder / "url").exists():
+    if (folder / "url").exists():
+        return folder
+    if "GASBILL_SCRATCH_SERVERS" not in os.environ:
         pytest.skip(f"the outside {name} is not this test's to stop")
-    return folder
+    return Path(os.environ["GASBILL_SCRATCH_SERVERS"])
+
+
+def kill(processes):
+    for process in processes:
+        with suppress(psutil.NoSuchProcess):
+            process.kill()
 
 
 def test_a_worker_is_killed(gasbill, utility):
     with mid_chunk(gasbill) as run:
         (worker,) = psutil.Process(run.pid).children()
-        for process in worker.children():
-            process.kill()
+        kill(worker.children())
     finishes(run)
 
 
 def test_the_starter_is_killed_and_the_scheduler_resumes_its_run(gasbill, utility):
     with mid_chunk(gasbill) as run:
         starter = psutil.Process(run.pid)
-        for process in (starter, *starter.children(recursive=True)):
-            with suppress(psutil.NoSuchProcess):
-                process.kill()
+        kill([starter, *starter.children(recursive=True)])
         run.communicate(timeout=60)
     assert not Bill.objects.exists()
     a_minute_passes()
@@ -130,15 +137,66 @@ def test_the_starter_is_killed_and_the_scheduler_resumes_its_run(gasbill, utilit
     )
 
 
+def test_every_task_is_delivered_twice(gasbill, utility):
+    prefix = {"global_keyprefix": f"gasbill:{connection.settings_dict['NAME']}:"}
+    with ExitStack() as stack:
+        broker = stack.enter_context(app.connection_for_write(transport_options=prefix))
+        with mid_chunk(gasbill) as run:
+            for chunk in Chunk.objects.all():
+                task = "billing.tasks.bill_chunk"
+                app.send_task(task, kwargs={"chunk_id": chunk.pk}, connection=broker)
+            queue = broker.default_channel.client
+            # A spare worker gets the repeats while the first deliveries are still at work.
+            worker = stack.enter_context(gasbill.start("worker", "--processes", "3"))
+            stack.callback(worker.terminate)
+            until(lambda: not queue.llen("celery") and len(waiting_for_locks()) == 3)
+        finishes(run)
+    billed_once()
+
+
+def test_an_account_whose_data_breaks_the_write_is_held_alone(gasbill, utility):
+    Installation.objects.filter(meter__number="M007").update(multiplier=10**20)
+    result = gasbill.json(*RUN, status=3)
+    assert (result["billed"], [hold["account"] for hold in result["holds"]]) == (149, ["007"])
+    assert "An unexpected error" in result["holds"][0]["reason"]
+    assert list(check_books()) == []
+
+
+def test_the_machine_crashes_under_an_embedded_home(gasbill, utility, tmp_path):
+    gasbill("backup", "all.zip")
+    home = tmp_path / "home"
+    environment = {k: v for k, v in os.environ.items() if k not in ("DATABASE_URL", "REDIS_URL")}
+    own = Gasbill(tmp_path, environment | {"GASBILL_HOME": str(home)})
+    own("restore", "all.zip")
+    worker = own.start("worker")
+    until((home / "postgres/url").exists)
+    with suppress(psycopg.Error), psycopg.connect((home / "postgres/url").read_text()) as gate:
+        gate.execute("LOCK billing_ledgerentry IN SHARE MODE")
+        run = own.start(*RUN)
+        until(lambda: gate.execute("SELECT 1 FROM pg_locks WHERE NOT granted").fetchone())
+        parents = [psutil.Process(each.pid) for each in (worker, run)]
+        kill([p for parent in parents for p in (parent, *parent.children(recursive=True))])
+    for each in (worker, run):
+        each.communicate(timeout=60)
+    assert (home / "postgres/data/postmaster.pid").exists()
+
+    assert own.json(*RUN)["billed"] == ACCOUNTS
+    bills = own.json("export_bills", "--format", "json")
+    assert [(b["number"], b["total"]) for b in bills] == [
+        (f"{n:03}-0001", "47.36") for n in range(ACCOUNTS)
+    ]
+    own("check_books")
+
+
 def test_redis_restarts_empty(gasbill, utility):
-    embedded("valkey")
+    stoppable("valkey")
     with mid_chunk(gasbill) as run, app.connection_for_write() as broker:
         os.kill(broker.default_channel.client.info("server")["process_id"], signal.SIGKILL)
     finishes(run)
 
 
 def test_postgresql_stops_hard(gasbill, utility):
-    pid_file = embedded("postgres") / "data/postmaster.pid"
+    pid_file = stoppable("postgres") / "data/postmaster.pid"
     with mid_chunk(gasbill) as run:
         pid = pid_file.read_text().split()[0]
         os.kill(int(pid), signal.SIGQUIT)

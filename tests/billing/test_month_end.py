@@ -6,17 +6,14 @@ import json
 import os
 import signal
 import time
-from concurrent.futures import ThreadPoolExecutor
 from datetime import timedelta
 
-from django.db import connection
 from django.utils import timezone
 
 from accounts.models import Cycle
 from billing.ledger.checks import check_books
-from billing.models import Bill, BillingRun, Chunk, LedgerEntry
-from billing.runs.chunk import bill_chunk
-from tests.helpers import FLAT, account_row, as_csv, day, month, shared
+from billing.models import Bill, BillingRun, Chunk
+from tests.helpers import FLAT, account_row, as_csv, shared
 
 
 def many_accounts(office, count):
@@ -86,20 +83,6 @@ def test_two_runs_at_once_issue_each_bill_once(gasbill, committing):
     assert Chunk.objects.count() == 8
     assert Bill.objects.count() == 300
     assert list(check_books()) == []
-
-
-def test_a_chunk_delivered_twice_is_billed_once(committing):
-    many_accounts(committing, 20)
-    run = BillingRun.objects.create(month=month("2025-01"), bill_date=day("2025-02-03"))
-    chunk = Chunk.objects.create(run=run, account_ids=list(range(1, 21)))
-
-    def deliver(_):
-        bill_chunk(chunk.pk)
-        connection.close()
-
-    with ThreadPoolExecutor(2) as pool:
-        list(pool.map(deliver, range(3)))
-    assert Bill.objects.count() == LedgerEntry.objects.values("journal").distinct().count() == 20
 
 
 def test_a_run_can_be_one_cycles(gasbill, committing):

@@ -3,18 +3,24 @@
 import json
 import logging
 import os
+import socket
 import time
 import zipfile
 from urllib.error import HTTPError
+from urllib.parse import urlsplit
 from urllib.request import urlopen
 
 import pytest
+from django.contrib.auth.models import Group
 from django.db import OperationalError, connection
+from django.db.migrations.executor import MigrationExecutor
 
+from billing.studies.audit import start_audit
 from config import health
 from config.celery import app
 from config.logs import JsonLines
-from tests.helpers import LATE, Gasbill
+from tariffs.database import query
+from tests.helpers import ASKED, LATE, Gasbill, finish
 
 PRIVATE = "DATABASE_URL", "REDIS_URL", "GASBILL_DATA_KEY"
 
@@ -59,7 +65,28 @@ def test_a_backup_moves_to_a_new_home_whole_or_not_at_all(gasbill, committing, t
     new("check_books")
 
 
-def test_health_is_ok_once_a_worker_is_up(site):
+def test_a_backup_from_an_earlier_schema_is_upgraded(gasbill, committing, tmp_path):
+    committing.open(name="Ann Lee")
+    committing.monthly([90, 40])
+    committing.run("2025-02")
+    executor = MigrationExecutor(connection)
+    executor.migrate([("accounts", "0001_initial"), ("billing", "0001_initial")])
+    gasbill("backup", "old.zip")
+    assert "billing_study" not in rows_of(tmp_path / "old.zip")[0]
+    query("DROP SCHEMA public CASCADE; CREATE SCHEMA public")
+    gasbill("restore", "old.zip")
+    assert committing.totals() == ["100.00", "50.00"]
+    assert finish(start_audit(todays_data=True, **ASKED))["checked"] == "2"
+    assert Group.objects.get(name="Clerk").permissions.filter(codename="add_study").exists()
+
+
+def test_a_running_site_is_healthy_and_logs_json(site, tmp_path):
+    with socket.create_connection(("127.0.0.1", urlsplit(site).port)) as client:
+        client.sendall(b"GET /Ann Lee HTTP/1.1\r\n\r\n")
+        assert b"400" in client.recv(100)
+    (line,) = (tmp_path / "serve.log").read_text().splitlines()
+    assert json.loads(line)["logger"] == "gunicorn.error"
+    assert "Lee" not in line
     for _ in range(120):
         try:
             with urlopen(f"{site}/healthz") as response:

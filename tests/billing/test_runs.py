@@ -10,7 +10,6 @@ from django.test.utils import CaptureQueriesContext
 from accounts.models import Contract, ContractTerms, Cycle
 from billing.ledger.balances import balance_of
 from billing.models import Bill, BillingRun, Chunk, Hold, LedgerEntry
-from billing.runs import pricing
 from billing.runs.chunk import bill_chunk
 from billing.runs.run import start_due_cycles
 from tariffs.models import VersionUse
@@ -188,19 +187,6 @@ def test_a_dry_run_gives_the_result_and_leaves_nothing(office):
     assert not any(model.objects.exists() for model in (Bill, LedgerEntry, Hold, VersionUse))
     assert preview == office.run("2025-01")
     assert (preview["total"], preview["held"]) == ("60.00", 1)
-
-
-def test_an_unexpected_error_holds_only_its_own_account(office, monkeypatch):
-    for n, reading in enumerate([5, 13, 7]):
-        office.open(str(n))
-        office.read("2025-02-01", reading, meter=f"M{n}")
-    real = pricing.price
-    monkeypatch.setattr(
-        pricing, "price", lambda t, given: 1 / 0 if given.usage == 13 else real(t, given)
-    )
-    result = office.run("2025-01")
-    assert (result["total"], [hold["account"] for hold in result["holds"]]) == ("32.00", ["1"])
-    assert "ZeroDivisionError" in result["holds"][0]["reason"]
 
 
 def test_a_chunks_queries_do_not_grow_with_its_accounts(office):

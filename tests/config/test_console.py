@@ -7,7 +7,6 @@ import signal
 import stat
 import time
 import urllib.request
-from contextlib import suppress
 from pathlib import Path
 
 import psutil
@@ -98,10 +97,7 @@ def test_the_demo_from_nothing_to_pages_and_back_to_nothing(gasbill):
     assert not any(runtime.exists() for runtime in runtimes)
 
 
-def test_a_killed_command_leaves_nothing_running_and_a_crash_loses_nothing(gasbill):
-    gasbill("migrate")
-    gasbill("import_tariff", gasbill.file("flat.yaml", FLAT))
-    assert running(gasbill) == []
+def test_a_killed_command_leaves_nothing_running(gasbill):
     server = gasbill.start("serve", "--port", "0")
     read_until(server, "Ctrl-C")
     server.kill()
@@ -110,13 +106,3 @@ def test_a_killed_command_leaves_nothing_running_and_a_crash_loses_nothing(gasbi
     while running(gasbill) and time.monotonic() < deadline:
         time.sleep(0.1)
     assert running(gasbill) == []
-
-    # As after a power cut: the servers and their keepers die too, and leave their files.
-    server = gasbill.start("serve", "--port", "0")
-    read_until(server, "Ctrl-C")
-    for process in running(gasbill):
-        with suppress(psutil.NoSuchProcess):
-            process.kill()
-    server.communicate(timeout=120)
-    assert (gasbill.home / "postgres/data/postmaster.pid").exists()
-    assert "unchanged" in gasbill("import_tariff", "flat.yaml").stdout

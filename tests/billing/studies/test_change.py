@@ -36,8 +36,8 @@ def test_days_use_gas_cost_riders_and_tax(office, staff):
         "$32.36 more than the bill before": [
             ("January 2025's charges", "", "$59.91"),
             ("1 fewer day", "29 days, against 30", "−$1.47"),
-            ("More gas used each day", "3 CCF a day, against 2", "+$21.32"),
-            ("Gas cost more", "$0.52 per CCF, against $0.42", "+$8.70"),
+            ("More daily use", "3 CCF a day, against 2", "+$21.32"),
+            ("Higher gas cost", "$0.52 per CCF, against $0.42", "+$8.70"),
             ("Higher rates", "A rider or pass-through", "+$0.87"),
             ("Other", "Sales tax", "+$2.94"),
             ("February 2025's charges", "", "$92.27"),
@@ -83,6 +83,12 @@ def test_a_true_up_is_other(office):
     office.read("2025-09-01", 70)
     office.run("2025-08")
     assert parts(office) == {"daily_use": "-100.00", "other": "-30.00"}
+    assert [
+        row[:2] for row in words(office.bills()[1])["$130.00 less than the bill before"][1:3]
+    ] == [
+        ("No new gas to bill", "The meter is still below what was billed before"),
+        ("Other", "A credit for gas billed before"),
+    ]
 
 
 def test_a_statement_keeps_its_comparison_and_the_account_page_moves_on(owing, staff):
