@@ -15,7 +15,7 @@ from django.db import models, transaction
 
 from accounts.applicability import check_contract
 from accounts.models import Account, Contract, ContractTerms, Installation, Meter, Premise, Read
-from accounts.reads import lock_accounts, record_read
+from accounts.reads import lock_premise, record_read
 from accounts.volume import BASE_PSIG
 from tariffs.catalog import load_catalog
 from tariffs.errors import Refused
@@ -131,7 +131,7 @@ def change_rate(
 @transaction.atomic
 def correct_tariff(*, contract: Contract, tariff: Tariff, use: str, reason: str, by: str) -> None:
     """For a contract that was on the wrong rate from its start. Its bills then need a rebill."""
-    lock_accounts(contract.premise_id)
+    lock_premise(contract.premise_id)
     if tariff.utility_id != contract.account.utility_id:
         raise Refused(f"{tariff} is not a tariff of {contract.account.utility}.")
     Correction.objects.create(
@@ -162,7 +162,7 @@ def meters_to_read(premise: Premise, on: date | None = None) -> list[Meter]:
 @contextmanager
 def _event(premise: Premise, on: date) -> Iterator[None]:
     with transaction.atomic():
-        accounts = lock_accounts(premise.pk)
+        accounts = lock_premise(premise.pk)
         for account in accounts:
             if account.billed_to and on < account.billed_to:
                 raise Refused(

@@ -23,7 +23,7 @@ def installation_read_on(meter: Meter, day: date) -> Installation | None:
     return candidates.order_by("start").first()
 
 
-def lock_accounts(premise_id: int) -> list[Account]:
+def lock_premise(premise_id: int) -> list[Account]:
     """Waits for a run that is billing the premise, and keeps the next from starting on it."""
     accounts = Account.objects.filter(premise=premise_id).order_by("pk")
     return list(accounts.select_for_update(no_key=True))
@@ -106,7 +106,7 @@ def submit_customer_reads(
     *, account: Account, readings: Mapping[Meter, Decimal], today: date, by: str
 ) -> None:
     """They close the period only when it is about a month long, so that no tiny bill results."""
-    lock_accounts(account.premise_id)
+    lock_premise(account.premise_id)
     contract = account.contracts.filter(start__lte=today, end=None).first()
     if contract is None:
         raise Refused("This account is not in service.")

@@ -18,10 +18,10 @@ from django.db import DataError, IntegrityError, connection, transaction
 from django.db.migrations.executor import MigrationExecutor
 from django.utils import timezone
 
-from config.command import Report
 from config.servers.home import open_private
 from tariffs.database import copying, foreign_keys_checked_afterwards, query
 from tariffs.errors import Refused
+from tariffs.progress import OnProgress
 
 FORMAT = 1
 _MANIFEST = "gasbill-backup.json"
@@ -31,7 +31,7 @@ def key_path(backup: Path) -> Path:
     return backup.with_name(f"{backup.name}.key")
 
 
-def back_up(path: Path, report: Report) -> int:
+def back_up(path: Path, report: OnProgress) -> int:
     """Writes one moment of the database, while work goes on. Gives the number of rows."""
     if not connection.introspection.table_names():
         raise Refused("This database is empty. Check GASBILL_HOME and DATABASE_URL.")
@@ -59,7 +59,7 @@ def _sync(file: IO[Any]) -> None:
 
 
 @transaction.atomic
-def _dump(file: IO[bytes], report: Report) -> int:
+def _dump(file: IO[bytes], report: OnProgress) -> int:
     query("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
     query("SET LOCAL DateStyle = ISO")
     tables, rows = _tables(), 0
@@ -90,7 +90,7 @@ def _dump(file: IO[bytes], report: Report) -> int:
     return rows
 
 
-def restore(path: Path, report: Report) -> str:
+def restore(path: Path, report: OnProgress) -> str:
     """Fills an empty database and upgrades it, or changes nothing. Gives the backup's time."""
     if connection.introspection.table_names():
         raise Refused("This database is in use. Restore into a new GASBILL_HOME or database.")
@@ -120,7 +120,7 @@ def restore(path: Path, report: Report) -> str:
     return manifest["taken_at"]
 
 
-def _load(archive: ZipFile, manifest: dict[str, Any], report: Report) -> None:
+def _load(archive: ZipFile, manifest: dict[str, Any], report: OnProgress) -> None:
     # The triggers would refuse history, such as entries in a closed month. Constraints stay on.
     tables = _tables()
     for done, (table, columns) in enumerate(tables.items()):

@@ -15,12 +15,13 @@ from billing.runs.affected import sentence_on_import
 from billing.transport.gas_days import GasDayImporter
 from tariffs.errors import quoted
 from tariffs.factors import FactorImporter
-from tariffs.importing.job import Importer, Report
+from tariffs.importing.job import Importer
 from tariffs.importing.options import DATE_ORDERS, DECIMAL_MARKS, END_DATES, Options
+from tariffs.progress import OnProgress
 
 
 class _NamesAffectedBills(Importer):
-    def read(self, file: IO[bytes], report: Report) -> None:
+    def read(self, file: IO[bytes], report: OnProgress) -> None:
         super().read(file, report)
         if self.record.replaced:
             affected = sentence_on_import(self.record.pk, self.kind, today=timezone.localdate())

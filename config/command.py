@@ -4,7 +4,7 @@ import json
 import sys
 import time
 from argparse import ArgumentTypeError
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date
 from typing import NoReturn, TypeVar
@@ -13,9 +13,9 @@ from django.core.management.base import BaseCommand
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from tariffs.progress import OnProgress
 from tariffs.rating.values import FIRST_YEAR, LAST_YEAR
 
-Report = Callable[[int, int], None]
 T = TypeVar("T")
 
 
@@ -77,7 +77,7 @@ def _date(text: str, complaint: str) -> date:
 
 
 @contextmanager
-def progress(label: str) -> Iterator[Report]:
+def progress(label: str) -> Iterator[OnProgress]:
     """Gives report(done, total): a bar on a terminal, and a line every few seconds in a log."""
     console = Console(stderr=True)
     if console.is_terminal:

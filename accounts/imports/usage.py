@@ -13,11 +13,12 @@ from accounts.green_button.reader import read_feed
 from accounts.models import Account, Contract, UsagePeriod
 from tariffs.errors import Refused, quoted
 from tariffs.importing.columns import ACCOUNT_NAMES, Column
-from tariffs.importing.job import Importer, Report
+from tariffs.importing.job import Importer
 from tariffs.importing.numbers import bounded
 from tariffs.importing.table import Row, batched
 from tariffs.importing.text import detect_encoding
 from tariffs.importing.units import UNITS, gas_unit
+from tariffs.progress import OnProgress
 from tariffs.rating.numbers import plain, six_places
 from tariffs.rating.period import DAY
 
@@ -55,7 +56,7 @@ class UsageImporter(Importer):
         Column("notes", "text", "read type, note, estimated, estimate, type"),
     )
 
-    def read(self, file: IO[bytes], report: Report) -> None:
+    def read(self, file: IO[bytes], report: OnProgress) -> None:
         self.totals: dict[str, Decimal] = defaultdict(Decimal)
         self.amount = Decimal("0.00")
         self.estimated = 0

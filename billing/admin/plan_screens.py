@@ -4,11 +4,11 @@ from typing import Any
 
 from django import forms
 from django.utils import timezone
-from django.views.decorators.debug import sensitive_variables
 
-from billing.autopay.mandates import end_mandate, start_mandate
+from billing.autopay.forms import BankDetails
+from billing.autopay.mandates import end_mandate
 from billing.ledger.balances import budget_difference
-from billing.models import Mandate, ServiceCharge
+from billing.models import ServiceCharge
 from billing.payments import budget
 from billing.payments.services import add_service
 from billing.templatetags.gasbill import dollars
@@ -76,36 +76,19 @@ class AddService(Screen):
         return f"{charge.label} is added, starting with the bill that covers {charge.start}."
 
 
-class StartAutopay(Screen):
+class StartAutopay(Screen, BankDetails):
     title = "Start autopay"
     permission = "billing.add_mandate"
     intro = "Collects bills due from the day it was signed. It replaces any earlier mandate."
 
-    holder = forms.CharField(label="Name on the bank account", max_length=100)
-    routing_number = forms.CharField(max_length=9)
-    account_number = forms.CharField(
-        label="Bank account number",
-        max_length=25,
-        widget=forms.PasswordInput({"autocomplete": "off"}),
-        help_text="It is stored encrypted, and only its end is shown again.",
-    )
-    again = forms.CharField(
-        label="The same number again", widget=forms.PasswordInput({"autocomplete": "off"})
-    )
-    savings = forms.BooleanField(label="A savings account", required=False)
-    business = forms.BooleanField(label="A business's account", required=False)
     signed_on = DayField(initial=timezone.localdate)
 
     def prepare(self) -> None:
         self.initial["holder"] = self.subject.customer.name[:100]
 
-    @sensitive_variables()
     def perform(self, **values: Any) -> str:
-        numbers = {name: values.pop(name) for name in ("routing_number", "account_number")}
-        if values.pop("again") != numbers["account_number"]:
-            raise Refused("The two bank account numbers differ.")
-        mandate = start_mandate(
-            Mandate(account=self.subject, entered_by=self.by, **values), **numbers
+        mandate = self.start(
+            account=self.subject, entered_by=self.by, signed_on=values["signed_on"]
         )
         return f"{mandate} has started."
 

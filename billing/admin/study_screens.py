@@ -16,7 +16,7 @@ from billing.studies.typical import read_usages
 from tariffs import sheet
 from tariffs.admin.base import MonthField, Screen
 from tariffs.errors import Refused
-from tariffs.importing.options import READING_OPTIONS, Options
+from tariffs.importing.options import TABLE_OPTIONS, Options
 from tariffs.importing.problems import BadRows
 from tariffs.rating.period import add_months
 from tariffs.rating.tariff import Tariff
@@ -119,13 +119,11 @@ class ParallelRun(_Starting):
     file = forms.FileField(allow_empty_file=True)
 
     def prepare(self) -> None:
-        self.fields.update(
-            {name: deepcopy(UploadForm.base_fields[name]) for name in READING_OPTIONS}
-        )
+        self.fields.update({name: deepcopy(UploadForm.base_fields[name]) for name in TABLE_OPTIONS})
 
     def start(self, **values: Any) -> Study:
         upload = values.pop("file")
-        stated = {name: values.pop(name) for name in READING_OPTIONS}
+        stated = {name: values.pop(name) for name in TABLE_OPTIONS}
         options = Options(**{name: value for name, value in stated.items() if value})
         try:
             return start_parallel_run(

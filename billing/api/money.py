@@ -39,7 +39,7 @@ class RunSerializer(serializers.Serializer):
 
 
 class Runs(Resource):
-    queryset = with_totals(models.BillingRun.objects.all())
+    queryset = with_totals(models.BillingRun.objects.filter(study=None))
     serializer_class = RunSerializer
     writes = {"create": "billing.add_billingrun"}
     filterset_class = filters(models.BillingRun, month=month())

@@ -12,7 +12,8 @@ from billing.models import BankNotice, Debit, Mandate
 from billing.payments.changes import return_payment
 from tariffs.errors import Refused
 from tariffs.importing import limits
-from tariffs.importing.job import Importer, Report
+from tariffs.importing.job import Importer
+from tariffs.progress import OnProgress
 
 MAX_BYTES = 100 * limits.MB
 _REASONS = {
@@ -47,7 +48,7 @@ class BankNoticeImporter(Importer):
     columns = ()
     own_options = ()
 
-    def read(self, file: IO[bytes], report: Report) -> None:
+    def read(self, file: IO[bytes], report: OnProgress) -> None:
         if file.seek(0, 2) > MAX_BYTES:
             raise Refused("larger than the limit of 100 MB for a NACHA file")
         file.seek(0)

@@ -13,8 +13,8 @@ from billing.demo.money import import_rows
 from billing.models import Bill, BillingRun, Chunk, Posting
 from billing.payments.late import assess_late_charges
 from billing.runs.chunk import bill_chunk
-from config.command import Report
 from tariffs.database import foreign_keys_checked_afterwards, query
+from tariffs.progress import OnProgress
 from tariffs.rating.period import DAY, add_months
 
 BLOCK = 200
@@ -28,7 +28,7 @@ _COPIED = (
 )
 
 
-def build(accounts: int, months: Sequence[date], billed: int, report: Report) -> None:
+def build(accounts: int, months: Sequence[date], billed: int, report: OnProgress) -> None:
     """Every account has reads for all of `months`, and paid bills for the first `billed`."""
     import_rows("factors", DemoFiles(months, kinds=()).files["factors"])
     blocks, rest = divmod(accounts, BLOCK)
@@ -72,7 +72,7 @@ def payments_of(month: date, prefix: str = "") -> Iterator[tuple[object, ...]]:
 
 
 @transaction.atomic
-def _copy(copies: int, report: Report) -> None:
+def _copy(copies: int, report: OnProgress) -> None:
     copied = [apps.get_model(name) for name in _COPIED]
     strides = {
         model: query("SELECT coalesce(pg_sequence_last_value(%s), 0)", [_sequence(model)])[0][0]

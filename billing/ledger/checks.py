@@ -1,11 +1,12 @@
 """Proves that bills, lines, payments, ledger and balances agree."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 
 from django.db import connection, transaction
 
 from billing.ledger.posting import OTHER_BOOK
 from tariffs.database import query
+from tariffs.progress import OnProgress, unreported
 
 _MOST_SHOWN = 20
 
@@ -154,7 +155,7 @@ _CHECKS = {
 }
 
 
-def check_books(report: Callable[[int, int], None] = lambda done, total: None) -> Iterator[str]:
+def check_books(report: OnProgress = unreported) -> Iterator[str]:
     """Yields a sentence for each fault, up to a few of each kind."""
     outermost = not connection.in_atomic_block
     with transaction.atomic():

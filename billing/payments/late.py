@@ -1,6 +1,6 @@
 """Late charges. They are judged by the date paid, whenever the payment was entered."""
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from datetime import date
 from decimal import Decimal
 
@@ -12,15 +12,14 @@ from billing.payments.debts import Debts, load_debts
 from tariffs.database import query
 from tariffs.errors import Refused
 from tariffs.importing.table import batched
+from tariffs.progress import OnProgress, unreported
 from tariffs.rating.numbers import ZERO, cents
 
 Kind = Posting.Kind
 AUTOMATIC = "gasbill"
 
 
-def assess_late_charges(
-    *, as_of: date, report: Callable[[int, int], None] = lambda done, total: None
-) -> tuple[int, Decimal]:
+def assess_late_charges(*, as_of: date, report: OnProgress = unreported) -> tuple[int, Decimal]:
     """Charges, once, each bill due before `as_of` that was not paid in full by its due date."""
     ids = query(
         "SELECT id FROM accounts_account a WHERE EXISTS ("

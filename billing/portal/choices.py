@@ -14,9 +14,10 @@ from django.views.decorators.debug import sensitive_post_parameters
 from accounts.events import meters_to_read
 from accounts.models import Account
 from accounts.reads import submit_customer_reads
-from billing.autopay.mandates import end_mandate, start_mandate
+from billing.autopay.forms import BankDetails
+from billing.autopay.mandates import end_mandate
 from billing.ledger.balances import budget_difference
-from billing.models import Mandate, Originator
+from billing.models import Originator
 from billing.payments import budget
 from billing.portal.views import own_accounts
 from billing.templatetags.gasbill import dollars
@@ -109,21 +110,9 @@ class LeaveBudget(Task):
         return "You have left the budget plan."
 
 
-class StartAutopay(Task):
+class StartAutopay(Task, BankDetails):
     title, button = "Autopay", "Start autopay"
 
-    holder = forms.CharField(label="Name on the bank account", max_length=100)
-    routing_number = forms.CharField(max_length=9)
-    account_number = forms.CharField(
-        label="Bank account number",
-        max_length=25,
-        widget=forms.PasswordInput({"autocomplete": "off"}),
-    )
-    again = forms.CharField(
-        label="The same number again", widget=forms.PasswordInput({"autocomplete": "off"})
-    )
-    savings = forms.BooleanField(label="It is a savings account", required=False)
-    business = forms.BooleanField(label="It is a business's account", required=False)
     agreed = forms.BooleanField(
         label=(
             "I authorize the utility to debit this account for the amount due on each statement, "
@@ -136,16 +125,8 @@ class StartAutopay(Task):
             raise Refused("Your utility does not offer autopay yet.")
 
     def perform(self, **values: Any) -> str:
-        if values["again"] != values["account_number"]:
-            raise Refused("The two bank account numbers differ.")
-        details = {name: values[name] for name in ("holder", "savings", "business")}
-        mandate = Mandate(
-            account=self.account, signed_on=self.today, entered_by=self.by, online=True, **details
-        )
-        start_mandate(
-            mandate,
-            routing_number=values["routing_number"],
-            account_number=values["account_number"],
+        mandate = self.start(
+            account=self.account, signed_on=self.today, entered_by=self.by, online=True
         )
         return f"Autopay from {mandate.masked_number} has started."
 

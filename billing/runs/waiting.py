@@ -11,9 +11,9 @@ from django.utils import timezone
 
 from billing.models import BillingRun
 from billing.runs.run import progress_of, resume_stalled
-from config.command import Report
 from config.workers import BrokerDown, child, worker_answers, worker_command
 from tariffs.errors import Refused
+from tariffs.progress import OnProgress
 
 _PATIENCE_SECONDS = 3
 _MOST_STARTS = 3
@@ -33,14 +33,14 @@ class Workers(ExitStack):
         self._ensure()
         return self
 
-    def wait_for(self, run: BillingRun, report: Report) -> None:
+    def wait_for(self, run: BillingRun, report: OnProgress) -> None:
         this_run = BillingRun.objects.filter(pk=run.pk)
         self.wait_until(
             lambda: progress_of(run), lambda: resume_stalled(timezone.now(), this_run), report
         )
 
     def wait_until(
-        self, progress: Callable[[], tuple[int, int]], nudge: Callable[[], None], report: Report
+        self, progress: Callable[[], tuple[int, int]], nudge: Callable[[], None], report: OnProgress
     ) -> None:
         seen, seen_at, answered_at = -1, 0.0, time.monotonic()
         while True:

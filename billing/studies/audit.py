@@ -24,7 +24,7 @@ from billing.studies.report import (
     Column,
     Report,
     Table,
-    counted,
+    count_of,
     findings,
     unpriced_table,
 )
@@ -147,13 +147,13 @@ def audit_report(study: Study) -> Report:
     if study.kind == Study.Kind.AUDIT:
         title = "Bills that differ"
         headline = (
-            f"Priced again from their own records: {counted(checked, 'bill')}. Different: "
+            f"Priced again from their own records: {count_of(checked, 'bill')}. Different: "
             f"{different:,}."
         )
     else:
         title = "Bills that need a rebill"
         headline = (
-            f"Priced again on today's data: {counted(checked, 'bill')}. Needing a rebill: "
+            f"Priced again on today's data: {count_of(checked, 'bill')}. Needing a rebill: "
             f"{different:,}" + f", for a change of {dollars(change)}" * bool(different) + "."
         )
     amounts = Column("billed", "money", "before"), Column("priced", "money", "after"), CHANGE

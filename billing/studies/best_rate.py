@@ -17,7 +17,15 @@ from billing.runs.pricing import in_unit
 from billing.studies.choices import Choice, Situation, choices, load_situations
 from billing.studies.found import UNPRICED, Found, Row, tally_of
 from billing.studies.replay import Replay
-from billing.studies.report import ACCOUNT, Column, Report, Table, counted, findings, unpriced_table
+from billing.studies.report import (
+    ACCOUNT,
+    Column,
+    Report,
+    Table,
+    count_of,
+    findings,
+    unpriced_table,
+)
 from billing.studies.start import start_study
 from billing.templatetags.gasbill import dollars
 from tariffs.database import among
@@ -194,7 +202,7 @@ def best_rate_report(study: Study) -> Report:
     note = "Each account's last 12 months at today's rates, before sales tax and other services."
     unpriced = unpriced_table(study)
     return Report(
-        f"Of {counted(compared, 'account')}, {savers:,} would save {dollars(saving)} a year "
+        f"Of {count_of(compared, 'account')}, {savers:,} would save {dollars(saving)} a year "
         "on another rate."
         + f" Left out, with less than a year of use: {too_new:,}."
         * bool(too_new),

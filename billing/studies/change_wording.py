@@ -74,7 +74,7 @@ def _rows(old: Side, new: Side, parts: Parts) -> Iterator[tuple[str, str, Decima
     )
     yield *_daily_use(old, new), parts.daily_use
     costs = [
-        sum((v for n, v in side.gas_costs.items() if n in old.gas_costs), ZERO)
+        sum((v for n, v in side.gas_costs.items() if n in old.tariff.factors), ZERO)
         for side in (new, old)
     ]
     yield (

@@ -20,7 +20,7 @@ from billing.studies.report import (
     Column,
     Report,
     Table,
-    counted,
+    count_of,
     findings,
     percent_of,
     unpriced_table,
@@ -56,7 +56,7 @@ def impact_report(study: Study) -> Report:
     )
     bills, bands, unpriced = int(tally["bills"][()]), _bands(accounts), unpriced_table(study)
     headline = (
-        f"{counted(bills, 'bill')} came to {dollars(current)}, and would come to "
+        f"{count_of(bills, 'bill')} came to {dollars(current)}, and would come to "
         f"{dollars(proposed)}: "
         f"a change of {dollars(change)}{f', or {PERCENT.shown(percent)}' * (percent is not None)}. "
         "Accounts paying more: {:,}. Less: {:,}. The same: {:,}.".format(*counts.values())

@@ -22,7 +22,7 @@ from billing.studies.report import (
     Column,
     Report,
     Table,
-    counted,
+    count_of,
     findings,
     unpriced_table,
 )
@@ -49,7 +49,9 @@ def start_parallel_run(
     totals = OldTotal.objects.filter(source_import=job.record)
     months = list(totals.dates("month", "month"))
     if not months:
-        raise Refused(f"{job.record.file_name}: there are no rows below the header")
+        raise Refused(f"{job.record.file_name}: there are no good rows below the header")
+    first = [f"{problem}." for problem in job.problems.in_order()[:3]]
+    skipped = [f"Rows skipped: {job.record.rejected:,}.", *first] * bool(first)
     utilities = Account.objects.filter(number__in=totals.values("account")).values_list(
         "utility", flat=True
     )
@@ -63,7 +65,8 @@ def start_parallel_run(
         by=by,
         source_import=job.record.pk,
         months=[month.isoformat() for month in months],
-        warnings=job.warnings,
+        skipped=job.record.rejected,
+        warnings=job.warnings + skipped,
     )
     unknown = totals.filter(~Exists(Account.objects.filter(number=OuterRef("account"))))
     sums = unknown.values_list("account", "month").annotate(Sum("amount"))
@@ -131,7 +134,7 @@ def compare_totals(ids: Sequence[int], study: Study) -> Found:
             notes += _clues(amount, mine, [line for bill in mine for line in lines[bill.pk]])
         if rows > 1 or len(mine) > 1:
             notes.append(
-                f"The month has {counted(rows, 'old row')} and {counted(len(mine), 'bill')} "
+                f"The month has {count_of(rows, 'old row')} and {count_of(len(mine), 'bill')} "
                 "of ours, added up."
             )
         found.rows.append(
@@ -182,13 +185,13 @@ def parallel_report(study: Study) -> Report:
     totals = counts[MATCHED] + counts[DIFFERENT] + counts[ONLY_OLD]
     headline = (
         f"Matching to the cent: {counts[MATCHED]:,} of the old system's "
-        f"{counted(totals, 'total')}. "
+        f"{count_of(totals, 'total')}. "
         f"Different: {counts[DIFFERENT]:,}{f', by {dollars(change)} in all' * bool(change)}. "
         f"Billed only there: {counts[ONLY_OLD]:,}. Only here: {counts[ONLY_OURS]:,}."
     )
     return Report(
         " ".join([headline, *study.options["warnings"]]),
-        {**counts, "change": change},
+        {**counts, "change": change, "skipped": study.options["skipped"]},
         [
             ranked(
                 "differences", DIFFERENT, "Different, largest first", BILL, old, ours, CHANGE, note

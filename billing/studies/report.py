@@ -107,5 +107,5 @@ def percent_of(change: Decimal, base: Decimal) -> Decimal | None:
     return cents(change * HUNDRED / base) if base > 0 else None
 
 
-def counted(count: int | Decimal, thing: str) -> str:
+def count_of(count: int | Decimal, thing: str) -> str:
     return f"{count:,} {thing}{'s' * (count != 1)}"

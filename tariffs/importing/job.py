@@ -2,7 +2,7 @@
 
 import hashlib
 import io
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from typing import IO, Any, ClassVar
@@ -14,12 +14,11 @@ from tariffs.errors import Refused, quoted
 from tariffs.importing import limits
 from tariffs.importing.columns import Column
 from tariffs.importing.export import write_csv
-from tariffs.importing.options import READING_OPTIONS, Options
+from tariffs.importing.options import TABLE_OPTIONS, Options
 from tariffs.importing.problems import BadRows, Problems, TooManyProblems
 from tariffs.importing.table import Row, Table
 from tariffs.models import Correction, ImportRecord
-
-Report = Callable[[int, int], None]
+from tariffs.progress import OnProgress, unreported
 
 
 class Importer:
@@ -40,7 +39,7 @@ class Importer:
 
     @classmethod
     def option_names(cls) -> tuple[str, ...]:
-        of_tables = ("skip_bad_rows", *READING_OPTIONS) if cls.columns else ()
+        of_tables = TABLE_OPTIONS if cls.columns else ()
         return ("dry_run", *of_tables, *cls.own_options)
 
     def load(self, rows: Iterable[Row]) -> None:
@@ -63,7 +62,7 @@ class Importer:
             * self.options.dry_run
         )
 
-    def run(self, file: IO[bytes], name: str, report: Report = lambda done, total: None) -> None:
+    def run(self, file: IO[bytes], name: str, report: OnProgress = unreported) -> None:
         """Raises Refused, having stored nothing, unless every row is good or may be skipped."""
         record = self.record
         record.file_name = name = "".join(c if c.isprintable() else "?" for c in name)
@@ -90,7 +89,7 @@ class Importer:
         write_csv(out := io.StringIO(), [names, *([row.get(n) for n in names] for row in rows)])
         self.run(io.BytesIO(out.getvalue().encode(errors="replace")), name)
 
-    def read(self, file: IO[bytes], report: Report) -> None:
+    def read(self, file: IO[bytes], report: OnProgress) -> None:
         # An option such as --meter stands in for the column of its name.
         columns = [
             replace(c, required=False) if getattr(self.options, c.name, None) else c

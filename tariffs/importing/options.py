@@ -20,5 +20,5 @@ class Options:
 DATE_ORDERS = ("mdy", "dmy", "ymd")
 DECIMAL_MARKS = ("point", "comma")
 END_DATES = ("inclusive", "exclusive")
-# Those that say how the file is written.
-READING_OPTIONS = ("encoding", "date_order", "decimal")
+# Those that any table takes.
+TABLE_OPTIONS = ("skip_bad_rows", "encoding", "date_order", "decimal")

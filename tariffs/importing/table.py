@@ -3,7 +3,7 @@
 import pickle
 import tempfile
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 from itertools import islice
@@ -19,6 +19,7 @@ from tariffs.importing.numbers import DecimalMark
 from tariffs.importing.options import Options
 from tariffs.importing.problems import Problems
 from tariffs.importing.units import gas_unit
+from tariffs.progress import OnProgress, unreported
 
 T = TypeVar("T")
 _NUMBER_KINDS = ("number", "percent", "money", "count")
@@ -57,7 +58,7 @@ class Table:
         file: IO[bytes],
         columns: Sequence[Column],
         options: Options,
-        report: Callable[[int, int], None] = lambda done, total: None,
+        report: OnProgress = unreported,
     ) -> None:
         source = _open(file, options)
         unit = gas_unit(options.unit) if options.unit else None

@@ -17,6 +17,7 @@ from billing.studies.kinds import study_report
 from config import command
 from config.serving import listen, serve
 from tariffs.errors import Refused
+from tariffs.progress import unreported
 from tariffs.rating.period import add_months
 
 
@@ -48,7 +49,7 @@ class Command(command.Command):
             for month in months:
                 bill_date = min(add_months(month, 1, on_day=3), timezone.localdate())
                 run = start_run(month=month, bill_date=bill_date, by="the demo")
-                workers.wait_for(run, lambda done, total: None)
+                workers.wait_for(run, unreported)
                 result = report_of(run)
                 if result["billed"]:
                     collect(month, timezone.localdate())
@@ -57,7 +58,7 @@ class Command(command.Command):
                     f"  {result['held']:>2} held"
                 )
             for study in start_studies(months, timezone.localdate(), settings.GASBILL_HOME):
-                workers.wait_for(study, lambda done, total: None)
+                workers.wait_for(study, unreported)
                 self._say(f"  {study.get_kind_display()}. {study_report(study).headline}")
 
     def _announce(self, url: str) -> None:

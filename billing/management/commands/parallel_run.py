@@ -6,7 +6,7 @@ from billing.models import Study
 from billing.studies.command import StudyCommand
 from billing.studies.parallel import start_parallel_run
 from tariffs.importing.command import add_import_options, seekable_input
-from tariffs.importing.options import READING_OPTIONS, Options
+from tariffs.importing.options import TABLE_OPTIONS, Options
 
 
 class Command(StudyCommand):
@@ -14,10 +14,10 @@ class Command(StudyCommand):
 
     def add_arguments(self, parser: ArgumentParser) -> None:
         parser.add_argument("file", type=Path, help="the file; - is standard input")
-        add_import_options(parser, READING_OPTIONS)
+        add_import_options(parser, TABLE_OPTIONS)
         super().add_arguments(parser)
 
     def start(self, options: dict[str, Any], **asked: Any) -> Study:
-        stated = Options(**{name: options[name] for name in READING_OPTIONS})
+        stated = Options(**{name: options[name] for name in TABLE_OPTIONS})
         with seekable_input(options["file"]) as file:
             return start_parallel_run(file, str(options["file"]), stated, **asked)

@@ -9,9 +9,9 @@ from tariffs.importing.options import Options
 from tests.helpers import ASKED, finish
 
 
-def parallel(*lines, header="account,month,amount"):
+def parallel(*lines, header="account,month,amount", **options):
     file = io.BytesIO("\n".join([header, *lines]).encode())
-    return finish(start_parallel_run(file, "old.csv", Options(), **ASKED))
+    return finish(start_parallel_run(file, "old.csv", Options(**options), **ASKED))
 
 
 def test_matches_are_counted_and_the_rest_ranked(office):
@@ -53,13 +53,18 @@ def test_a_months_rows_add_up_and_cancelled_bills_do_not_count(owing):
     assert "amount due" in result["differences"][0][-1]
 
 
+def test_a_total_row_can_be_skipped(owing):
+    result = parallel("A,2025-01,100", "Total,,100", skip_bad_rows=True)
+    assert (result["matched"], result["skipped"]) == ("1", "1")
+
+
 @pytest.mark.parametrize(
     ("lines", "cause"),
     [
         (["A,2025-01,100", "A,2025-02,"], "row 3, column amount"),
         (["A,2025-13,100"], "row 2, column month"),
         (["A,2025-01,1.0051"], "whole number of cents"),
-        ([], "no rows"),
+        ([], "no good rows"),
     ],
 )
 def test_a_bad_file_is_refused_whole(owing, lines, cause):

@@ -4,6 +4,7 @@ import io
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
 
+from billing.api.tokens import create_token
 from billing.models import BillingRun, Finding, Study
 from billing.runs.status import month_status
 from tariffs import sheet
@@ -37,7 +38,11 @@ def test_a_drafts_impact_from_its_page_to_a_csv(owing, staff):
     assert rows == ["account,current,proposed,change,percent", "A,150.00,180.00,30.00,20.00"]
 
     assert month_status(month("2025-02"))["preview"] is None
-    assert "3 of February" not in client.get(reverse("admin:billing_billingrun_changelist")).text
+    assert (
+        client.get(reverse("admin:billing_billingrun_changelist")).context["cl"].result_count == 2
+    )
+    token = {"Authorization": f"Token {create_token(username='erp', account_number=None)}"}
+    assert len(client.get("/api/v1/runs/", headers=token).json()["results"]) == 2
     submit(client, study, "delete", post="yes")
     assert (Finding.objects.count(), BillingRun.objects.count()) == (0, 2)
 
