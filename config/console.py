@@ -1,5 +1,6 @@
 """The `gasbill` command: Django's management commands, with the servers they need."""
 
+import gc
 import io
 import os
 import signal
@@ -43,7 +44,11 @@ def main() -> None:
 
 
 def _run(arguments: list[str]) -> None:
+    # Nothing that is loaded here is garbage, and looking for some takes a sixth of the start.
+    gc.disable()
     django.setup()
+    gc.freeze()
+    gc.enable()
     argv = ["gasbill", *arguments]
     name = arguments[0] if arguments else "help"
     if name in {"help", "--help", "-h", "version", "--version"}:

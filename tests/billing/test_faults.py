@@ -26,6 +26,8 @@ from tariffs.admin.base import admin_url
 from tariffs.database import query
 from tests.helpers import Gasbill, account_row, as_csv
 
+pytestmark = pytest.mark.slow
+
 # Three chunks, so that one is still queued while two workers are busy.
 ACCOUNTS = 150
 RUN = "run_billing", "--month", "2025-01", "--date", "2025-02-03", "--json"

@@ -32,6 +32,7 @@ def rows_of(backup):
         return rows, manifest["data_key"]
 
 
+@pytest.mark.slow
 def test_a_backup_moves_to_a_new_home_whole_or_not_at_all(gasbill, committing, tmp_path):
     committing.tariff(LATE)
     committing.open(name='Zoë "\\N" 李')
@@ -65,6 +66,7 @@ def test_a_backup_moves_to_a_new_home_whole_or_not_at_all(gasbill, committing, t
     new("check_books")
 
 
+@pytest.mark.slow
 def test_a_backup_from_an_earlier_schema_is_upgraded(gasbill, committing, tmp_path):
     committing.open(name="Ann Lee")
     committing.monthly([90, 40])
@@ -138,6 +140,7 @@ def test_logs_hold_no_personal_data(logger, message, arguments):
     assert ("for 7" in line["message"]) == logger.startswith("billing")
 
 
+@pytest.mark.slow
 def test_the_benchmark_bills_every_account_in_a_scratch_database(gasbill, committing):
     result = gasbill.json("benchmark", "--accounts", "403", "--history", "1", "--json")
     assert result["bills"] == 403

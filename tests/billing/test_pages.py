@@ -46,7 +46,7 @@ def test_every_admin_page_opens_on_the_demos_data_in_a_fixed_number_of_queries(
         name = f"admin:{model._meta.app_label}_{model._meta.model_name}"
         urls = [reverse(f"{name}_changelist"), reverse(f"{name}_changelist") + "?q=01"]
         urls += [reverse(f"admin:{a.action_name}") for a in page._get_base_actions_list()]
-        if row := model.objects.last():
+        if row := page.get_queryset(None).last():
             urls.append(admin_url(row))
             actions = page._get_base_actions_detail()
             urls += [reverse(f"admin:{a.action_name}", args=[row.pk]) for a in actions]
