@@ -103,7 +103,7 @@ def queries(client, url, **options):
 def audit_differences():
     ids = list(Account.objects.values_list("pk", flat=True))
     with transaction.atomic():
-        return audit_records(ids, Study(first_month=date.min, month=date.max)).rows
+        return audit_records(ids, Study(first_month=date.min, month=day("2199-12-01"))).rows
 
 
 def finish(study):

@@ -1,5 +1,6 @@
 """Issued bills. Nothing in them changes: a wrong one is cancelled and replaced."""
 
+from datetime import date
 from decimal import Decimal
 from typing import Any
 
@@ -19,7 +20,7 @@ from tariffs.database import (
 )
 from tariffs.models import TariffVersion
 from tariffs.rating.lines import Line
-from tariffs.rating.period import Period
+from tariffs.rating.period import DAY, Period, add_months
 
 
 class Bill(models.Model):
@@ -159,3 +160,12 @@ def prefetched_lines() -> "models.Prefetch[Any]":
     """Bills' lines, with what `as_priced` needs."""
     lines = BillLine.objects.select_related("version").defer("version__definition")
     return models.Prefetch("lines", lines)
+
+
+def end_dates(first_month: date, last_month: date) -> tuple[date, date]:
+    """The first and last day on which a bill of those months can end.
+
+    A chunk picks its accounts' bills by this. Asked for a month that was only just billed, the
+    planner would think it empty, and read all of it for every chunk.
+    """
+    return first_month + DAY, add_months(last_month, 1)

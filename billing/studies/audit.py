@@ -11,6 +11,7 @@ from django.db.models import Sum
 
 from accounts.models import Account
 from billing.models import Bill, Study
+from billing.models.bills import end_dates
 from billing.runs.cancel import Rebilling
 from billing.runs.load import Rates
 from billing.runs.pricing import Draft
@@ -97,8 +98,8 @@ def _working(line: Line | StoredLine | None) -> str:
 def audit_today(ids: Sequence[int], study: Study) -> Found:
     """Drafts what a rebill would issue, and stores none of it."""
     found = Found()
-    months = study.first_month, study.month
-    checked = Bill.objects.filter(account__in=ids, in_force=True, month__range=months)
+    ends = end_dates(study.first_month, study.month)
+    checked = Bill.objects.filter(account__in=ids, in_force=True, end__range=ends)
     outcomes = redraft_from(ids, study.first_month, Rebilling(study.bill_date, "An audit", ""))
     for outcome in outcomes:
         account = outcome.facts.number

@@ -12,6 +12,7 @@ from django.db.models import Count, Exists, OuterRef, Sum
 
 from accounts.models import Account
 from billing.models import Bill, BillLine, Hold, OldTotal, Study
+from billing.models.bills import end_dates
 from billing.studies.found import Found, Row, store_rows
 from billing.studies.old_totals import OldTotalImporter
 from billing.studies.report import (
@@ -93,8 +94,8 @@ def compare_totals(ids: Sequence[int], study: Study) -> Found:
         )
     }
     ours: dict[tuple[str, date], list[Bill]] = defaultdict(list)
-    around = add_months(study.first_month, -1), add_months(study.month, 1)
-    bills = Bill.objects.filter(account__in=among(ids), in_force=True, month__range=around)
+    around = end_dates(add_months(study.first_month, -1), add_months(study.month, 1))
+    bills = Bill.objects.filter(account__in=among(ids), in_force=True, end__range=around)
     for bill in bills.defer("record").order_by("start"):
         ours[numbers[bill.account_id], bill.month].append(bill)
     holds = Hold.objects.filter(account__in=among(ids), cleared_at=None)

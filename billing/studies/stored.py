@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from billing.metering.facts import Past
 from billing.metering.history import apply_true_up
 from billing.models import Bill, Study
+from billing.models.bills import end_dates
 from billing.runs.true_up import give_back
 from tariffs.database import array, query
 from tariffs.rating.engine import Pricer
@@ -51,10 +52,10 @@ def load_bills(ids: Sequence[int], study: Study, *, cancelled_too: bool) -> list
                b.late_charge, (SELECT late_charge FROM billing_bill WHERE id = b.replaces_id),
                b.record
         FROM accounts_account a JOIN billing_bill b ON b.account_id = a.id
-        WHERE a.id = ANY(%s) AND b.month BETWEEN %s AND %s AND (b.in_force OR %s)
+        WHERE a.id = ANY(%s) AND b."end" BETWEEN %s AND %s AND (b.in_force OR %s)
         ORDER BY a.id, b.start, b.sequence
         """,
-        [array(ids), study.first_month, study.month, cancelled_too],
+        [array(ids), *end_dates(study.first_month, study.month), cancelled_too],
     )
     bills = {row[0]: StoredBill(*(*row[:-1], json.loads(row[-1]))) for row in rows}
     for row in query(
