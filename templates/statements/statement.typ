@@ -101,6 +101,7 @@
       heading(level: 2, "Return this part with your payment")
       grid(
         columns: (1fr, 1fr, auto),
+        align: top,
         gutter: 1.5em,
         [#strong(s.name) \ Account #s.account \ Bill #s.number],
         [Pay to #strong(s.utility) \ #s.remit_to],
