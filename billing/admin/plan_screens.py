@@ -4,6 +4,7 @@ from typing import Any
 
 from django import forms
 from django.utils import timezone
+from django.views.decorators.debug import sensitive_variables
 
 from billing.autopay.forms import BankDetails
 from billing.autopay.mandates import end_mandate
@@ -86,6 +87,7 @@ class StartAutopay(Screen, BankDetails):
     def prepare(self) -> None:
         self.initial["holder"] = self.subject.customer.name[:100]
 
+    @sensitive_variables()
     def perform(self, **values: Any) -> str:
         mandate = self.start(
             account=self.subject, entered_by=self.by, signed_on=values["signed_on"]

@@ -80,6 +80,8 @@ def _differences(bill: StoredBill, priced: Priced) -> Iterator[str]:
             yield f"{(was or now).label} is {_working(was)}, but prices at {_working(now)}."
     if bill.total != priced.total:
         yield f"The total is {dollars(bill.total)}, but prices at {dollars(priced.total)}."
+    if bill.relief and bill.total != (limit := Decimal(bill.record["replaces"]["total"])):
+        yield f"The total is {dollars(bill.total)}, but was to be held at {dollars(limit)}."
     if bill.late_charge != priced.late_charge:
         was, now = dollars(bill.late_charge), dollars(priced.late_charge)
         yield f"The late charge is {was}, but prices at {now}."

@@ -43,6 +43,11 @@ class StoredBill:
     record: dict[str, Any]
     lines: list[StoredLine] = field(default_factory=list)
 
+    @property
+    def relief(self) -> StoredLine | None:
+        """The line by which the back-billing limit held a replacement to the old bill's total."""
+        return next((line for line in self.lines[-1:] if line.code == BACK_BILLING_LIMIT), None)
+
 
 def load_bills(ids: Sequence[int], study: Study, *, cancelled_too: bool) -> list[StoredBill]:
     """The accounts' bills in the study's months, by account and then oldest first."""
@@ -73,8 +78,8 @@ def price_again(bill: StoredBill, pricer: Pricer) -> Priced:
     if bill.ccf and bill.ccf < 0:
         key = bill.record["request"]["tariff"]
         priced = give_back(_history_before(bill), key, pricer, -bill.ccf, None).added_to(priced)
-    if bill.replaced_late_charge is not None and bill.lines[-1].code == BACK_BILLING_LIMIT:
-        relief = lump_sum(BACK_BILLING_LIMIT, bill.lines[-1].label, bill.lines[-1].amount, None, "")
+    if bill.replaced_late_charge is not None and (line := bill.relief):
+        relief = lump_sum(BACK_BILLING_LIMIT, line.label, line.amount, None, "")
         late_charge = min(priced.late_charge, bill.replaced_late_charge)
         priced = replace(priced, lines=(*priced.lines, relief), late_charge=late_charge)
     return priced

@@ -8,7 +8,8 @@ from billing.studies import stored
 from billing.studies.audit import start_audit
 from tariffs.database import query
 from tariffs.errors import Refused
-from tests.helpers import ASKED, as_csv, finish, month
+from tariffs.models import Utility
+from tests.helpers import ASKED, FLAT, as_csv, finish, month
 
 
 def tamper(table, change):
@@ -48,6 +49,26 @@ def test_it_catches_a_changed_bill(owing, change, found):
     ((bill, *_, difference),) = audit()["differences"]
     assert bill == "A-0002"
     assert found in difference
+
+
+def test_it_catches_the_wrong_relief_under_a_back_billing_limit(owing):
+    Utility.objects.update(back_billing_months=1)
+    owing.read("2025-03-01", 150, replace=True)
+    owing.rebill("2025-02")
+    assert owing.totals() == ["100.00", "50.00"]  # 10 + 60, less relief of 20
+    tamper("billing_billline", "rate = -15, amount = -15 WHERE code = 'back_billing_limit'")
+    tamper("billing_bill", "total = 55 WHERE sequence = 3")
+    ((*_, difference),) = audit()["differences"]
+    assert difference == "The total is $55.00, but was to be held at $50.00."
+
+
+def test_a_replacement_with_no_lines_is_audited(office):
+    office.tariff(FLAT.replace("amount: 10", "amount: 0"))
+    office.open()
+    office.monthly([0])
+    office.run("2025-01")
+    office.rebill("2025-01")
+    assert audit().items() >= {"checked": "2", "different": "0"}.items()
 
 
 def test_a_changed_read_needs_a_rebill_and_the_audit_issues_none(owing):
