@@ -143,11 +143,7 @@ def clauses(version: Version, tariff_unit: str) -> list[Clause]:
         "year or more": rules.min_annual_usage,
     }
     sheet = [Clause("Application", text) for text, stated in applies.items() if stated]
-    # Charges for different seasons or options can share a code.
-    labels = {
-        code: " or ".join(dict.fromkeys(c.label for c in version.charges if c.code == code))
-        for code in {charge.code for charge in version.charges}
-    }
+    labels = version.labels(" or ")
     for n, charge in enumerate(version.charges):
         for row in _charge(charge, labels, unit):
             clause = Clause(_heading(charge), *row)

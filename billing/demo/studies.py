@@ -66,13 +66,11 @@ def _old_totals(month: date) -> Iterator[tuple[str, str, Decimal]]:
     """Ours, but for a few that round otherwise, leave the last line off, or are missing."""
     bills = Bill.objects.filter(month=month, in_force=True).select_related("account")
     for n, bill in enumerate(bills.order_by("number"), 1):
-        slip = (
-            Decimal("0.01")
-            if n % 60 == 0
-            else list(bill.lines.all())[-1].amount
-            if n % 140 == 0
-            else 0
-        )
+        total = bill.total
+        if n % 60 == 0:
+            total -= Decimal("0.01")
+        elif n % 140 == 0:
+            total -= bill.lines.latest("position").amount
         if n != 100:
-            yield bill.account.number, f"{month:%Y-%m}", bill.total - slip
+            yield bill.account.number, f"{month:%Y-%m}", total
     yield "0199998", f"{month:%Y-%m}", Decimal("31.40")

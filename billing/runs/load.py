@@ -80,7 +80,7 @@ def load_accounts(
     ]
     chunk = [array(accounts), array(since)]
     reviewed = _add_meters(accounts, chunk)
-    _add_gas_days(accounts, chunk)
+    add_gas_days(accounts, since)
     earliest = {
         id_: add_months(day, -history_months) for id_, day in zip(accounts, since, strict=True)
     }
@@ -176,11 +176,12 @@ def _add_meters(accounts: Accounts, chunk: Sequence[object]) -> set[int]:
     return reviewed
 
 
-def _add_gas_days(accounts: Accounts, chunk: Sequence[object]) -> None:
+def add_gas_days(accounts: Accounts, since: Sequence[date]) -> None:
+    """`since` has a first day for each account, in order."""
     for account, *flows in query(
         f"SELECT chunk.id, date, used, delivered, withdrawn, injected FROM {_CHUNK} "
         "JOIN accounts_gasday ON account_id = chunk.id AND date >= since",
-        chunk,
+        [array(accounts), array(since)],
     ):
         accounts[account].gas_days[flows[0]] = DayFlow(*flows)
 

@@ -73,9 +73,8 @@ def rebill_changed(ids: Sequence[int], run: BillingRun) -> list[Outcome]:
 def redraft_from(ids: Sequence[int], month: date, how: Rebilling) -> list[Replaced]:
     """Drafts a replacement for each of the accounts' bills, from that month on, that changes."""
     lock_accounts(ids)
-    starts = _first_days(
-        Bill.objects.filter(account__in=ids, end__gt=month)
-    )  # Not by month: see end_dates.
+    # Not by month: see end_dates.
+    starts = _first_days(Bill.objects.filter(account__in=ids, end__gt=month))
     return _redraft(starts, how, forced=())
 
 

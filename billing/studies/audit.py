@@ -7,8 +7,6 @@ from functools import partial
 from itertools import zip_longest
 from typing import Any
 
-from django.db.models import Sum
-
 from accounts.models import Account
 from billing.models import Bill, Study
 from billing.models.bills import end_dates
@@ -27,6 +25,7 @@ from billing.studies.report import (
     Table,
     count_of,
     findings,
+    total_of,
     unpriced_table,
 )
 from billing.studies.start import start_study
@@ -35,7 +34,7 @@ from billing.templatetags.gasbill import dollars, grouped, quantity
 from tariffs.errors import Refused
 from tariffs.rating.engine import price
 from tariffs.rating.lines import Line, Priced
-from tariffs.rating.numbers import ZERO, cents
+from tariffs.rating.numbers import ZERO
 from tariffs.rating.tariff import THERM_FACTOR
 
 DIFFERENT = "different"
@@ -146,7 +145,7 @@ def _factors(record: dict[str, Any]) -> dict[str, str]:
 def audit_report(study: Study) -> Report:
     rows = findings(study, DIFFERENT).order_by("account", "month", "pk")
     checked, different = int(tally_of(study)["checked"][()]), rows.count()
-    change = cents(rows.aggregate(total=Sum("change"))["total"] or ZERO)
+    change = total_of(rows, "change")
     if study.kind == Study.Kind.AUDIT:
         title = "Bills that differ"
         headline = (

@@ -7,12 +7,11 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from django.db import transaction
-from django.db.models import Sum
 
-from accounts.models import Account, GasDay
+from accounts.models import Account
 from billing.metering.facts import AccountFacts, Past
 from billing.models import Study
-from billing.runs.load import HISTORY_MONTHS, Rates, load_accounts
+from billing.runs.load import HISTORY_MONTHS, Rates, add_gas_days, load_accounts
 from billing.runs.pricing import in_unit
 from billing.studies.choices import Choice, Situation, choices, load_situations
 from billing.studies.found import UNPRICED, Found, Row, tally_of
@@ -24,14 +23,14 @@ from billing.studies.report import (
     Table,
     count_of,
     findings,
+    total_of,
     unpriced_table,
 )
 from billing.studies.start import start_study
 from billing.templatetags.gasbill import dollars
-from tariffs.database import among
 from tariffs.errors import Refused
-from tariffs.rating.determinants import DayFlow, Determinants
-from tariffs.rating.numbers import ZERO, cents
+from tariffs.rating.determinants import Determinants
+from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import DAY, Period, add_months
 
 SAVES = "saves"
@@ -88,43 +87,32 @@ def start_best_rate(*, today: date, by: str) -> Study:
 def compare_rates(ids: Sequence[int], today: date) -> list[Comparison]:
     """For those of the accounts that are in service. Every rate is at today's version."""
     rates = Rates()
-    accounts = load_accounts(ids, rates, history_months=HISTORY_MONTHS + 12)
+    loaded = load_accounts(ids, rates, history_months=HISTORY_MONTHS + 12)
+    years = [_last_year(facts.history) for facts in loaded]
+    since = [year[0].period.start if year else date.max for year in years]
+    add_gas_days({facts.id: facts for facts in loaded}, since)
     situations = load_situations(ids, today)
-    years = {facts.id: _last_year(facts.history) for facts in accounts}
-    since = min((year[0].period.start for year in years.values() if year), default=today)
-    by_id = {facts.id: facts for facts in accounts}
-    for account, *flows in GasDay.objects.filter(
-        account__in=among(ids), date__gte=since
-    ).values_list("account", *DayFlow.__slots__):
-        by_id[account].gas_days[flows[0]] = DayFlow(*flows)
-    on_offer = [
-        replace(each, rules=each.rules.always_on(each.rules.nearest_version(today)))
-        for each in rates.catalog.by_id.values()
-    ]
-    started = {
-        each.id
-        for each in rates.catalog.by_id.values()
-        if (each.rules.versions[0].effective or today) <= today
-    }
+    tariffs = rates.catalog.by_id.values()
+    todays = [replace(t, rules=t.rules.always_on(t.rules.nearest_version(today))) for t in tariffs]
+    started = {t.id for t in tariffs if (t.rules.versions[0].effective or today) <= today}
 
-    comparisons = []
-    for facts in accounts:
-        if situation := situations.get(facts.id):
-            comparisons.append(comparison := Comparison(facts.number))
-            if year := years[facts.id]:
-                facts.history = _with_a_year_before(facts.history, year)
-                comparison.months = Period(year[0].period.start, year[-1].period.end)
-                tariffs = [
-                    t
-                    for t in on_offer
-                    if t.utility == facts.utility
-                    and (t.id in started or t.id == situation.tariff_id)
-                ]
-                comparison.offers = [
-                    _offer(facts, year, situation, choice, rates)
-                    for choice in choices(situation, tariffs, has_gas_days=bool(facts.gas_days))
-                ]
-    return comparisons
+    def compare(facts: AccountFacts, year: list[Past], situation: Situation) -> Comparison:
+        if not year:
+            return Comparison(facts.number)
+        facts.history = _with_a_year_before(facts.history, year)
+        open_to_it = started | {situation.tariff_id}
+        on_offer = [t for t in todays if t.utility == facts.utility and t.id in open_to_it]
+        offers = [
+            _offer(facts, year, situation, choice, rates)
+            for choice in choices(situation, on_offer, has_gas_days=bool(facts.gas_days))
+        ]
+        return Comparison(facts.number, Period(year[0].period.start, year[-1].period.end), offers)
+
+    return [
+        compare(facts, year, situations[facts.id])
+        for facts, year in zip(loaded, years, strict=True)
+        if facts.id in situations
+    ]
 
 
 def _last_year(history: Sequence[Past]) -> list[Past]:
@@ -193,7 +181,7 @@ def find_savings(ids: Sequence[int], study: Study) -> Found:
 def best_rate_report(study: Study) -> Report:
     tally, rows = tally_of(study), findings(study, SAVES).order_by("-size", "account")
     compared, too_new, savers = int(tally["compared"][()]), int(tally["too_new"][()]), rows.count()
-    saving = cents(rows.aggregate(total=Sum("size"))["total"] or ZERO)
+    saving = total_of(rows, "size")
     amounts = (
         Column("own_rate", "money", "before"),
         Column("best_rate", "money", "after"),

@@ -4,6 +4,7 @@ import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
+from functools import cache, partial
 from typing import Any
 
 from django.db.models import QuerySet
@@ -26,12 +27,12 @@ def why_it_changed(bill: Bill, others: QuerySet[Bill], catalog: Catalog) -> list
         ("the bill before", latest.filter(end=bill.start).first()),
         ("a year ago", latest.filter(month=add_months(bill.month, -12)).first()),
     )
-    tables = []
+    tables, side = [], cache(partial(side_of, catalog=catalog))
     for name, other in earlier:
         if other is None:
             continue
         try:
-            old, new = side_of(other, catalog), side_of(bill, catalog)
+            old, new = side(other), side(bill)
             rows = list(_rows(old, new, split_change(old, new)))
         except Refused:
             # The statement must still open. An audit names the bill that cannot be priced.

@@ -113,10 +113,7 @@ def impact_report(study: Study) -> Report:
 def _by_charge(tally: dict[str, Tally], *tariffs: Tariff) -> Iterator[list[Any]]:
     labels: dict[str, str] = {}
     for version in (version for tariff in tariffs for version in tariff.versions):
-        for code in dict.fromkeys(charge.code for charge in version.charges):
-            labels[code] = " / ".join(
-                dict.fromkeys(c.label for c in version.charges if c.code == code)
-            )
+        labels |= version.labels(" / ")
     labels[BACK_BILLING_LIMIT] = "Back-billing limit"
     sides = tally["current"], tally["proposed"]
     billed = {code for side in sides for (code,) in side}
@@ -177,12 +174,8 @@ def _bands(accounts: QuerySet[Any]) -> list[tuple[str, int]]:
 
     def label(band: int) -> str:
         start, end = (grouped(Decimal(edge * step) / 10) for edge in (band, band + 1))
-        return (
-            f"Under {end}%"
-            if band < first
-            else f"{start}% up"
-            if band > last
-            else f"{start} to {end}%"
-        )
+        if band < first:
+            return f"Under {end}%"
+        return f"{start}% up" if band > last else f"{start} to {end}%"
 
     return [(label(band), n) for band, n in bands.items() if n or first <= band <= last]

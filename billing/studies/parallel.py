@@ -25,6 +25,7 @@ from billing.studies.report import (
     Table,
     count_of,
     findings,
+    total_of,
     unpriced_table,
 )
 from billing.studies.start import start_study
@@ -33,7 +34,7 @@ from tariffs.database import among, query
 from tariffs.errors import Refused
 from tariffs.importing.options import Options
 from tariffs.importing.table import batched
-from tariffs.rating.numbers import ZERO, cents
+from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import add_months
 
 MATCHED, DIFFERENT, ONLY_OLD, ONLY_OURS = "matched", "different", "only_old", "only_ours"
@@ -171,7 +172,7 @@ def _clues(amount: Decimal, bills: Sequence[Bill], lines: Sequence[Sequence[Any]
 def parallel_report(study: Study) -> Report:
     counts = dict.fromkeys((MATCHED, DIFFERENT, ONLY_OLD, ONLY_OURS), 0)
     counts |= study.findings.filter(outcome__in=counts).values_list("outcome").annotate(Count("pk"))
-    change = cents(findings(study, DIFFERENT).aggregate(total=Sum("change"))["total"] or ZERO)
+    change = total_of(findings(study, DIFFERENT), "change")
     old, ours, note = (
         Column("old", "money", "before"),
         Column("ours", "money", "after"),

@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any, Literal, NamedTuple
 
-from django.db.models import Case, DecimalField, F, QuerySet, When
+from django.db.models import Case, DecimalField, F, QuerySet, Sum, When
 from django.db.models.functions import Abs, Coalesce, Round
 
 from billing.models import Study
@@ -84,10 +84,10 @@ class Report:
     chart: dict[str, Any] | None = None
 
 
-def findings(study: Study, *outcomes: str) -> QuerySet[Any]:
+def findings(study: Study, outcome: str) -> QuerySet[Any]:
     """With `change`, its `size` and its `percent`. A missing amount counts as none in `size`."""
     change = F("after") - F("before")
-    return study.findings.filter(outcome__in=outcomes).annotate(
+    return study.findings.filter(outcome=outcome).annotate(
         change=change,
         size=Abs(Coalesce("after", ZERO) - Coalesce("before", ZERO)),
         percent=Case(
@@ -95,6 +95,10 @@ def findings(study: Study, *outcomes: str) -> QuerySet[Any]:
             output_field=DecimalField(max_digits=30, decimal_places=2),
         ),
     )
+
+
+def total_of(rows: QuerySet[Any], amount: str) -> Decimal:
+    return cents(rows.aggregate(total=Sum(amount))["total"] or ZERO)
 
 
 def unpriced_table(study: Study) -> Table:

@@ -129,6 +129,13 @@ class Version(Strict):
     def name(self) -> str:
         return version_name(self.effective)
 
+    def labels(self, between: str) -> dict[str, str]:
+        """By code. Charges for different seasons or options can share one."""
+        return {
+            code: between.join(dict.fromkeys(c.label for c in self.charges if c.code == code))
+            for code in dict.fromkeys(charge.code for charge in self.charges)
+        }
+
     @cached_property
     def _imbalance_charges(self) -> list[Volume]:
         volumes = (c for c in self.charges if isinstance(c, Volume))
