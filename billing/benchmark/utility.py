@@ -2,30 +2,20 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
-from typing import Any
-
-from django.apps import apps
-from django.db import connection, models, transaction
 
 from accounts.models import Account
+from billing.benchmark.copies import multiply
 from billing.demo.invent import DemoFiles, Kind
 from billing.demo.money import import_rows
-from billing.models import Bill, BillingRun, Chunk, Posting
+from billing.models import Bill, BillingRun, Chunk
 from billing.payments.late import assess_late_charges
 from billing.runs.chunk import bill_chunk
-from tariffs.database import foreign_keys_checked_afterwards, query
+from tariffs.database import query
 from tariffs.progress import OnProgress
 from tariffs.rating.period import DAY, add_months
 
 BLOCK = 200
 PAYMENT_COLUMNS = ("account", "date", "amount", "reference")
-# Those whose ids move with each copy, parents first.
-_COPIED = (
-    *("accounts.Customer", "accounts.Premise", "accounts.Account", "accounts.Meter"),
-    *("accounts.Installation", "accounts.Contract", "accounts.ContractTerms"),
-    *("accounts.Read", "accounts.UsagePeriod"),
-    *("billing.Bill", "billing.BillLine", "billing.Posting", "billing.LedgerEntry"),
-)
 
 
 def build(accounts: int, months: Sequence[date], billed: int, report: OnProgress) -> None:
@@ -34,7 +24,7 @@ def build(accounts: int, months: Sequence[date], billed: int, report: OnProgress
     blocks, rest = divmod(accounts, BLOCK)
     if blocks:
         _add(BLOCK, "B", months, billed)
-        _copy(blocks - 1, report)
+        multiply(blocks - 1, report)
     if rest:
         _add(rest, "R", months, billed)
     query("VACUUM ANALYZE")
@@ -69,53 +59,3 @@ def payments_of(month: date, prefix: str = "") -> Iterator[tuple[object, ...]]:
     )
     for id_, account, due, owed, total, number in rows.iterator(10_000):
         yield account, due + DAY * (id_ % 20 == 0), owed + total, number
-
-
-@transaction.atomic
-def _copy(copies: int, report: OnProgress) -> None:
-    copied = [apps.get_model(name) for name in _COPIED]
-    strides = {
-        model: query("SELECT coalesce(pg_sequence_last_value(%s), 0)", [_sequence(model)])[0][0]
-        for model in copied
-        if _sequence(model)
-    }
-    for done, model in enumerate(copied):
-        report(done, len(copied))
-        table, fields = model._meta.db_table, model._meta.concrete_fields
-        names = ", ".join(connection.ops.quote_name(str(field.column)) for field in fields)
-        values = ", ".join(_value(field, strides) for field in fields)
-        # One statement for each month's rows, so that they lie on disk as real months would.
-        when = {
-            "billing_bill": "t.month",
-            "billing_billline": "(SELECT month FROM billing_bill WHERE id = t.bill_id)",
-            "billing_ledgerentry": "date_trunc('month', t.posted_on)",
-            "billing_posting": "date_trunc('month', t.date)",
-            "accounts_read": "date_trunc('month', t.date)",
-        }.get(table, "0")
-        query(f"CREATE TEMPORARY TABLE block AS SELECT *, {when} AS turn FROM {table} t")
-        with foreign_keys_checked_afterwards([table]):
-            for (turn,) in query("SELECT DISTINCT turn FROM block ORDER BY 1"):
-                query(
-                    f"INSERT INTO {table} ({names}) SELECT copied.* FROM generate_series(1, %s) k, "
-                    f"LATERAL (SELECT {values} FROM block t WHERE turn = %s OFFSET 0) copied",
-                    [copies, turn],
-                )
-        query("DROP TABLE block")
-        if strides.get(model):
-            query("SELECT setval(%s, %s)", [_sequence(model), strides[model] * (copies + 1)])
-
-
-def _sequence(model: type[models.Model]) -> str | None:
-    if not model._meta.auto_field:
-        return None
-    return query("SELECT pg_get_serial_sequence(%s, 'id')", [model._meta.db_table])[0][0]
-
-
-def _value(field: Any, strides: dict[Any, int]) -> str:
-    column = f"t.{connection.ops.quote_name(field.column)}"
-    if field.name in ("number", "reference", "paid_to"):
-        return f"coalesce(lpad(k::text, 5, '0') || nullif({column}, ''), '')"
-    if field.name == "journal" or (field.primary_key and field.model is Posting):
-        return f"{column} + k * {strides[apps.get_model('billing.LedgerEntry')]}::bigint"
-    owner = field.model if field.primary_key else field.related_model
-    return f"{column} + k * {strides[owner]}::bigint" if owner in strides else column
