@@ -1,6 +1,6 @@
 """Every kind of import, for the admin's upload page and the API."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import IO, Any
 
 from django import forms
@@ -64,6 +64,13 @@ def _choice(values: Sequence[str], help_text: str) -> forms.ChoiceField:
     return forms.ChoiceField(choices=options, required=False, help_text=help_text)
 
 
+def uploaded(values: Mapping[str, Any]) -> tuple[IO[bytes], str, Options]:
+    """The file of a valid form, its name, and the options that were filled in."""
+    stated = {name: value for name, value in values.items() if value and name != "file"}
+    upload = values["file"]
+    return getattr(upload.file, "file", upload.file), upload.name, Options(**stated)
+
+
 class UploadForm(forms.Form):
     """A file, with the options that its kind of import takes."""
 
@@ -95,10 +102,7 @@ class UploadForm(forms.Form):
             self.add_error(None, f"{quoted(name)} is not an option of this import.")
 
     def run(self, *, by: str) -> Importer:
-        stated = {
-            name: value for name, value in self.cleaned_data.items() if value and name != "file"
-        }
-        job = self.importer(Options(**stated), by=by)
-        upload = self.cleaned_data["file"]
-        job.run(getattr(upload.file, "file", upload.file), upload.name)
+        file, name, options = uploaded(self.cleaned_data)
+        job = self.importer(options, by=by)
+        job.run(file, name)
         return job

@@ -6,7 +6,7 @@ from typing import Any
 from django import forms
 from django.utils import timezone
 
-from billing.imports import UploadForm
+from billing.imports import UploadForm, uploaded
 from billing.models import Bill, Study
 from billing.studies.audit import start_audit
 from billing.studies.best_rate import compare_rates, start_best_rate
@@ -16,7 +16,7 @@ from billing.studies.typical import read_usages
 from tariffs import sheet
 from tariffs.admin.base import MonthField, Screen
 from tariffs.errors import Refused
-from tariffs.importing.options import TABLE_OPTIONS, Options
+from tariffs.importing.options import TABLE_OPTIONS
 from tariffs.importing.problems import BadRows
 from tariffs.rating.period import add_months
 from tariffs.rating.tariff import Tariff
@@ -122,12 +122,9 @@ class ParallelRun(_Starting):
         self.fields.update({name: deepcopy(UploadForm.base_fields[name]) for name in TABLE_OPTIONS})
 
     def start(self, **values: Any) -> Study:
-        upload = values.pop("file")
-        stated = {name: values.pop(name) for name in TABLE_OPTIONS}
-        options = Options(**{name: value for name, value in stated.items() if value})
         try:
             return start_parallel_run(
-                getattr(upload.file, "file", upload.file), upload.name, options, **values
+                *uploaded(self.cleaned_data), today=values["today"], by=self.by
             )
         except BadRows as bad:
             self.problems = bad.problems

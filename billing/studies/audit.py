@@ -26,7 +26,6 @@ from billing.studies.report import (
     count_of,
     findings,
     total_of,
-    unpriced_table,
 )
 from billing.studies.start import start_study
 from billing.studies.stored import StoredBill, StoredLine, load_bills, price_again
@@ -160,10 +159,9 @@ def audit_report(study: Study) -> Report:
         )
     amounts = Column("billed", "money", "before"), Column("priced", "money", "after"), CHANGE
     columns = BILL, ACCOUNT, MONTH, *amounts, Column("difference", source="note")
-    unpriced = unpriced_table(study)
     return Report(
         headline,
         {"checked": checked, "different": different, "change": change},
-        [Table("differences", title, columns, rows), unpriced],
-        all_well=not (different or unpriced.count()),
+        [Table("differences", title, columns, rows)],
+        all_well=not different,
     )

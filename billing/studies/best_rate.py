@@ -24,7 +24,6 @@ from billing.studies.report import (
     count_of,
     findings,
     total_of,
-    unpriced_table,
 )
 from billing.studies.start import start_study
 from billing.templatetags.gasbill import dollars
@@ -188,7 +187,6 @@ def best_rate_report(study: Study) -> Report:
         Column("saving", "money", "size"),
     )
     note = "Each account's last 12 months at today's rates, before sales tax and other services."
-    unpriced = unpriced_table(study)
     return Report(
         f"Of {count_of(compared, 'account')}, {savers:,} would save {dollars(saving)} a year "
         "on another rate."
@@ -203,7 +201,5 @@ def best_rate_report(study: Study) -> Report:
                 rows,
                 note,
             ),
-            unpriced,
         ],
-        all_well=not unpriced.count(),
     )

@@ -23,11 +23,10 @@ from billing.studies.report import (
     count_of,
     findings,
     percent_of,
-    unpriced_table,
 )
 from billing.studies.typical import typical_bills
 from billing.templatetags.gasbill import dollars, grouped
-from tariffs.catalog import StoredTariff, load_catalog
+from tariffs.catalog import load_catalog
 from tariffs.errors import Refused
 from tariffs.rating.lines import BACK_BILLING_LIMIT, OTHER_SERVICE, SALES_TAX
 from tariffs.rating.numbers import ZERO, cents
@@ -54,13 +53,20 @@ def impact_report(study: Study) -> Report:
         accounts_paying_less=Count("pk", filter=Q(change__lt=0)),
         accounts_unchanged=Count("pk", filter=Q(change=0)),
     )
-    bills, bands, unpriced = int(tally["bills"][()]), _bands(accounts), unpriced_table(study)
+    bills, bands = int(tally["bills"][()]), _bands(accounts)
     headline = (
         f"{count_of(bills, 'bill')} came to {dollars(current)}, and would come to "
         f"{dollars(proposed)}: "
         f"a change of {dollars(change)}{f', or {PERCENT.shown(percent)}' * (percent is not None)}. "
         "Accounts paying more: {:,}. Less: {:,}. The same: {:,}.".format(*counts.values())
     )
+    figures = {"bills": bills, "current": current, "proposed": proposed, "change": change, **counts}
+    usages, typical = [Decimal(usage) for usage in study.options["usages"]], []
+    try:
+        typical = list(typical_bills(tally, stored, proposal, usages))
+    except Refused as refusal:
+        figures["typical_bills_error"] = str(refusal)
+        headline += f" The typical bills cannot be priced: {refusal}"
     columns, more = (ACCOUNT, *_AMOUNTS), accounts.filter(change__gt=0)
     tables = [
         Table(
@@ -70,7 +76,14 @@ def impact_report(study: Study) -> Report:
             charges,
             ends_in_total=True,
         ),
-        _typical(study, tally, stored, proposal),
+        Table(
+            "typical_bills",
+            "Typical bills",
+            (MONTH, Column("usage", "number"), *_AMOUNTS),
+            typical,
+            f"Usage is in {UNIT_NAMES[proposal.unit]}, spread evenly over the year. Amounts are "
+            "before sales tax.",
+        ),
         Table(
             "hardest_hit",
             "Hit hardest, in dollars",
@@ -86,7 +99,6 @@ def impact_report(study: Study) -> Report:
         Table(
             "bands", "Accounts by change", (Column("change"), Column("accounts", "number")), bands
         ),
-        unpriced,
         Table(
             "accounts",
             "Every account",
@@ -103,9 +115,9 @@ def impact_report(study: Study) -> Report:
     )
     return Report(
         headline if bills else f"No bill on {stored.rules.key} in these months was priced.",
-        {"bills": bills, "current": current, "proposed": proposed, "change": change, **counts},
+        figures,
         tables,
-        all_well=not unpriced.count(),
+        all_well="typical_bills_error" not in figures,
         chart=drawn if bands else None,
     )
 
@@ -130,23 +142,6 @@ def _by_charge(tally: dict[str, Tally], *tariffs: Tariff) -> Iterator[list[Any]]
         yield row("Revenue", revenue)
         yield from (row(label, {code}) for code, label in _NOT_REVENUE.items() if code in billed)
     yield row("Total", billed)
-
-
-def _typical(
-    study: Study, tally: dict[str, Tally], stored: StoredTariff, proposal: Tariff
-) -> Table:
-    note = (
-        f"Usage is in {UNIT_NAMES[proposal.unit]}, spread evenly over the year. Amounts are "
-        "before sales tax."
-    )
-    try:
-        rows = list(
-            typical_bills(tally, stored, proposal, [Decimal(u) for u in study.options["usages"]])
-        )
-    except Refused as refusal:
-        rows, note = [], f"They cannot be priced: {refusal}"
-    columns = MONTH, Column("usage", "number"), *_AMOUNTS
-    return Table("typical_bills", "Typical bills", columns, rows, note)
 
 
 def _bands(accounts: QuerySet[Any]) -> list[tuple[str, int]]:

@@ -12,7 +12,7 @@ from billing.runs.isolation import claim, isolating
 from billing.studies import audit, best_rate, impact, parallel
 from billing.studies.found import UNPRICED, Found, Row, store_rows
 from billing.studies.impact_report import impact_report
-from billing.studies.report import Report
+from billing.studies.report import Report, unpriced_table
 
 
 class _Kind(NamedTuple):
@@ -46,4 +46,8 @@ def _failed(account: Account, cause: str) -> Found:
 
 
 def study_report(study: Study) -> Report:
-    return _KINDS[study.kind].report(study)
+    """Every kind of report also lists what could not be priced."""
+    report, unpriced = _KINDS[study.kind].report(study), unpriced_table(study)
+    report.tables = sorted([*report.tables, unpriced], key=lambda table: table.file_only)
+    report.all_well = report.all_well and not unpriced.count()
+    return report

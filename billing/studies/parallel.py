@@ -26,7 +26,6 @@ from billing.studies.report import (
     count_of,
     findings,
     total_of,
-    unpriced_table,
 )
 from billing.studies.start import start_study
 from billing.templatetags.gasbill import dollars
@@ -84,78 +83,77 @@ def start_parallel_run(
 
 
 def compare_totals(ids: Sequence[int], study: Study) -> Found:
-    numbers = dict(Account.objects.filter(pk__in=among(ids)).values_list("pk", "number"))
-    totals = OldTotal.objects.filter(
-        source_import=study.options["source_import"], account__in=numbers.values()
-    )
-    old = {
-        (account, month): (amount, rows)
-        for account, month, amount, rows in totals.values_list("account", "month").annotate(
-            Sum("amount"), Count("pk")
-        )
-    }
-    ours: dict[tuple[str, date], list[Bill]] = defaultdict(list)
-    around = end_dates(add_months(study.first_month, -1), add_months(study.month, 1))
-    bills = Bill.objects.filter(account__in=among(ids), in_force=True, end__range=around)
-    for bill in bills.defer("record").order_by("start"):
-        ours[numbers[bill.account_id], bill.month].append(bill)
-    holds = Hold.objects.filter(account__in=among(ids), cleared_at=None)
-    held = {numbers[account]: reason for account, reason in holds.values_list("account", "reason")}
-    sums = {key: sum((bill.total for bill in each), ZERO) for key, each in ours.items()}
-    differing = (
-        bill.pk for key in old if key in ours and sums[key] != old[key][0] for bill in ours[key]
-    )
-    lines = defaultdict(list)
-    for bill_id, *line in BillLine.objects.filter(bill__in=among(differing)).values_list(
-        "bill", "label", "amount"
-    ):
-        lines[bill_id].append(line)
-
-    found, months = Found(), {date.fromisoformat(month) for month in study.options["months"]}
-    for key in sorted(old.keys() | {key for key in ours if key[1] in months}):
-        (account, month), (amount, rows), total = key, old.get(key, (None, 0)), sums.get(key)
-        mine, notes = ours.get(key, []), []
-        if total is None:
-            outcome = ONLY_OLD
-            notes.append(
-                f"We hold the account: {held[account]}"
-                if account in held
-                else "We have no bill for this month."
-            )
-        elif amount is None:
-            outcome = ONLY_OURS
-        else:
-            outcome = MATCHED if amount == total else DIFFERENT
-        if outcome in (DIFFERENT, ONLY_OLD):
-            beside = (add_months(month, n) for n in (-1, 1))
-            notes += (
-                f"It equals our bill for {m:%Y-%m}."
-                for m in beside
-                if sums.get((account, m)) == amount
-            )
-            notes += _clues(amount, mine, [line for bill in mine for line in lines[bill.pk]])
-        if rows > 1 or len(mine) > 1:
-            notes.append(
-                f"The month has {count_of(rows, 'old row')} and {count_of(len(mine), 'bill')} "
-                "of ours, added up."
-            )
-        found.rows.append(
-            Row(
-                outcome,
-                account,
-                mine[0].number if mine else "",
-                month,
-                amount,
-                total,
-                " ".join(notes),
-            )
-        )
+    sides, found = _Sides(ids, study), Found()
+    months = {date.fromisoformat(month) for month in study.options["months"]}
+    keys = sides.old.keys() | {key for key in sides.ours if key[1] in months}
+    found.rows += (sides.compare(*key) for key in sorted(keys))
     return found
 
 
+class _Sides:
+    """A chunk's old totals and our bills, by account number and month."""
+
+    def __init__(self, ids: Sequence[int], study: Study) -> None:
+        numbers = dict(Account.objects.filter(pk__in=among(ids)).values_list("pk", "number"))
+        totals = OldTotal.objects.filter(
+            source_import=study.options["source_import"], account__in=numbers.values()
+        ).values_list("account", "month")
+        self.old = {
+            (account, month): (amount, rows)
+            for account, month, amount, rows in totals.annotate(Sum("amount"), Count("pk"))
+        }
+        self.ours: dict[tuple[str, date], list[Bill]] = defaultdict(list)
+        around = end_dates(add_months(study.first_month, -1), add_months(study.month, 1))
+        bills = Bill.objects.filter(account__in=among(ids), in_force=True, end__range=around)
+        for bill in bills.defer("record").order_by("start"):
+            self.ours[numbers[bill.account_id], bill.month].append(bill)
+        self.sums = {key: sum((b.total for b in each), ZERO) for key, each in self.ours.items()}
+        holds = Hold.objects.filter(account__in=among(ids), cleared_at=None)
+        self.held = {numbers[id_]: reason for id_, reason in holds.values_list("account", "reason")}
+        self.lines = self._lines_of_differing_bills()
+
+    def _lines_of_differing_bills(self) -> dict[int, list[Sequence[Any]]]:
+        keys = (key for key, (amount, _) in self.old.items() if self.sums.get(key) != amount)
+        bills = among(bill.pk for key in keys for bill in self.ours.get(key, ()))
+        stored = BillLine.objects.filter(bill__in=bills).values_list("bill", "label", "amount")
+        lines: dict[int, list[Sequence[Any]]] = defaultdict(list)
+        for bill_id, *line in stored:
+            lines[bill_id].append(line)
+        return lines
+
+    def compare(self, account: str, month: date) -> Row:
+        amount, rows = self.old.get((account, month), (None, 0))
+        bills, total = self.ours.get((account, month), []), self.sums.get((account, month))
+        notes: list[str] = []
+        if amount is None:
+            outcome = ONLY_OURS
+        elif amount == total:
+            outcome = MATCHED
+        else:
+            outcome = DIFFERENT if bills else ONLY_OLD
+            notes += self._causes(account, month, amount, bills)
+        if rows > 1 or len(bills) > 1:
+            notes.append(
+                f"The month has {count_of(rows, 'old row')} and {count_of(len(bills), 'bill')} "
+                "of ours, added up."
+            )
+        number = bills[0].number if bills else ""
+        return Row(outcome, account, number, month, amount, total, " ".join(notes))
+
+    def _causes(
+        self, account: str, month: date, amount: Decimal, bills: Sequence[Bill]
+    ) -> Iterator[str]:
+        if not bills:
+            held = self.held.get(account)
+            yield f"We hold the account: {held}" if held else "We have no bill for this month."
+        for beside in (add_months(month, -1), add_months(month, 1)):
+            if self.sums.get((account, beside)) == amount:
+                yield f"It equals our bill for {beside:%Y-%m}."
+        if bills:
+            yield from _clues(amount, bills, [line for b in bills for line in self.lines[b.pk]])
+
+
 def _clues(amount: Decimal, bills: Sequence[Bill], lines: Sequence[Sequence[Any]]) -> Iterator[str]:
-    if not bills:
-        return
     gap = sum((bill.total for bill in bills), ZERO) - amount
     if labels := [label for label, charged in lines if charged == gap]:
         yield f"The difference equals our line: {', or '.join(labels)}."
@@ -183,7 +181,6 @@ def parallel_report(study: Study) -> Report:
         rows = findings(study, outcome).order_by("-size", "account", "month")
         return Table(name, title, (ACCOUNT, MONTH, *columns), rows)
 
-    unpriced = unpriced_table(study)
     totals = counts[MATCHED] + counts[DIFFERENT] + counts[ONLY_OLD]
     headline = (
         f"Matching to the cent: {counts[MATCHED]:,} of the old system's "
@@ -200,8 +197,7 @@ def parallel_report(study: Study) -> Report:
             ),
             ranked("missing_here", ONLY_OLD, "Billed only by the old system", old, note),
             ranked("missing_there", ONLY_OURS, "Billed only here", BILL, ours),
-            unpriced,
             replace(ranked("matches", MATCHED, "Matching to the cent", BILL, ours), file_only=True),
         ],
-        all_well=sum(counts.values()) == counts[MATCHED] and not unpriced.count(),
+        all_well=sum(counts.values()) == counts[MATCHED],
     )

@@ -78,9 +78,9 @@ class Report:
     """`all_well` is false where a script should stop and have someone look."""
 
     headline: str
-    figures: dict[str, int | Decimal]
+    figures: dict[str, int | Decimal | str]
     tables: list[Table]
-    all_well: bool
+    all_well: bool = True
     chart: dict[str, Any] | None = None
 
 

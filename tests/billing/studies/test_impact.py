@@ -158,3 +158,15 @@ def test_basic_delivery_keeps_its_gas_days(office):
 def test_a_proposal_must_fit_a_stored_tariff(office, change, cause):
     with pytest.raises(Refused, match=cause):
         impact(FLAT.replace(*change))
+
+
+def test_typical_bills_that_cannot_be_priced_say_why(office):
+    office.open()
+    office.read("2025-01-24", 10)
+    office.run("2025-01")
+    # The version at the month's end needs a factor that nobody has entered.
+    rider = "      - {code: rider, label: Rider, kind: volume, factor: rider}\n"
+    office.tariff(FLAT.replace("- source", "- effective: 2025-01-28\n    source") + rider)
+    result = impact(PROPOSED)
+    assert (result["bills"], result["typical_bills"]) == ("1", [])
+    assert "rider has no value for 2025-01" in result["typical_bills_error"]
