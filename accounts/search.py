@@ -8,10 +8,12 @@ from django.utils.text import smart_split
 
 from accounts.models import Account
 from accounts.models.customers import words_of
+from tariffs.database import among
 
 _NUMBERS = ("number", "premise__installations__meter__number")
 _TEXTS = ("customer__name", "premise__address")
 FIELDS = (*_NUMBERS, *_TEXTS)
+_MOST_IDS = 20_000
 
 
 def search(accounts: QuerySet[Account], text: str) -> QuerySet[Account]:
@@ -21,8 +23,10 @@ def search(accounts: QuerySet[Account], text: str) -> QuerySet[Account]:
     """
     if not text.strip():
         return accounts
-    if (found := _matching(text.strip(), _starts_with)).exists():
-        return accounts.filter(pk__in=found)
+    found = _matching(text.strip(), _starts_with)
+    # A list is counted and then paged, and would otherwise repeat the search each time.
+    if ids := [id_ for (id_,) in found[:_MOST_IDS]]:
+        return accounts.filter(Q(pk__in=among(ids) if len(ids) < _MOST_IDS else found))
     for word in smart_split(text):
         found = _matching(word.strip('"'), lambda field, word: Q(**{f"{field}__icontains": word}))
         accounts = accounts.filter(pk__in=found)

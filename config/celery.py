@@ -1,6 +1,5 @@
 """The Celery application and its schedule."""
 
-import gc
 import os
 from datetime import UTC, datetime
 
@@ -10,6 +9,7 @@ from celery.signals import setup_logging, worker_process_init
 from django.conf import settings
 
 from config.environment import broker_url
+from config.garbage import collect_seldom
 
 os.environ["DJANGO_SETTINGS_MODULE"] = "config.settings"
 os.environ.setdefault("CELERY_SKIP_CHECKS", "1")
@@ -44,9 +44,7 @@ def _keep_djangos_logging(**signal: object) -> None:
 
 @worker_process_init.connect
 def _collect_garbage_seldom(**signal: object) -> None:
-    # A chunk makes many small objects and few cycles. Looking for them took a fifth of its time.
-    gc.freeze()
-    gc.set_threshold(200_000)
+    collect_seldom()
 
 
 def configure_broker() -> None:

@@ -1,9 +1,9 @@
-import gc
 import os
 
 from django.core.wsgi import get_wsgi_application
 
+from config.garbage import collect_seldom
+
 os.environ["DJANGO_SETTINGS_MODULE"] = "config.settings"
 application = get_wsgi_application()
-# Otherwise every full collection walks all of Django, and holds some request up.
-gc.freeze()
+collect_seldom()

@@ -1,8 +1,11 @@
 """All stored tariffs in the form that pricing takes."""
 
+import json
 from collections import defaultdict
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
+from functools import lru_cache
 
 from django.db.models import F, Max
 
@@ -58,18 +61,23 @@ def load_catalog() -> Catalog:
             StoredTariff(
                 id=row.pk,
                 utility=row.utility,
-                rules=Tariff(
-                    utility=row.utility.code,
-                    code=row.code,
-                    name=row.name,
-                    unit=row.unit,
-                    other_factors=row.other_factors,
-                    versions=[v.definition | {"effective": v.effective} for v in versions[row.pk]],
-                    **row.pricing,
-                ),
+                rules=_rules(row, versions[row.pk]),
                 version_ids={v.effective: v.pk for v in versions[row.pk]},
                 billed_to={v.effective: v.billed_to for v in versions[row.pk] if v.billed_to},
             )
             for row in models.Tariff.objects.select_related("utility").filter(pk__in=versions)
         ]
     )
+
+
+def _rules(row: models.Tariff, versions: Iterable[models.TariffVersion]) -> Tariff:
+    fields = {name: getattr(row, name) for name in ("code", "name", "unit", "other_factors")}
+    stored = fields | row.pricing | {"utility": row.utility.code}
+    stored["versions"] = [v.definition | {"effective": v.effective} for v in versions]
+    return _parsed(json.dumps(stored, default=date.isoformat))
+
+
+@lru_cache(maxsize=1024)
+def _parsed(stored: str) -> Tariff:
+    """Keyed by all that is stored of the tariff, so that no change to it can be missed."""
+    return Tariff(**json.loads(stored))

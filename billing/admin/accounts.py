@@ -1,20 +1,17 @@
 """The account page, from which a clerk reaches everything about a customer."""
 
-from collections import defaultdict
-from datetime import date
-from decimal import Decimal
 from typing import Any
 
 from django import forms
 from django.contrib import admin
-from django.contrib.admin.models import LogEntry
-from django.db.models import F, Model, Q, QuerySet
+from django.db.models import F, QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
 from django.utils.html import format_html_join
 
 from accounts import search
-from accounts.models import Account, Contract, Customer, Installation, Premise, Read
+from accounts.models import Account, Premise, Read
+from billing.admin.account_overview import overview
 from billing.admin.meter_screens import AddMeter, EnterRead, EstimateRead
 from billing.admin.money_screens import Adjust, Refund, TakePayment, TransferBalance, WriteOff
 from billing.admin.move_screens import ChangeRate, MoveIn, MoveOut, StartService
@@ -22,16 +19,11 @@ from billing.admin.plan_screens import AddService, JoinBudgetPlan, LeaveBudgetPl
 from billing.admin.rebill_screens import CheckBills
 from billing.admin.study_screens import CompareRates
 from billing.admin.transport_screens import BANK, SUPPLY
-from billing.ledger.balances import budget_difference, with_balance
-from billing.models import Bill, Posting
-from billing.payments.debts import load_debts
-from billing.portal.proof import sign_up_code
+from billing.ledger.balances import with_balance
 from billing.runs.run import bill_now, report_of
-from billing.statements.statement import usage_chart
-from billing.studies.change_wording import why_it_changed
 from billing.templatetags.gasbill import dollars
 from tariffs.admin.base import DayField, KeptAdmin, MonthField, Screen, link
-from tariffs.catalog import load_catalog
+from tariffs.admin.lists import KeysFirst, RowFilter
 from tariffs.errors import Refused
 from tariffs.rating.period import billing_month
 
@@ -94,8 +86,8 @@ class AccountForm(forms.ModelForm):
 class AccountAdmin(KeptAdmin):
     form = AccountForm
     list_display = ["number", "customer", "premise", "cycle", "billed_to", "balance"]
-    list_filter = ["utility", "cycle"]
-    list_select_related = ["customer", "premise", "cycle__utility"]
+    list_filter = ["utility", ("cycle", RowFilter)]
+    paginator = KeysFirst
     search_fields = search.FIELDS
     ordering = ["number"]
     autocomplete_fields = ["customer", "premise", "logins"]
@@ -113,7 +105,8 @@ class AccountAdmin(KeptAdmin):
     ]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Account]:
-        return with_balance(super().get_queryset(request))
+        related = "customer", "premise", "utility", "cycle__utility"
+        return with_balance(super().get_queryset(request).select_related(*related))
 
     def get_search_results(
         self, request: HttpRequest, queryset: QuerySet[Account], search_term: str
@@ -128,48 +121,7 @@ class AccountAdmin(KeptAdmin):
         return dollars(account.balance)
 
     def page_context(self, account: Account) -> dict[str, Any]:
-        installations = account.premise.installations.select_related("meter").order_by("-start")
-        reads = Read.objects.filter(meter__in=installations.values("meter"))
-        unpaid: dict[int | None, Decimal] = defaultdict(Decimal)
-        for debt in load_debts([account.pk])[account.pk].open_debts():
-            unpaid[debt.bill_id] += debt.amount
-        bills = account.bills.defer("record").order_by("-sequence")[:14]
-        services = account.service_charges.exclude(end__lte=account.billed_to or date.min)
-        related: dict[type[Model], Any] = {
-            Account: [account.pk],
-            Customer: [account.customer_id],
-            Premise: [account.premise_id],
-            Contract: account.contracts.values_list("pk", flat=True),
-            Installation: installations.values_list("pk", flat=True),
-            Read: reads.values_list("pk", flat=True),
-            Bill: account.bills.values_list("pk", flat=True),
-            Posting: account.postings.values_list("pk", flat=True),
-        }
-        about = Q()
-        for model, ids in related.items():
-            about |= Q(
-                content_type__model=model._meta.model_name, object_id__in=list(map(str, ids))
-            )
-        in_force = account.bills.filter(in_force=True)
-        latest = in_force.order_by("start").last()
-        return {
-            "changes": latest and why_it_changed(latest, in_force, load_catalog()),
-            "chart": usage_chart(account.pk, date.max),
-            "code": sign_up_code(account),
-            "notes": account.notes.order_by("-pk")[:10],
-            "history": LogEntry.objects.filter(about).select_related("user")[:10],
-            "hold": account.holds.filter(cleared_at=None).first(),
-            "warnings": account.warnings.filter(seen_by="").order_by("-date")[:5],
-            "contracts": account.contracts.select_related("tariff__utility").order_by("-start"),
-            "installations": installations,
-            "reads": reads.select_related("meter").order_by("-date")[:8],
-            "bills": [(bill, unpaid[bill.pk]) for bill in bills],
-            "postings": account.postings.order_by("-pk")[:10],
-            "plan": account.budget_plans.filter(ended_on=None).first(),
-            "difference": budget_difference(account),
-            "mandate": account.mandates.filter(ended_on=None).first(),
-            "services": services.exclude(monthly=False, start__lt=account.billed_to or date.min),
-        }
+        return overview(account)
 
 
 @admin.register(Premise)

@@ -12,6 +12,7 @@ from billing.statements.statement import statement_of
 from billing.statements.wording import in_words
 from billing.templatetags.gasbill import dollars, quantity
 from tariffs.admin.base import Admin, ReadOnlyAdmin
+from tariffs.admin.lists import RowFilter
 
 
 @admin.register(Bill)
@@ -26,7 +27,7 @@ class BillAdmin(ReadOnlyAdmin):
         "due_date",
         "in_force",
     ]
-    list_filter = ["contract__tariff", "estimated", "in_force"]
+    list_filter = [("contract__tariff", RowFilter), "estimated", "in_force"]
     screens = [Rebill, CreditBill, CancelBills]
     search_fields = ["^number"]
     fields = ["account", "contract", "bill_date", "due_date", "late_charge", "journal", "issued_at"]

@@ -1,6 +1,7 @@
 """Screens on a transport customer's account."""
 
 from collections.abc import Callable
+from datetime import date
 from typing import Any, ClassVar
 
 from django import forms
@@ -9,8 +10,8 @@ from django.utils import timezone
 from accounts.models import SupplyGroup
 from billing.imports import CheckedGasDayImporter
 from billing.transport import banking, default, nominations, pipelines, supply
-from billing.transport.customers import load_shippers
 from tariffs.admin.base import DayField, Screen, money_input, number_field
+from tariffs.catalog import load_catalog
 from tariffs.errors import Refused
 from tariffs.importing.options import Options
 from tariffs.importing.problems import BadRows
@@ -20,12 +21,15 @@ from tariffs.rating.transport import Transport
 def rules_of(account: Any) -> Transport | None:
     """Those of the account's latest contract."""
     if not hasattr(account, "_transport"):
-        (shipper,) = load_shippers(type(account).objects.filter(pk=account.pk))
-        starts = [contract.start for contract in shipper.account.contracts.all()]
-        day = max([timezone.localdate(), *starts])
-        account._transport = shipper.rules_on(day) or (
-            shipper.rules_on(max(starts)) if starts else None
-        )
+        account._transport = None
+        if contract := account.contracts.order_by("start").last():
+            tariff = load_catalog().by_id[contract.tariff_id].rules
+            today = timezone.localdate()
+            day = today if contract.start <= today < (contract.end or date.max) else contract.start
+            account._transport = (
+                tariff.nearest_version(day).transport
+                or tariff.nearest_version(contract.start).transport
+            )
     return account._transport
 
 

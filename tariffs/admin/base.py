@@ -20,6 +20,7 @@ from unfold import widgets
 from unfold.admin import ModelAdmin
 from unfold.decorators import action
 
+from tariffs.admin.lists import QuickList
 from tariffs.errors import Refused
 from tariffs.history import log_change
 from tariffs.importing.export import write_csv
@@ -183,6 +184,24 @@ class Admin(ModelAdmin):
         setattr(cls, f"has_{name}_permission", permitted)
         getattr(cls, name).screen = screen
         return name
+
+    def get_changelist(self, request: HttpRequest, **options: Any) -> type[QuickList]:
+        return QuickList
+
+    def get_object(self, request: HttpRequest, object_id: str, from_field: Any = None) -> Any:
+        """A page asks for its row twice: for the buttons, and for the form."""
+        if request.method != "GET":
+            return super().get_object(request, object_id, from_field)
+        rows, key = vars(request).setdefault("_admin_rows", {}), (self.model, object_id, from_field)
+        if key not in rows:
+            rows[key] = super().get_object(request, object_id, from_field)
+        return rows[key]
+
+    def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **options: Any) -> Any:
+        field = super().formfield_for_foreignkey(db_field, request, **options)
+        if field:
+            field.queryset = field.queryset.select_related()  # A choice's name may need them.
+        return field
 
     def get_actions_detail(self, request: HttpRequest, object_id: str) -> list[Any]:
         actions = super().get_actions_detail(request, object_id)

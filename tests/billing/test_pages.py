@@ -6,7 +6,7 @@ from django.contrib.auth.models import User
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
 
-from accounts.models import Contract, Read
+from accounts.models import Contract, Cycle, Read
 from billing.api.tokens import create_token
 from billing.demo.load import load_demo
 from billing.demo.studies import start_studies
@@ -15,6 +15,7 @@ from billing.payments.reminders import send_reminders
 from billing.statements.delivery import send_statements
 from tariffs.admin.base import admin_url
 from tariffs.errors import Refused
+from tariffs.history import log_change
 from tariffs.models import Factor, ImportRecord, Tariff, TariffVersion
 from tests.helpers import FLAT, day, finish, queries, submit
 
@@ -58,6 +59,32 @@ def test_every_admin_page_opens_on_the_demos_data_in_a_fixed_number_of_queries(
             counts.append(queries(client, urls[0]))
         assert counts[0] == counts[1], name
         assert client.get(reverse(f"{name}_add")).status_code in (200, 403)
+
+
+def test_more_cycles_and_tariffs_add_no_queries(office, staff):
+    account, clerk = office.open(cycle="1"), staff()
+    urls = admin_url(account), "/admin/accounts/account/", "/admin/billing/bill/"
+    queries(clerk, urls[0])
+    before = [queries(clerk, url) for url in urls]
+    Cycle.objects.bulk_create(Cycle(utility=account.utility, code=code) for code in "234")
+    office.tariff(FLAT.replace("FLAT", "OTHER"))
+    assert [queries(clerk, url) for url in urls] == before
+
+
+def test_an_accounts_history_has_all_its_rows_and_nobody_elses(office, staff):
+    clerk, user = staff(), User.objects.get()
+    for number in "AB":
+        account = office.open(number)
+        office.monthly([10], meter=f"M{number}")
+        office.run("2025-01")
+        office.pay(5, "2025-02-05", account=number)
+        placed = office.installation(f"M{number}")
+        rows = [account, account.customer, account.premise, account.contracts.get(), placed]
+        rows += [placed.meter.reads.last(), account.bills.get(), account.postings.get()]
+        for n, row in enumerate(rows):
+            log_change(user, row, f"{number}{n}")
+    history = clerk.get(admin_url(account)).context["history"]
+    assert sorted(entry.change_message for entry in history) == [f"B{n}" for n in range(8)]
 
 
 def test_the_demo_stays_out_of_a_database_in_use(office):

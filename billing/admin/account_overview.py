@@ -1,0 +1,64 @@
+"""What the account page shows above its form."""
+
+from collections import defaultdict
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from django.contrib.admin.models import LogEntry
+from django.db.models.expressions import RawSQL
+
+from accounts.models import Account, Read
+from billing.ledger.balances import budget_difference
+from billing.payments.debts import load_debts
+from billing.portal.proof import sign_up_code
+from billing.statements.statement import usage_chart
+from billing.studies.change_wording import why_it_changed
+from tariffs.catalog import load_catalog
+
+_ENTRIES_ABOUT_ACCOUNT = """
+SELECT entry.id FROM accounts_account a, LATERAL (
+    VALUES ('account', a.id), ('customer', a.customer_id), ('premise', a.premise_id)
+    UNION ALL SELECT 'contract', id FROM accounts_contract WHERE account_id = a.id
+    UNION ALL SELECT 'bill', id FROM billing_bill WHERE account_id = a.id
+    UNION ALL SELECT 'posting', id FROM billing_posting WHERE account_id = a.id
+    UNION ALL SELECT 'installation', id FROM accounts_installation WHERE premise_id = a.premise_id
+    UNION ALL SELECT 'read', r.id FROM accounts_installation i JOIN accounts_read r USING (meter_id)
+              WHERE i.premise_id = a.premise_id
+) related (model, id)
+JOIN django_admin_log entry ON entry.object_id = related.id::text
+JOIN django_content_type t ON t.id = entry.content_type_id AND t.model = related.model
+WHERE a.id = %s
+"""
+
+
+def overview(account: Account) -> dict[str, Any]:
+    installations = account.premise.installations.select_related("meter").order_by("-start")
+    reads = Read.objects.filter(meter__in=[each.meter_id for each in installations])
+    unpaid: dict[int | None, Decimal] = defaultdict(Decimal)
+    for debt in load_debts([account.pk])[account.pk].open_debts():
+        unpaid[debt.bill_id] += debt.amount
+    bills = account.bills.defer("record").order_by("-sequence")[:14]
+    services = account.service_charges.exclude(end__lte=account.billed_to or date.min)
+    history = LogEntry.objects.filter(pk__in=RawSQL(_ENTRIES_ABOUT_ACCOUNT, [account.pk]))
+    in_force = account.bills.filter(in_force=True)
+    latest = in_force.order_by("start").last()
+    plan = account.budget_plans.filter(ended_on=None).first()
+    return {
+        "changes": latest and why_it_changed(latest, in_force, load_catalog()),
+        "chart": usage_chart(account.pk, date.max),
+        "code": sign_up_code(account),
+        "notes": account.notes.order_by("-pk")[:10],
+        "history": history.select_related("user")[:10],
+        "hold": account.holds.filter(cleared_at=None).first(),
+        "warnings": account.warnings.filter(seen_by="").order_by("-date")[:5],
+        "contracts": account.contracts.select_related("tariff__utility").order_by("-start"),
+        "installations": installations,
+        "reads": reads.select_related("meter").order_by("-date")[:8],
+        "bills": [(bill, unpaid[bill.pk]) for bill in bills],
+        "postings": account.postings.order_by("-pk")[:10],
+        "plan": plan,
+        "difference": plan and budget_difference(account),
+        "mandate": account.mandates.filter(ended_on=None).first(),
+        "services": services.exclude(monthly=False, start__lt=account.billed_to or date.min),
+    }
