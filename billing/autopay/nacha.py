@@ -1,5 +1,6 @@
 """Reads and writes NACHA files: records of 94 characters, ten to a block."""
 
+import codecs
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator, Sequence
@@ -135,14 +136,19 @@ def read_file(content: bytes) -> File:
 
 
 def _records(content: bytes) -> Iterator[tuple[int, str]]:
-    text = content.removeprefix(b"\xef\xbb\xbf").rstrip(b"\x1a\x00").decode("latin-1")
+    if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        content = content.decode("utf-16", "replace").encode("latin-1", "replace")
+    text = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\x00").decode("latin-1")
     lines = re.split(r"\r\n|\r|\n", text.rstrip("\r\n"))
     if len(lines) == 1:  # Some banks send the records end to end.
         lines = [lines[0][start : start + WIDTH] for start in range(0, len(lines[0]), WIDTH)]
     for number, line in enumerate(lines, 1):
         record = line.rstrip()
         if len(record) > WIDTH:
-            raise Refused(f"line {number}: longer than a NACHA record's {WIDTH} characters")
+            # In UTF-8, an accented name makes a record longer in bytes than in characters.
+            record = line.encode("latin-1").decode(errors="surrogateescape").rstrip()
+            if len(record) != WIDTH:
+                raise Refused(f"line {number}: not a NACHA record's {WIDTH} characters long")
         if record and record != _FILLER:
             yield number, re.sub(r"[^ -~]", " ", record).ljust(WIDTH)
 

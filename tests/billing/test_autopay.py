@@ -203,14 +203,23 @@ def test_any_line_end(line_end):
     assert nacha.read_file(SEED.replace(b"\n", line_end)).entries[0].amount == 100
 
 
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "cp1252"])
+def test_an_accented_name_shifts_no_field(encoding):
+    lines = SEED.decode().split("\n")
+    lines[2] = lines[2][:54] + "JOSÉ MUÑOZ".ljust(22) + lines[2][76:]
+    (entry,) = nacha.read_file("\n".join(lines).encode(encoding)).entries
+    assert (entry.amount, entry.name, entry.trace) == (100, "JOS  MU OZ", lines[2][79:94])
+
+
 @pytest.mark.parametrize(
     ("content", "message"),
     [
+        (SEED.replace(b"\n6", b"\n6 "), "line 3: not a NACHA record's 94"),
         (SEED[:-95], "cut short"),
         (SEED.replace(b"10000 ", b"10001 ", 1), "line 5: the total of debits"),
         (b"a,b", "not a NACHA"),
     ],
-    ids=["short", "total", "other"],
+    ids=["long", "short", "total", "other"],
 )
 def test_a_damaged_file_is_refused(content, message):
     with pytest.raises(Refused, match=message):
