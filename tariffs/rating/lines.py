@@ -1,7 +1,7 @@
 """What pricing gives back."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
@@ -72,10 +72,10 @@ class Priced:
     usage: Decimal
     billing_demand: Decimal | None
     late_charge: Decimal
+    total: Decimal = field(init=False)
 
-    @property
-    def total(self) -> Decimal:
-        return cents(sum((line.amount for line in self.lines), ZERO))
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "total", cents(sum((line.amount for line in self.lines), ZERO)))
 
 
 Change = tuple[str, Decimal, Decimal, Decimal]

@@ -4,17 +4,21 @@ from calendar import monthrange
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, timedelta
+from functools import lru_cache
 from itertools import pairwise
 
 DAY = timedelta(days=1)
 
 
+# A run asks these two about the same few dates for every account.
+@lru_cache(maxsize=4096)
 def add_months(day: date, months: int, *, on_day: int | None = None) -> date:
     """The same day of a later or earlier month, or that month's last day if it is shorter."""
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
     return date(year, month + 1, min(on_day or day.day, monthrange(year, month + 1)[1]))
 
 
+@lru_cache(maxsize=4096)
 def billing_month(read_date: date) -> date:
     """The month of the last day of service, for a period that a read on this date closes."""
     return (read_date - DAY).replace(day=1)
