@@ -1,6 +1,5 @@
 """Times the other bulk jobs, each as the command that an operator would run."""
 
-import re
 import subprocess
 import tempfile
 import time
@@ -9,6 +8,7 @@ from datetime import date
 from itertools import chain
 from pathlib import Path
 
+from billing.benchmark.machine import peak_megabytes
 from billing.benchmark.utility import PAYMENT_COLUMNS, payments_of
 from config.servers.processes import python_module, spawn
 from tariffs.errors import Refused
@@ -44,11 +44,3 @@ def _timed(*arguments: str) -> dict[str, float | None]:
     if process.returncode:
         raise Refused(f"{arguments[0]} ended with status {process.returncode}.")
     return {"seconds": round(time.perf_counter() - began, 1), "peak_mb": peak}
-
-
-def peak_megabytes(pid: int) -> int | None:
-    """The most that the process has had resident. Only Linux keeps this in /proc."""
-    with suppress(OSError):
-        if found := re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{pid}/status").read_text()):
-            return int(found[1]) // 1024
-    return None

@@ -16,7 +16,8 @@ from django.core.management import call_command
 from django.db import ProgrammingError, connection
 
 from billing.benchmark import baselines
-from billing.benchmark.jobs import job_figures, peak_megabytes
+from billing.benchmark.jobs import job_figures
+from billing.benchmark.machine import peak_megabytes, watched
 from billing.benchmark.pages import page_milliseconds
 from billing.benchmark.utility import build
 from billing.models import Bill
@@ -47,7 +48,7 @@ def measure(
         stack.enter_context(_using(name))
         say("Timing the run.")
         before = _stored_bytes()
-        seconds, peak = _run()
+        seconds, peak, machine = _run()
         bills, grown = Bill.objects.filter(pk__gt=last_bill).count(), _stored_bytes() - before
         if bills != accounts:
             raise Refused(f"The run issued {bills:,} bills for {accounts:,} accounts.")
@@ -63,6 +64,7 @@ def measure(
         return result | {
             "orm_seconds": round(orm * bills, 3),
             "peak_worker_mb": peak,
+            "during_run": machine,
             "bytes_a_bill": grown // bills,
             "page_p95_ms": page_milliseconds(MONTH),
         }
@@ -86,12 +88,14 @@ def _workers() -> Iterator[None]:
         yield
 
 
-def _run() -> tuple[float, int | None]:
+def _run() -> tuple[float, int | None, dict[str, int]]:
+    arguments = f"--month={MONTH:%Y-%m}", f"--date={BILL_DATE}"
     with _workers():
-        began = time.perf_counter()
-        arguments = f"--month={MONTH:%Y-%m}", f"--date={BILL_DATE}"
-        call_command("run_billing", *arguments, stdout=io.StringIO())
-        return time.perf_counter() - began, _worker_peak()
+        with watched() as machine:
+            began = time.perf_counter()
+            call_command("run_billing", *arguments, stdout=io.StringIO())
+            seconds = time.perf_counter() - began
+        return seconds, _worker_peak(), machine
 
 
 def _worker_peak() -> int | None:

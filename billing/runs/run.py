@@ -106,7 +106,8 @@ def with_totals(runs: QuerySet[BillingRun]) -> QuerySet[Any]:
 
 
 def progress_of(run: BillingRun) -> tuple[int, int]:
-    return run.chunks.exclude(done_at=None).count(), run.chunks.count()
+    counts = run.chunks.aggregate(done=Count("done_at"), total=Count("pk"))
+    return counts["done"], counts["total"]
 
 
 def report_of(run: BillingRun) -> dict[str, Any]:

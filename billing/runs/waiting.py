@@ -42,7 +42,7 @@ class Workers(ExitStack):
     def wait_until(
         self, progress: Callable[[], tuple[int, int]], nudge: Callable[[], None], report: OnProgress
     ) -> None:
-        seen, seen_at, answered_at = -1, 0.0, time.monotonic()
+        seen, seen_at, answered_at, total = -1, 0.0, time.monotonic(), 0
         while True:
             try:
                 done, total = progress()
@@ -62,7 +62,8 @@ class Workers(ExitStack):
                     raise
                 connection.close()
                 time.sleep(0.5)
-            time.sleep(0.1)
+            # Counting a larger job takes longer, and takes that time from its workers.
+            time.sleep(min(1, max(0.1, total / 1000)))
 
     def _ensure(self) -> None:
         if (self._own and self._own.poll() is None) or worker_answers():

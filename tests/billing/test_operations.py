@@ -145,4 +145,5 @@ def test_the_benchmark_bills_every_account_in_a_scratch_database(gasbill, commit
     result = gasbill.json("benchmark", "--accounts", "403", "--history", "1", "--json")
     assert result["bills"] == 403
     assert {"run_seconds", "copy_seconds", "orm_seconds", "peak_worker_mb"} <= result.keys()
+    assert 0 <= result["during_run"]["stolen_percent"] <= 100
     assert gasbill.json("export_balances", "--format", "json") == []
