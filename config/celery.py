@@ -9,7 +9,7 @@ from celery.signals import setup_logging, worker_process_init
 from django.conf import settings
 
 from config.environment import broker_url
-from config.garbage import collect_seldom
+from config.garbage import IN_WORKER, collect_seldom
 
 os.environ["DJANGO_SETTINGS_MODULE"] = "config.settings"
 os.environ.setdefault("CELERY_SKIP_CHECKS", "1")
@@ -44,7 +44,7 @@ def _keep_djangos_logging(**signal: object) -> None:
 
 @worker_process_init.connect
 def _collect_garbage_seldom(**signal: object) -> None:
-    collect_seldom()
+    collect_seldom(IN_WORKER)
 
 
 def configure_broker() -> None:

@@ -1,9 +1,10 @@
 """The admin's sidebar."""
 
+from functools import cache
 from typing import Any
 
-from django.urls import reverse_lazy
-from django.utils.text import format_lazy
+from django.urls import get_script_prefix, reverse, reverse_lazy
+from django.utils.functional import lazy
 
 _GROUPS: dict[str, list[tuple[str, ...]]] = {
     "Month-end": [
@@ -62,15 +63,24 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
 }
 
 
+@cache
+def _reversed(view: str, script_prefix: str) -> str:
+    """Every page asks for every link three times. The prefix is all that can change one."""
+    return reverse(view)
+
+
 def _item(title: str, icon: str, model: str, query: str = "") -> dict[str, Any]:
     app, name = model.split(".")
-    url = reverse_lazy(f"admin:{app}_{name}_changelist")
+
+    def url() -> str:
+        return _reversed(f"admin:{app}_{name}_changelist", get_script_prefix())
+
     return {
         "title": title,
         "icon": icon,
-        "link": format_lazy("{}{}", url, query),
+        "link": lazy(lambda: url() + query, str)(),
         "active": lambda request: (
-            request.path.startswith(str(url)) and bool(query) == ("suspense" in request.GET)
+            request.path.startswith(url()) and bool(query) == ("suspense" in request.GET)
         ),
         "permission": lambda request: request.user.has_perm(f"{app}.view_{name}"),
     }

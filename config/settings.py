@@ -88,6 +88,7 @@ LOGIN_REDIRECT_URL = "portal:home"
 
 TIME_ZONE = time_zone()
 USE_I18N = False
+LANGUAGES = [("en", "English")]  # Each admin page looks up every language named here.
 
 # Served from the installed packages, so there is no collectstatic step.
 STATIC_URL = "/static/"

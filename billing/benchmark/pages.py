@@ -12,7 +12,7 @@ from django.test import Client
 from accounts.models import Account
 from billing.api.tokens import create_token
 from billing.models import Hold
-from config.garbage import collect_seldom
+from config.garbage import IN_WEB_SERVER, collect_seldom
 from tariffs.admin.base import admin_url
 from tariffs.database import query
 from tariffs.errors import Refused
@@ -33,7 +33,7 @@ def page_milliseconds(month: date) -> dict[str, int]:
     client = Client(headers={"host": host, "authorization": f"Token {token}"})
     client.force_login(user)
     times: dict[str, list[float]] = {}
-    collect_seldom()  # As the web server does.
+    collect_seldom(IN_WEB_SERVER)
     # The first round loads templates, and is not counted.
     for n, id_ in enumerate(random.Random(1).choices(ids, k=_REQUESTS + 1)):
         account = Account.objects.get(pk=id_)
