@@ -11,8 +11,8 @@ from unfold.admin import ModelAdmin, StackedInline
 
 from accounts import models
 from accounts.applicability import breaches
-from tariffs.admin.base import Admin, KeptAdmin, ReadOnlyAdmin, link
 from tariffs.catalog import load_catalog
+from tariffs.common.admin import Admin, KeptAdmin, ReadOnlyAdmin, link
 
 admin.site.unregister([User, Group])
 

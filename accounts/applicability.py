@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from datetime import date
 
 from accounts.models import Contract, ContractTerms, Installation
-from tariffs.errors import Refused, quoted
+from tariffs.common.errors import Refused, quoted
 from tariffs.rating.charges import PerMeter, Volume
 from tariffs.rating.determinants import Terms
 from tariffs.rating.numbers import grouped

@@ -18,7 +18,7 @@ from accounts.models import Account, Contract, ContractTerms, Installation, Mete
 from accounts.reads import lock_premise, record_read
 from accounts.volume import BASE_PSIG
 from tariffs.catalog import load_catalog
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 from tariffs.models import Correction, Tariff
 
 

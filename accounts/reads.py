@@ -8,7 +8,7 @@ from django.db import transaction
 
 from accounts.models import Account, Installation, Meter, Read
 from accounts.volume import check_fits
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 from tariffs.models import Correction
 from tariffs.rating.numbers import plain
 

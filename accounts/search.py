@@ -8,7 +8,7 @@ from django.utils.text import smart_split
 
 from accounts.models import Account
 from accounts.models.customers import words_of
-from tariffs.database import among
+from tariffs.common.database import among
 
 _NUMBERS = ("number", "premise__installations__meter__number")
 _TEXTS = ("customer__name", "premise__address")

@@ -2,7 +2,7 @@
 
 from decimal import Decimal
 
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 from tariffs.rating.numbers import ONE, plain, six_places
 
 # Four ounces: the pressure at which gas is sold.

@@ -19,9 +19,9 @@ from django.db.migrations.executor import MigrationExecutor
 from django.utils import timezone
 
 from config.servers.home import open_private
-from tariffs.database import copying, foreign_keys_checked_afterwards, query
-from tariffs.errors import Refused
-from tariffs.progress import OnProgress
+from tariffs.common.database import copying, foreign_keys_checked_afterwards, query
+from tariffs.common.errors import Refused
+from tariffs.common.progress import OnProgress
 
 FORMAT = 1
 _MANIFEST = "gasbill-backup.json"

@@ -13,11 +13,11 @@ from billing.ledger.opening import AccountAndBalanceImporter
 from billing.payments.receive import PaymentImporter
 from billing.runs.affected import sentence_on_import
 from billing.transport.gas_days import GasDayImporter
-from tariffs.errors import quoted
+from tariffs.common.errors import quoted
+from tariffs.common.importing.job import Importer
+from tariffs.common.importing.options import DATE_ORDERS, DECIMAL_MARKS, END_DATES, Options
+from tariffs.common.progress import OnProgress
 from tariffs.factors import FactorImporter
-from tariffs.importing.job import Importer
-from tariffs.importing.options import DATE_ORDERS, DECIMAL_MARKS, END_DATES, Options
-from tariffs.progress import OnProgress
 
 
 class _NamesAffectedBills(Importer):

@@ -11,7 +11,7 @@ from django.db.models.functions import Now
 from django.http import HttpRequest
 
 from billing.models import Attempts
-from tariffs.database import query
+from tariffs.common.database import query
 
 WINDOW = timedelta(minutes=15)
 TOO_MANY = "Too many attempts. Try again in 15 minutes."

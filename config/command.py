@@ -13,7 +13,7 @@ from django.core.management.base import BaseCommand
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
-from tariffs.progress import OnProgress
+from tariffs.common.progress import OnProgress
 from tariffs.rating.values import FIRST_YEAR, LAST_YEAR
 
 T = TypeVar("T")

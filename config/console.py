@@ -12,7 +12,7 @@ from django.core.management import execute_from_command_line, get_commands, load
 from django.db import OperationalError
 
 from config.servers.home import home_path
-from tariffs.errors import Refused, quoted
+from tariffs.common.errors import Refused, quoted
 
 # Django's own commands that work without a database.
 _SERVERLESS = {"collectstatic", "diffsettings", "findstatic"}

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 import dj_database_url
 import tzlocal
 
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 
 
 def database_settings() -> dict[str, Any]:

@@ -14,7 +14,7 @@ from config.celery import app, configure_broker
 from config.environment import database_settings
 from config.servers.home import private_folder, stored_secret
 from config.servers.keeper import attached
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 
 _MIGRATION_LOCK = 0x6761_7362
 

@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from config.servers.processes import python_module
 from config.workers import check_broker, child, scheduler_command, worker_command
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 
 
 def listen(port: int) -> socket.socket:

@@ -11,7 +11,7 @@ from redis import RedisError
 
 from config.celery import app
 from config.servers.processes import python_module, spawn, stop
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 
 _CELERY = python_module("celery", "--quiet", "--app", "config.celery:app")
 

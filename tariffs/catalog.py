@@ -10,7 +10,7 @@ from functools import lru_cache
 from django.db.models import F, Max
 
 from tariffs import models
-from tariffs.errors import Refused, quoted
+from tariffs.common.errors import Refused, quoted
 from tariffs.rating.tariff import Tariff, factor_names
 
 

@@ -8,10 +8,10 @@ from decimal import Decimal
 from django.db import transaction
 
 from tariffs.catalog import StoredTariff, load_catalog
-from tariffs.errors import Refused, quoted
-from tariffs.importing.columns import Column
-from tariffs.importing.job import Importer
-from tariffs.importing.table import Row
+from tariffs.common.errors import Refused, quoted
+from tariffs.common.importing.columns import Column
+from tariffs.common.importing.job import Importer
+from tariffs.common.importing.table import Row
 from tariffs.models import Correction, Factor, Utility
 from tariffs.rating.errors import MissingFactor
 from tariffs.rating.numbers import plain

@@ -4,7 +4,7 @@ import json
 from collections.abc import Mapping
 from typing import Any
 
-from tariffs.errors import Refused, quoted
+from tariffs.common.errors import Refused, quoted
 from tariffs.rating.engine import price
 from tariffs.rating.request import read_request
 from tariffs.rating.tariff import Tariff, factor_names

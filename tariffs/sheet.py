@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from tariffs import models
 from tariffs.catalog import load_catalog
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 from tariffs.rating import charges
 from tariffs.rating.numbers import dollars, grouped
 from tariffs.rating.tariff import UNIT_NAMES, DemandRule, Tariff, Version

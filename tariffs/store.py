@@ -10,8 +10,8 @@ from django.db import transaction
 
 from tariffs import models
 from tariffs.catalog import StoredTariff, load_catalog
-from tariffs.database import lock
-from tariffs.errors import Refused
+from tariffs.common.database import lock
+from tariffs.common.errors import Refused
 from tariffs.rating.charges import PerMeter
 from tariffs.rating.tariff import Tariff, Version
 from tariffs.tariff_file import MAX_BYTES, merged, parse_tariff, shipped_tariffs

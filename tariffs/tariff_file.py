@@ -8,8 +8,8 @@ from typing import Any
 import yaml
 from pydantic import ValidationError
 
-from tariffs.errors import Refused, quoted
-from tariffs.importing.text import decode, open_input
+from tariffs.common.errors import Refused, quoted
+from tariffs.common.importing.text import decode, open_input
 from tariffs.rating.tariff import Tariff
 from tariffs.rating.values import explain, path_text, real_errors
 

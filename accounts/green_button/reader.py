@@ -11,9 +11,9 @@ from typing import IO, NamedTuple
 from zoneinfo import ZoneInfo
 
 from accounts.green_button import COST_POWER, DOLLARS, GAS, Usage
-from tariffs.errors import Refused, quoted
-from tariffs.importing import limits
-from tariffs.importing.xml import XmlScanner
+from tariffs.common.errors import Refused, quoted
+from tariffs.common.importing import limits
+from tariffs.common.importing.xml import XmlScanner
 from tariffs.rating.numbers import cents
 from tariffs.rating.period import DAY, Period
 

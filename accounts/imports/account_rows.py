@@ -23,9 +23,9 @@ from accounts.models import (
 )
 from accounts.volume import BASE_PSIG, check_fits
 from tariffs.catalog import Catalog
-from tariffs.errors import quoted
-from tariffs.importing.columns import ACCOUNT_NAMES, METER_NAMES, YES_NO, Column, choices
-from tariffs.importing.table import Row
+from tariffs.common.errors import quoted
+from tariffs.common.importing.columns import ACCOUNT_NAMES, METER_NAMES, YES_NO, Column, choices
+from tariffs.common.importing.table import Row
 from tariffs.models import ImportRecord
 from tariffs.rating.tariff import Version
 

@@ -19,9 +19,9 @@ from accounts.models import (
     SupplyGroup,
 )
 from tariffs.catalog import load_catalog
-from tariffs.errors import quoted
-from tariffs.importing.job import Importer
-from tariffs.importing.table import Row, batched
+from tariffs.common.errors import quoted
+from tariffs.common.importing.job import Importer
+from tariffs.common.importing.table import Row, batched
 
 
 class AccountImporter(Importer):

@@ -4,12 +4,12 @@ from collections.abc import Iterable, Iterator
 
 from accounts.models import Meter, Read
 from accounts.reads import describe
-from tariffs.database import copy_rows, query
-from tariffs.errors import Refused, quoted
-from tariffs.importing import limits
-from tariffs.importing.columns import METER_NAMES, Column, choices
-from tariffs.importing.job import Importer, conflict
-from tariffs.importing.table import Row
+from tariffs.common.database import copy_rows, query
+from tariffs.common.errors import Refused, quoted
+from tariffs.common.importing import limits
+from tariffs.common.importing.columns import METER_NAMES, Column, choices
+from tariffs.common.importing.job import Importer, conflict
+from tariffs.common.importing.table import Row
 from tariffs.rating.numbers import plain
 
 READ_TYPES = choices(

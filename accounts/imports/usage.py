@@ -11,14 +11,14 @@ from zoneinfo import ZoneInfo
 
 from accounts.green_button.reader import read_feed
 from accounts.models import Account, Contract, UsagePeriod
-from tariffs.errors import Refused, quoted
-from tariffs.importing.columns import ACCOUNT_NAMES, Column
-from tariffs.importing.job import Importer
-from tariffs.importing.numbers import bounded
-from tariffs.importing.table import Row, batched
-from tariffs.importing.text import detect_encoding
-from tariffs.importing.units import UNITS, gas_unit
-from tariffs.progress import OnProgress
+from tariffs.common.errors import Refused, quoted
+from tariffs.common.importing.columns import ACCOUNT_NAMES, Column
+from tariffs.common.importing.job import Importer
+from tariffs.common.importing.numbers import bounded
+from tariffs.common.importing.table import Row, batched
+from tariffs.common.importing.text import detect_encoding
+from tariffs.common.importing.units import UNITS, gas_unit
+from tariffs.common.progress import OnProgress
 from tariffs.rating.numbers import plain, six_places
 from tariffs.rating.period import DAY
 

@@ -5,7 +5,7 @@ from datetime import date
 from django.db import models
 
 from accounts.models.customers import Account, Premise
-from tariffs.database import ExactField, check, ends_after_start, money_field, no_overlap
+from tariffs.common.database import ExactField, check, ends_after_start, money_field, no_overlap
 from tariffs.models import Tariff, Utility
 from tariffs.rating.determinants import Terms
 from tariffs.rating.period import add_months
@@ -118,9 +118,11 @@ class ContractTerms(models.Model):
         STANDBY = "standby"
         RESALE = "resale"
 
-    class Delivery(models.TextChoices):
+    class DeliveryOption(models.TextChoices):
         STANDARD = "standard"
         BASIC = "basic"
+
+    Delivery = DeliveryOption  # Its released name.
 
     class Supply(models.TextChoices):
         UTILITY = "utility"
@@ -135,7 +137,9 @@ class ContractTerms(models.Model):
     cost_recovery = ExactField(
         null=True, blank=True, help_text="Per unit, for a non-qualifying use, in place of gas cost."
     )
-    delivery = models.CharField(max_length=10, choices=Delivery, default=Delivery.STANDARD)
+    delivery = models.CharField(
+        max_length=10, choices=DeliveryOption, default=DeliveryOption.STANDARD
+    )
     supply = models.CharField(max_length=10, choices=Supply, default=Supply.UTILITY)
     group = models.ForeignKey(
         SupplyGroup, models.PROTECT, null=True, blank=True, verbose_name="supplier group"

@@ -9,7 +9,7 @@ from django.contrib.postgres.search import SearchVectorField
 from django.db import models
 from django.db.models.functions import Now
 
-from tariffs.database import ExactField, check, money_field
+from tariffs.common.database import ExactField, check, money_field
 from tariffs.models import Imported, Utility
 from tariffs.rating.period import add_months
 

@@ -6,7 +6,7 @@ from django.db import models
 
 from accounts.models.customers import Account, Premise
 from accounts.volume import BASE_PSIG
-from tariffs.database import ExactField, check, ends_after_start, money_field, no_overlap
+from tariffs.common.database import ExactField, check, ends_after_start, money_field, no_overlap
 from tariffs.models import Imported
 
 

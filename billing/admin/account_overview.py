@@ -11,9 +11,9 @@ from django.db.models.expressions import RawSQL
 from accounts.models import Account, Read
 from billing.ledger.balances import budget_difference
 from billing.payments.debts import load_debts
-from billing.portal.proof import sign_up_code
+from billing.statements.change_wording import why_it_changed
+from billing.statements.proof import sign_up_code
 from billing.statements.statement import usage_chart
-from billing.studies.change_wording import why_it_changed
 from tariffs.catalog import load_catalog
 
 _ENTRIES_ABOUT_ACCOUNT = """

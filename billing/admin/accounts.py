@@ -21,15 +21,16 @@ from billing.admin.study_screens import CompareRates
 from billing.admin.transport_screens import BANK, SUPPLY
 from billing.ledger.balances import with_balance
 from billing.runs.run import bill_now, report_of
-from billing.templatetags.gasbill import dollars
-from tariffs.admin.base import DayField, KeptAdmin, MonthField, Screen, link
-from tariffs.admin.lists import KeysFirst, RowFilter
-from tariffs.errors import Refused
+from billing.wording.formats import dollars
+from tariffs.common.admin import DayField, KeptAdmin, MonthField, Screen, link
+from tariffs.common.admin_lists import KeysFirst, RowFilter
+from tariffs.common.errors import Refused
 from tariffs.rating.period import billing_month
 
 
 class BillNow(Screen):
     title = "Bill now"
+    slug = "bill-now"
     permission = "billing.add_billingrun"
     intro = "Issues a bill for each of this account's unbilled periods, up to the month below."
     atomic = False  # A hold is kept even though it is shown as a refusal.
@@ -54,6 +55,7 @@ class BillNow(Screen):
 
 class AddNote(Screen):
     title = "Add a note"
+    slug = "add-a-note"
     permission = "accounts.add_note"
 
     text = forms.CharField(label="Note", max_length=2000, widget=forms.Textarea({"rows": 4}))
@@ -65,6 +67,7 @@ class AddNote(Screen):
 
 class ResetLogins(Screen):
     title = "Remove its logins"
+    slug = "remove-its-logins"
     permission = "accounts.change_account"
     intro = "For when the wrong person has signed up. The account gets a new sign-up code."
 

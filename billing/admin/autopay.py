@@ -10,8 +10,8 @@ from billing.admin.plan_screens import EndAutopay
 from billing.autopay.banks import decrypt
 from billing.autopay.debits import create_debit_file
 from billing.models import BankNotice, Debit, DebitFile, Mandate, Originator
-from billing.templatetags.gasbill import dollars
-from tariffs.admin.base import DayField, KeptAdmin, ReadOnlyAdmin, Screen, download
+from billing.wording.formats import dollars
+from tariffs.common.admin import DayField, KeptAdmin, ReadOnlyAdmin, Screen, download
 from tariffs.models import Utility
 
 
@@ -31,6 +31,7 @@ class MandateAdmin(ReadOnlyAdmin):
 
 class CreateDebitFile(Screen):
     title = "Create a debit file"
+    slug = "create-a-debit-file"
     permission = "billing.add_debitfile"
     intro = "The payments are posted now, so send the file to the bank. No bill is collected twice."
 
@@ -46,6 +47,7 @@ class CreateDebitFile(Screen):
 
 class DownloadDebitFile(Screen):
     title = "Download"
+    slug = "download"
     permission = "billing.add_debitfile"
     intro = (
         "The file holds whole bank account numbers. Send it once: a bank would collect it again."

@@ -10,9 +10,9 @@ from billing.admin.rebill_screens import CancelBills, Rebill
 from billing.models import ApiToken, Bill, LedgerEntry
 from billing.statements.statement import statement_of
 from billing.statements.wording import in_words
-from billing.templatetags.gasbill import dollars, quantity
-from tariffs.admin.base import Admin, ReadOnlyAdmin
-from tariffs.admin.lists import RowFilter
+from billing.wording.formats import dollars, quantity
+from tariffs.common.admin import Admin, ReadOnlyAdmin
+from tariffs.common.admin_lists import RowFilter
 
 
 @admin.register(Bill)

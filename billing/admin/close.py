@@ -11,9 +11,9 @@ from django.utils import timezone
 
 from billing.close.closing import close_month
 from billing.close.reports import NOTHING, REPORTS
-from billing.ledger.posting import first_open_day
+from billing.ledger.months import first_open_day
 from billing.models import ClosedMonth
-from tariffs.admin.base import MonthField, ReadOnlyAdmin, Screen, download_csv
+from tariffs.common.admin import MonthField, ReadOnlyAdmin, Screen, download_csv
 from tariffs.rating.period import add_months
 
 _ROWS_ON_SCREEN = 200
@@ -25,6 +25,7 @@ def _last_month() -> date:
 
 class Reports(Screen):
     title = "Reports"
+    slug = "reports"
     permission = "billing.view_ledgerentry"
     template = "admin/gasbill/report.html"
 
@@ -62,6 +63,7 @@ class Reports(Screen):
 
 class CloseMonth(Screen):
     title = "Close a month"
+    slug = "close-a-month"
     permission = "billing.add_closedmonth"
     intro = (
         "Checks the books, then closes the month and all before it. There is no reopening: "

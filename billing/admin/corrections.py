@@ -10,7 +10,7 @@ from accounts import admin as accounts_admin
 from accounts.models import Contract
 from billing.admin.rebill_screens import CorrectTariff, RebillMonth
 from billing.runs.affected import bills_on_another_value, naming, sentence_on
-from billing.transport.bank import Bank
+from billing.transport.bank import GasBank
 from billing.transport.customers import locked_shipper
 from tariffs.admin import rates
 from tariffs.models import Factor
@@ -22,7 +22,7 @@ class ContractAdmin(accounts_admin.ContractAdmin):
 
     def save_related(self, request: HttpRequest, form: Any, *args: Any, **options: Any) -> None:
         super().save_related(request, form, *args, **options)
-        Bank(locked_shipper(form.instance.account)).post()
+        GasBank(locked_shipper(form.instance.account)).post()
         if affected := sentence_on(form.instance.account, today=timezone.localdate()):
             messages.warning(request, affected)
 

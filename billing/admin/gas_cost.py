@@ -12,8 +12,8 @@ from unfold.widgets import INPUT_CLASSES
 from billing.gas_cost.recovery import YEAR_ENDS_IN, asset_recovery, gas_cost_recovery
 from billing.gas_cost.worksheet import approve, work_out
 from billing.models import GasCost, RegulatoryAsset, SupplyEstimate, Worksheet
-from tariffs.admin.base import Admin, MonthField, Screen
-from tariffs.errors import Refused
+from tariffs.common.admin import Admin, MonthField, Screen
+from tariffs.common.errors import Refused
 from tariffs.rating.numbers import rounded
 
 
@@ -43,6 +43,7 @@ class _ByMonth(Admin):
 
 class Approve(Screen):
     title = "Approve"
+    slug = "approve"
     permission = "billing.approve_worksheet"
     template = "admin/gasbill/approve.html"
     intro = "Approving publishes the factor for billing, and the worksheet can no longer change."

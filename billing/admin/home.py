@@ -12,8 +12,8 @@ from django.utils import timezone
 from billing.models import Delivery, PrintBatch
 from billing.runs.status import month_status
 from billing.statements.delivery import send_statements
-from tariffs.admin.base import MonthField, ReadOnlyAdmin, Screen, download
-from tariffs.errors import Refused
+from tariffs.common.admin import MonthField, ReadOnlyAdmin, Screen, download
+from tariffs.common.errors import Refused
 from tariffs.rating.period import add_months
 
 admin.site.index_title = "Month-end"
@@ -32,6 +32,7 @@ def dashboard(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
 
 class SendStatements(Screen):
     title = "Send statements"
+    slug = "send-statements"
     permission = "billing.add_delivery"
     intro = "Mails paperless customers, and builds print batches for the rest. None is sent twice."
 
@@ -48,6 +49,7 @@ class SendStatements(Screen):
 
 class DownloadBatch(Screen):
     title = "Download"
+    slug = "download"
     permission = "billing.view_printbatch"
 
     def perform(self, **values: Any) -> str:

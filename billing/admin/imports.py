@@ -12,9 +12,9 @@ from django.urls import path, reverse
 from django.utils.html import format_html
 
 from billing.imports import IMPORTERS, UploadForm, permission_to_import
-from tariffs.admin.base import ReadOnlyAdmin, Screen, download, link
-from tariffs.errors import Refused
-from tariffs.importing.problems import BadRows
+from tariffs.common.admin import ReadOnlyAdmin, Screen, download, link
+from tariffs.common.errors import Refused
+from tariffs.common.importing.problems import BadRows
 from tariffs.models import ImportRecord
 
 
@@ -40,6 +40,7 @@ def _upload(of_kind: str) -> type[Upload]:
 
     class UploadKind(Upload):
         title = f"Upload {of_kind.replace('_', ' ').replace('ach', 'ACH')}"
+        slug = f"upload-{of_kind.replace('_', '-')}"
         permission = permission_to_import(of_kind)
         intro = (
             f"CSV, TSV or xlsx. Columns: {', '.join(required)}. Optional: {', '.join(optional)}."

@@ -13,8 +13,8 @@ from accounts.volume import BASE_PSIG
 from billing.models import Hold
 from billing.runs.affected import sentence_on
 from billing.runs.estimate import estimate_account
-from tariffs.admin.base import DayField, Screen, number_field
-from tariffs.errors import Refused
+from tariffs.common.admin import DayField, Screen, number_field
+from tariffs.common.errors import Refused
 
 _SET_UP = [field.name for field in fields(events.SetUp)]
 
@@ -65,6 +65,7 @@ def _current_set_up(installation: Installation) -> dict[str, Any]:
 
 class ExchangeMeter(_OnInstallation, NewMeterFields):
     title = "Exchange the meter"
+    slug = "exchange-the-meter"
     intro = "The next bill adds the old meter's use up to this read to the new one's after it."
     field_order = ["on", "reading", "number", "start_reading", "size"]
 
@@ -89,6 +90,7 @@ class ExchangeMeter(_OnInstallation, NewMeterFields):
 
 class ChangeSetUp(_OnInstallation, _SetUpFields):
     title = "Change multiplier or pressure"
+    slug = "change-multiplier-or-pressure"
     intro = "Use up to this read is billed on the old set-up, and use after it on the new."
     field_order = ["on", "reading"]
 
@@ -112,6 +114,7 @@ class ChangeSetUp(_OnInstallation, _SetUpFields):
 
 class RemoveMeter(_OnInstallation):
     title = "Remove the meter"
+    slug = "remove-the-meter"
     intro = "If this ends the customer's service, move the account out first."
 
     def perform(self, **values: Any) -> str:
@@ -121,6 +124,7 @@ class RemoveMeter(_OnInstallation):
 
 class AddMeter(Screen, NewMeterFields):
     title = "Add a meter"
+    slug = "add-a-meter"
     permission = "accounts.add_installation"
     field_order = ["on", "number", "start_reading", "size"]
 
@@ -140,6 +144,7 @@ class AddMeter(Screen, NewMeterFields):
 
 class EnterRead(Screen):
     title = "Enter a read"
+    slug = "enter-a-read"
     permission = "accounts.add_read"
 
     meter = forms.ModelChoiceField(Meter.objects.none(), empty_label=None)
@@ -157,6 +162,7 @@ class EnterRead(Screen):
 
 class EstimateRead(Screen):
     title = "Estimate a read"
+    slug = "estimate-a-read"
     permission = "accounts.add_read"
     intro = (
         "From the same period last year, else recent use, else similar accounts. "

@@ -5,7 +5,7 @@ from django.http import HttpRequest
 
 from accounts.models import Installation, Read
 from billing.admin.meter_screens import ChangeSetUp, ExchangeMeter, RemoveMeter, ReviewRead
-from tariffs.admin.base import KeptAdmin
+from tariffs.common.admin import KeptAdmin
 
 
 class _MadeByScreens(KeptAdmin):

@@ -11,8 +11,8 @@ from billing.ledger.balances import balance_of
 from billing.payments import changes
 from billing.payments.late import waive_late_charge
 from billing.payments.receive import Payment, take_payment
-from billing.templatetags.gasbill import dollars
-from tariffs.admin.base import DayField, Screen, money_input
+from billing.wording.formats import dollars
+from tariffs.common.admin import DayField, Screen, money_input
 
 
 class AccountField(forms.ModelChoiceField):
@@ -30,6 +30,7 @@ class AccountField(forms.ModelChoiceField):
 
 class TakePayment(Screen):
     title = "Take a payment"
+    slug = "take-a-payment"
     permission = "billing.add_posting"
     intro = "It pays the oldest debt first. Any excess stays as a credit for the next bill."
 
@@ -82,6 +83,7 @@ class _OfAnAmount(_Change):
 
 class Adjust(_Change):
     title = "Adjust the balance"
+    slug = "adjust-the-balance"
     call = changes.adjust
 
     amount = money_input(min_value=None, help_text="Positive charges. Negative credits.")
@@ -89,18 +91,21 @@ class Adjust(_Change):
 
 class Refund(_OfAnAmount):
     title = "Refund a credit"
+    slug = "refund-a-credit"
     intro = "Records money that is being paid back to the customer."
     call = changes.refund
 
 
 class WriteOff(_OfAnAmount):
     title = "Write off"
+    slug = "write-off"
     permission = "billing.write_off"
     call = changes.write_off
 
 
 class TransferBalance(_OfAnAmount):
     title = "Transfer the balance"
+    slug = "transfer-the-balance"
     intro = "Moves some or all of this account's debt, or its credit, to another account."
     call = changes.transfer_balance
 
@@ -109,6 +114,7 @@ class TransferBalance(_OfAnAmount):
 
 class CreditBill(_Change):
     title = "Credit part of it"
+    slug = "credit-part-of-it"
     intro = (
         "Sales tax is credited in proportion. A bill's credits never come to more than the bill."
     )
@@ -127,12 +133,14 @@ class _OnAPayment(_Change):
 
 class ReturnPayment(_OnAPayment):
     title = "Mark as returned"
+    slug = "mark-as-returned"
     intro = "The bank took the money back. Bills that it had paid may now be late."
     call = changes.return_payment
 
 
 class MovePayment(_OnAPayment):
     title = "Move to an account"
+    slug = "move-to-an-account"
     intro = "The payment keeps its date, so it may undo a late charge there."
     call = changes.move_payment
 
@@ -141,6 +149,7 @@ class MovePayment(_OnAPayment):
 
 class RefundFromSuspense(_OnAPayment):
     title = "Refund from suspense"
+    slug = "refund-from-suspense"
     call = changes.refund_from_suspense
 
     @classmethod
@@ -150,6 +159,7 @@ class RefundFromSuspense(_OnAPayment):
 
 class WaiveLateCharge(_Change):
     title = "Waive"
+    slug = "waive"
     intro = "The bill is not charged again."
     call, subject_as = waive_late_charge, "charge"
 

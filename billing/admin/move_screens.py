@@ -8,8 +8,8 @@ from django.utils import timezone
 from accounts import events
 from accounts.models import Account, Contract, ContractTerms, Customer, Cycle, Premise
 from billing.admin.meter_screens import NewMeterFields
-from tariffs.admin.base import DayField, Screen, number_field
-from tariffs.errors import Refused
+from tariffs.common.admin import DayField, Screen, number_field
+from tariffs.common.errors import Refused
 from tariffs.models import Tariff
 
 _CONTRACT = ("term_months", "renews", "annual_usage", "waiver_reason")
@@ -70,6 +70,7 @@ class _WithContract(_WithReadings):
 
 class MoveOut(_WithReadings):
     title = "Move out"
+    slug = "move-out"
     intro = "Ends service at this read. Bill now, or the next run, issues the final bill."
 
     forwarding_address = forms.CharField(max_length=500, required=False)
@@ -87,6 +88,7 @@ class MoveOut(_WithReadings):
 
 class MoveIn(_WithContract):
     title = "Move in"
+    slug = "move-in"
     permission = "accounts.add_account"
     intro = "Starts service at this premise. A customer who is still there moves out at this read."
 
@@ -120,6 +122,7 @@ class MoveIn(_WithContract):
 
 class ChangeRate(_WithContract):
     title = "Change rate"
+    slug = "change-rate"
     intro = "The old rate gets a bill up to this read, and the new contract starts from it."
 
     def perform(self, **values: Any) -> str:
@@ -129,6 +132,7 @@ class ChangeRate(_WithContract):
 
 class StartService(_WithContract, NewMeterFields):
     title = "Start service"
+    slug = "start-service"
     permission = "accounts.add_account"
     intro = "For a new address and meter. At an address that has had service, use Move in."
 

@@ -12,13 +12,14 @@ from django.utils.html import format_html_join
 from accounts.models import Account, SupplyGroup
 from billing.models import CurtailedAccount, Curtailment, FlowOrder, Notice
 from billing.transport.orders import curtail, issue_flow_order, record_use
-from tariffs.admin.base import DayField, ReadOnlyAdmin, Screen, link, number_field
-from tariffs.errors import Refused, quoted
+from tariffs.common.admin import DayField, ReadOnlyAdmin, Screen, link, number_field
+from tariffs.common.errors import Refused, quoted
 from tariffs.models import Tariff, Utility
 
 
 class IssueFlowOrder(Screen):
     title = "Issue a flow order"
+    slug = "issue-a-flow-order"
     permission = "billing.add_floworder"
     intro = "The suppliers are notified. Gas beyond the tolerance is charged on their statements."
 
@@ -52,6 +53,7 @@ def _moment() -> forms.DateTimeField:
 
 class Curtail(Screen):
     title = "Declare a curtailment"
+    slug = "declare-a-curtailment"
     permission = "billing.add_curtailment"
     intro = "The customers and their suppliers are notified at once."
 
@@ -93,6 +95,7 @@ class CurtailmentAdmin(ReadOnlyAdmin):
 
 class RecordUse(Screen):
     title = "Enter its use"
+    slug = "enter-its-use"
     permission = "billing.change_curtailedaccount"
     intro = "An hourly limit always needs this. A daily one does if there are no gas days."
 

@@ -10,15 +10,16 @@ from billing.autopay.forms import BankDetails
 from billing.autopay.mandates import end_mandate
 from billing.ledger.balances import budget_difference
 from billing.models import ServiceCharge
-from billing.payments import budget
-from billing.payments.services import add_service
-from billing.templatetags.gasbill import dollars
-from tariffs.admin.base import DayField, Screen, money_input
-from tariffs.errors import Refused
+from billing.plans import budget
+from billing.plans.fees import add_service
+from billing.wording.formats import dollars
+from tariffs.common.admin import DayField, Screen, money_input
+from tariffs.common.errors import Refused
 
 
 class JoinBudgetPlan(Screen):
     title = "Join the budget plan"
+    slug = "join-the-budget-plan"
     permission = "billing.add_budgetplan"
     intro = "The next 12 bills ask for the level amount. The twelfth settles the difference."
 
@@ -42,6 +43,7 @@ class JoinBudgetPlan(Screen):
 
 class LeaveBudgetPlan(Screen):
     title = "Leave the budget plan"
+    slug = "leave-the-budget-plan"
     permission = "billing.change_budgetplan"
 
     reason = forms.CharField(max_length=500)
@@ -61,6 +63,7 @@ class LeaveBudgetPlan(Screen):
 
 class AddService(Screen):
     title = "Add another service"
+    slug = "add-another-service"
     permission = "billing.add_servicecharge"
     intro = "A fee or a discount, on one bill or on every one."
 
@@ -79,6 +82,7 @@ class AddService(Screen):
 
 class StartAutopay(Screen, BankDetails):
     title = "Start autopay"
+    slug = "start-autopay"
     permission = "billing.add_mandate"
     intro = "Collects bills due from the day it was signed. It replaces any earlier mandate."
 
@@ -97,6 +101,7 @@ class StartAutopay(Screen, BankDetails):
 
 class EndAutopay(Screen):
     title = "End autopay"
+    slug = "end-autopay"
     permission = "billing.change_mandate"
 
     reason = forms.CharField(max_length=500)

@@ -12,14 +12,15 @@ from billing.admin import money_screens
 from billing.models import BudgetPlan, Posting, Reminder, ServiceCharge
 from billing.payments.changes import in_suspense
 from billing.payments.late import assess_late_charges
-from billing.templatetags.gasbill import dollars
-from tariffs.admin.base import DayField, KeptAdmin, ReadOnlyAdmin, Screen, link
-from tariffs.errors import Refused
+from billing.wording.formats import dollars
+from tariffs.common.admin import DayField, KeptAdmin, ReadOnlyAdmin, Screen, link
+from tariffs.common.errors import Refused
 from tariffs.rating.period import DAY
 
 
 class AssessLateCharges(Screen):
     title = "Assess late charges"
+    slug = "assess-late-charges"
     permission = "billing.add_posting"
     intro = "The scheduler does this each morning. No bill is charged twice."
     atomic = False

@@ -8,15 +8,15 @@ from django.utils import timezone
 
 from accounts.events import correct_tariff
 from accounts.models import ContractTerms
+from billing.drafting.pricing import Draft
 from billing.models import Bill
 from billing.runs.affected import bills_on_another_value, changed_bills, naming, sentence_on
 from billing.runs.cancel import Rebilling, cancel_from
-from billing.runs.pricing import Draft
 from billing.runs.rebill import rebill
 from billing.runs.run import start_rebill
-from billing.templatetags.gasbill import quantity
-from tariffs.admin.base import DayField, Screen
-from tariffs.errors import Refused
+from billing.wording.formats import quantity
+from tariffs.common.admin import DayField, Screen
+from tariffs.common.errors import Refused
 from tariffs.models import Tariff
 from tariffs.rating.lines import compared
 from tariffs.rating.numbers import ZERO
@@ -47,6 +47,7 @@ class _Correcting(Screen):
 
 class Rebill(_Correcting):
     title = "Rebill"
+    slug = "rebill"
     template = "admin/gasbill/rebill.html"
     intro = (
         "Cancels this bill and reissues it on today's reads, factors and contract, with each later "
@@ -89,6 +90,7 @@ class Rebill(_Correcting):
 
 class CheckBills(Screen):
     title = "Check its bills"
+    slug = "check-its-bills"
     permission = "billing.view_bill"
     template = "admin/gasbill/rebill.html"
     intro = "Prices the account's bills again on today's reads, factors and contracts."
@@ -130,6 +132,7 @@ class CancelBills(_Correcting):
 
 class RebillMonth(_Correcting):
     title = "Rebill the month"
+    slug = "rebill-the-month"
     permission = "tariffs.change_factor"
 
     dry_run = forms.BooleanField(label="Preview only: change nothing", required=False, initial=True)
@@ -150,6 +153,7 @@ class RebillMonth(_Correcting):
 
 class CorrectTariff(Screen):
     title = "Correct the tariff"
+    slug = "correct-the-tariff"
     permission = "accounts.change_contract"
     intro = (
         "For a contract that was on the wrong rate from its start. A real change has its screen."

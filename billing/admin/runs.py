@@ -14,13 +14,14 @@ from accounts.models import Cycle
 from billing.models import BillingRun, Hold, ReadWarning
 from billing.runs.run import report_of, start_run, with_totals
 from billing.runs.status import against_last_month
-from billing.templatetags.gasbill import dollars
-from tariffs.admin.base import DayField, MonthField, ReadOnlyAdmin, Screen, link
+from billing.wording.formats import dollars
+from tariffs.common.admin import DayField, MonthField, ReadOnlyAdmin, Screen, link
 from tariffs.rating.period import add_months
 
 
 class StartRun(Screen):
     title = "Start a run"
+    slug = "start-a-run"
     permission = "billing.add_billingrun"
     intro = (
         "Bills every unbilled period up to the month. Running a month again bills nothing twice."

@@ -16,7 +16,7 @@ from billing.models import Bill, Study
 from billing.studies.kinds import study_report
 from billing.studies.report import Column, Table
 from tariffs.admin import drafts
-from tariffs.admin.base import download_csv, link
+from tariffs.common.admin import download_csv, link
 from tariffs.models import TariffDraft
 
 _ROWS_ON_SCREEN = 100

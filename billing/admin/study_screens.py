@@ -14,10 +14,10 @@ from billing.studies.impact import start_impact
 from billing.studies.parallel import start_parallel_run
 from billing.studies.typical import read_usages
 from tariffs import sheet
-from tariffs.admin.base import MonthField, Screen
-from tariffs.errors import Refused
-from tariffs.importing.options import TABLE_OPTIONS
-from tariffs.importing.problems import BadRows
+from tariffs.common.admin import MonthField, Screen
+from tariffs.common.errors import Refused
+from tariffs.common.importing.options import TABLE_OPTIONS
+from tariffs.common.importing.problems import BadRows
 from tariffs.rating.period import add_months
 from tariffs.rating.tariff import Tariff
 from tariffs.tariff_file import MAX_BYTES, parse_tariff
@@ -37,6 +37,7 @@ class _Starting(Screen):
 
 class AuditBills(_Starting):
     title = "Audit the bills"
+    slug = "audit-the-bills"
     intro = "Prices each bill again from its own record, and lists any that differ."
 
     todays_data = forms.BooleanField(
@@ -98,6 +99,7 @@ class ImpactOfDraft(_Impact):
 
 class FindBestRates(_Starting):
     title = "Best rate"
+    slug = "best-rate"
     intro = (
         "Prices each account's last 12 months on every rate that it could take, and lists those "
         "that would save."
@@ -109,6 +111,7 @@ class FindBestRates(_Starting):
 
 class ParallelRun(_Starting):
     title = "Parallel run"
+    slug = "parallel-run"
     template = "admin/gasbill/upload.html"
     intro = (
         "Sets our bills against the old system's. CSV, TSV or xlsx, with the columns "
@@ -133,6 +136,7 @@ class ParallelRun(_Starting):
 
 class CompareRates(Screen):
     title = "Compare rates"
+    slug = "compare-rates"
     permission = "billing.view_bill"
     template = "admin/gasbill/compare_rates.html"
     intro = (

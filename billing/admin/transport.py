@@ -12,7 +12,7 @@ from billing import models
 from billing.transport import banking, default, nominations, pipelines, supply
 from billing.transport.overview import overview
 from billing.transport.statements import run_balancing
-from tariffs.admin.base import (
+from tariffs.common.admin import (
     DayField,
     KeptAdmin,
     MonthField,
@@ -21,13 +21,14 @@ from tariffs.admin.base import (
     money_input,
     number_field,
 )
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 from tariffs.models import Utility
 from tariffs.rating.period import add_months
 
 
 class DeclareDefault(Screen):
     title = "Declare a default"
+    slug = "declare-a-default"
     permission = "billing.add_supplygap"
 
     def prepare(self) -> None:
@@ -59,6 +60,7 @@ class SupplierAdmin(KeptAdmin):
 
 class ShowMonth(Screen):
     title = "Another month"
+    slug = "another-month"
     permission = "accounts.view_gasday"
     template = "admin/gasbill/group_month.html"
     button = "Show"
@@ -72,6 +74,7 @@ class ShowMonth(Screen):
 
 class RecordEstimate(Screen):
     title = "Record a monthly estimate"
+    slug = "record-a-monthly-estimate"
     permission = "billing.add_monthlyestimate"
 
     month = MonthField(initial=lambda: add_months(timezone.localdate(), 1))
@@ -113,6 +116,7 @@ class GasDayAdmin(_ByAccount):
 
 class Decide(Screen):
     title = "Confirm or refuse"
+    slug = "confirm-or-refuse"
     permission = "billing.change_nomination"
 
     confirm = forms.TypedChoiceField(
@@ -140,6 +144,7 @@ class NominationAdmin(_ByAccount):
 
 class ApproveReturn(Screen):
     title = "Approve"
+    slug = "approve"
     permission = "billing.change_supplychange"
     intro = "The customer goes on the utility's supply and Standard delivery."
 
@@ -167,6 +172,7 @@ class SupplyGapAdmin(_ByAccount):
 
 class EndExemption(Screen):
     title = "End it"
+    slug = "end-it"
     permission = "billing.change_pipelineexemption"
     intro = "This opens a sign-up for the room that it frees, and notifies the other customers."
 
@@ -185,6 +191,7 @@ class PipelineExemptionAdmin(_ByAccount):
 
 class GrantVolumes(Screen):
     title = "Grant the year's volumes"
+    slug = "grant-the-years-volumes"
     permission = "billing.add_bankgrant"
     intro = "Each customer with no grant yet gets its share of last winter's throughput."
 
@@ -216,6 +223,7 @@ class BankExceptionAdmin(_ByAccount):
 
 class ConfirmReturn(Screen):
     title = "The customer goes ahead"
+    slug = "the-customer-goes-ahead"
     permission = "billing.change_bankingelection"
 
     cost = money_input(label="What arranging it cost", help_text="It goes on the customer's bill.")

@@ -10,11 +10,11 @@ from django.utils import timezone
 from accounts.models import SupplyGroup
 from billing.imports import CheckedGasDayImporter
 from billing.transport import banking, default, nominations, pipelines, supply
-from tariffs.admin.base import DayField, Screen, money_input, number_field
 from tariffs.catalog import load_catalog
-from tariffs.errors import Refused
-from tariffs.importing.options import Options
-from tariffs.importing.problems import BadRows
+from tariffs.common.admin import DayField, Screen, money_input, number_field
+from tariffs.common.errors import Refused
+from tariffs.common.importing.options import Options
+from tariffs.common.importing.problems import BadRows
 from tariffs.rating.transport import Transport
 
 
@@ -61,6 +61,7 @@ def _from(label: str = "From", **options: Any) -> DayField:
 
 class SwitchSupplier(_OnShipper):
     title = "Switch to a supplier"
+    slug = "switch-to-a-supplier"
     permission = "billing.add_supplychange"
     intro = "The bank goes with the customer. A switch beyond the year's free ones is charged for."
     call, extras = supply.switch_supplier, ("by", "today")
@@ -73,6 +74,7 @@ class SwitchSupplier(_OnShipper):
 
 class BecomeOwnAgent(_OnShipper):
     title = "Become its own agent"
+    slug = "become-its-own-agent"
     permission = "billing.add_supplychange"
     intro = "For Basic customers only."
     call, extras = supply.become_own_agent, ("by", "today")
@@ -86,6 +88,7 @@ class BecomeOwnAgent(_OnShipper):
 
 class ReturnToUtility(_OnShipper):
     title = "Ask for utility supply"
+    slug = "ask-for-utility-supply"
     permission = "billing.add_supplychange"
     intro = "It takes effect once a supervisor approves it, under Supply changes."
     call = supply.ask_for_utility_supply
@@ -96,6 +99,7 @@ class ReturnToUtility(_OnShipper):
 
 class EndAgreement(_OnShipper):
     title = "Record that its agreement ended"
+    slug = "record-that-its-agreement-ended"
     permission = "billing.add_supplychange"
     intro = (
         "Gas used beyond deliveries is billed at our price, and from the next cycle all of it is."
@@ -107,6 +111,7 @@ class EndAgreement(_OnShipper):
 
 class ElectBasic(_OnShipper):
     title = "Elect Basic delivery"
+    slug = "elect-basic-delivery"
     permission = "billing.add_supplychange"
     call, extras = supply.elect_basic, ()
 
@@ -118,6 +123,7 @@ class ElectBasic(_OnShipper):
 
 class ReserveBackup(_OnShipper):
     title = "Reserve back-up supply"
+    slug = "reserve-back-up-supply"
     permission = "billing.add_servicecharge"
     call, extras = supply.reserve_backup, ()
 
@@ -130,6 +136,7 @@ class ReserveBackup(_OnShipper):
 
 class ExemptFromPipelineRule(_OnShipper):
     title = "Exempt from the pipeline rule"
+    slug = "exempt-from-the-pipeline-rule"
     permission = "billing.add_pipelineexemption"
     call, extras = pipelines.exempt, ()
 
@@ -138,6 +145,7 @@ class ExemptFromPipelineRule(_OnShipper):
 
 class Nominate(_OnShipper):
     title = "Nominate"
+    slug = "nominate"
     permission = "billing.add_nomination"
 
     day = _from("Gas day")
@@ -164,6 +172,7 @@ class Nominate(_OnShipper):
 
 class EnterGasDay(_OnShipper):
     title = "Enter a gas day"
+    slug = "enter-a-gas-day"
     permission = "accounts.add_gasday"
     intro = "What is left blank comes from the day's confirmed nomination, if there is one."
 
@@ -186,6 +195,7 @@ class EnterGasDay(_OnShipper):
 
 class GrantBank(_OnShipper):
     title = "Grant a bank"
+    slug = "grant-a-bank"
     permission = "billing.add_bankgrant"
     intro = "For one customer. Bank grants has the screen that shares the storage among all."
     call = banking.grant_one
@@ -198,6 +208,7 @@ class GrantBank(_OnShipper):
 
 class BuyIncremental(_OnShipper):
     title = "Buy incremental volumes"
+    slug = "buy-incremental-volumes"
     permission = "billing.add_bankingelection"
     intro = "In the Election Period, for the bank's next year."
     call = banking.buy_incremental
@@ -209,6 +220,7 @@ class BuyIncremental(_OnShipper):
 
 class AllowException(_OnShipper):
     title = "Raise the daily bank limit"
+    slug = "raise-the-daily-bank-limit"
     permission = "billing.add_bankexception"
     call = banking.allow_exception
 
@@ -220,6 +232,7 @@ class AllowException(_OnShipper):
 
 class OptOut(_OnShipper):
     title = "Opt out of banking"
+    slug = "opt-out-of-banking"
     permission = "billing.add_bankingelection"
     intro = "In the Election Period, from the start of the bank's next year."
     call = banking.opt_out
@@ -230,6 +243,7 @@ class OptOut(_OnShipper):
 
 class AskToReturnToBanking(_OnShipper):
     title = "Ask to bank again"
+    slug = "ask-to-bank-again"
     permission = "billing.change_bankingelection"
     intro = "The customer is sent the estimate. Record its decision under Banking elections."
     call = banking.ask_to_return

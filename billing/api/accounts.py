@@ -18,7 +18,7 @@ from billing.api.resources import Resource, dated, filters, text
 from billing.ledger.balances import with_balance
 from billing.models import Nomination
 from billing.transport.nominations import nominate
-from tariffs.history import log_change
+from tariffs.common.history import log_change
 
 
 def _text(**options: Any) -> serializers.CharField:

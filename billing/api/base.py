@@ -14,7 +14,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from billing.models import IdempotencyKey
-from tariffs.database import lock
+from tariffs.common.database import lock
 from tariffs.rating.numbers import plain
 from tariffs.rating.values import FIRST_YEAR, LAST_YEAR
 

@@ -11,8 +11,8 @@ from rest_framework import exceptions, serializers, views
 from rest_framework.response import Response
 
 from billing.payments.receive import ReferenceTaken
-from tariffs.errors import Refused
-from tariffs.importing.problems import BadRows
+from tariffs.common.errors import Refused
+from tariffs.common.importing.problems import BadRows
 
 
 class ProblemSerializer(serializers.Serializer):

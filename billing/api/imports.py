@@ -12,8 +12,8 @@ from rest_framework.response import Response
 
 from billing.api.errors import ProblemSerializer
 from billing.imports import IMPORTERS, UploadForm, permission_to_import
-from tariffs.importing.options import Options
-from tariffs.importing.problems import BadRows
+from tariffs.common.importing.options import Options
+from tariffs.common.importing.problems import BadRows
 
 
 class ImportResultSerializer(serializers.Serializer):

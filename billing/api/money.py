@@ -22,7 +22,7 @@ from billing.runs.run import start_run, with_totals
 from billing.statements import exports
 from billing.statements.delivery import pdf_name
 from billing.statements.pdf import statements_pdf
-from tariffs.admin.base import download
+from tariffs.common.admin import download
 
 
 class RunSerializer(serializers.Serializer):

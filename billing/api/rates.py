@@ -23,7 +23,7 @@ from billing.api.policy import ANYONE
 from billing.api.resources import Resource, filters, month, text
 from tariffs import models
 from tariffs.catalog import load_catalog
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 from tariffs.quotes import answer
 from tariffs.store import import_tariff
 

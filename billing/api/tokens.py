@@ -12,7 +12,7 @@ from rest_framework.exceptions import AuthenticationFailed
 from accounts.models import Account
 from billing.models import ApiToken
 from billing.roles import CLERK
-from tariffs.errors import Refused, quoted
+from tariffs.common.errors import Refused, quoted
 
 
 def _hashed(token: str) -> str:

@@ -1,27 +1,12 @@
-"""Routing numbers, and keeping account numbers secret."""
+"""Keeps bank account numbers secret."""
 
 import base64
 import hashlib
-import re
 
 from cryptography.fernet import Fernet, InvalidToken
 from django.conf import settings
-from django.core.exceptions import ValidationError
 
-from tariffs.errors import Refused
-
-
-def is_routing_number(text: str) -> bool:
-    """Nine digits with a Federal Reserve prefix, whose weighted sum ends in zero."""
-    if not re.fullmatch(r"(0\d|1[0-2]|[26][1-9]|[37][0-2]|80)\d{7}", text, re.ASCII):
-        return False
-    weighted = sum(int(digit) * weight for digit, weight in zip(text, (3, 7, 1) * 3, strict=True))
-    return weighted > 0 and weighted % 10 == 0
-
-
-def validate_routing_number(text: str) -> None:
-    if not is_routing_number(text):
-        raise ValidationError("This is not a routing number. Check its nine digits.")
+from tariffs.common.errors import Refused
 
 
 def masked(number: str) -> str:

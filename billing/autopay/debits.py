@@ -9,14 +9,15 @@ from django.db.models import F
 
 from billing.autopay import nacha
 from billing.autopay.banks import decrypt, encrypt
-from billing.ledger.posting import lock_accounts, record
+from billing.ledger.locks import lock_accounts
+from billing.ledger.posting import write_postings
 from billing.models import Bill, Debit, DebitFile, Mandate, Originator, Posting
 from billing.payments.debts import Credit, load_debts
 from billing.payments.late import reverse_undue_charges
 from billing.payments.receive import PAYMENTS_LOCK
-from tariffs.database import lock, next_ids
-from tariffs.errors import Refused
-from tariffs.importing.table import batched
+from tariffs.common.database import lock, next_ids
+from tariffs.common.errors import Refused
+from tariffs.common.importing.table import batched
 from tariffs.models import Utility
 
 # Tells a bank one day's files apart.
@@ -74,7 +75,7 @@ def create_debit_file(
         created_by=by,
         created_at=now,
     )
-    record(payments, on=effective)
+    write_postings(payments, on=effective)
     Debit.objects.bulk_create(
         Debit(pk=id_, file=file, bill=bill, mandate=mandate, payment=payment, trace=trace)
         for id_, trace, payment, (mandate, bill, _) in zip(ids, traces, payments, owed, strict=True)

@@ -5,7 +5,7 @@ from django.views.decorators.debug import sensitive_variables
 
 from billing.autopay.mandates import start_mandate
 from billing.models import Mandate
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 
 
 class BankDetails(forms.Form):

@@ -5,10 +5,11 @@ from datetime import date
 
 from django.db import transaction
 
-from billing.autopay.banks import encrypt, is_routing_number, masked
-from billing.ledger.posting import lock_accounts
+from billing.autopay.banks import encrypt, masked
+from billing.ledger.locks import lock_accounts
 from billing.models import Mandate
-from tariffs.errors import Refused
+from billing.models.routing import is_routing_number
+from tariffs.common.errors import Refused
 
 
 def set_bank_details(

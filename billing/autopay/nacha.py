@@ -10,7 +10,7 @@ from decimal import Decimal
 from itertools import groupby
 from typing import NamedTuple
 
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 
 WIDTH = 94
 LARGEST_ENTRY = Decimal("99999999.99")

@@ -10,10 +10,10 @@ from billing.autopay import nacha
 from billing.autopay.mandates import end_mandate, set_bank_details
 from billing.models import BankNotice, Debit, Mandate
 from billing.payments.changes import return_payment
-from tariffs.errors import Refused
-from tariffs.importing import limits
-from tariffs.importing.job import Importer
-from tariffs.progress import OnProgress
+from tariffs.common.errors import Refused
+from tariffs.common.importing import limits
+from tariffs.common.importing.job import Importer
+from tariffs.common.progress import OnProgress
 
 MAX_BYTES = 100 * limits.MB
 _REASONS = {

@@ -11,12 +11,12 @@ from django.db import connection, transaction
 
 from accounts.models import Account
 from billing.benchmark.utility import BLOCK
+from billing.drafting.draft import draft_bills
+from billing.drafting.load import Rates, load_accounts
 from billing.ledger.posting import new_journals
 from billing.models import Bill, BillLine, LedgerEntry
 from billing.runs import write
-from billing.runs.draft import draft_bills
-from billing.runs.load import Rates, load_accounts
-from tariffs.database import next_ids
+from tariffs.common.database import next_ids
 
 _NEW_ROWS = {"billing_bill": "id", "billing_billline": "bill_id", "billing_ledgerentry": "bill_id"}
 

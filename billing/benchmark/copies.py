@@ -19,8 +19,8 @@ from accounts.models import (
     UsagePeriod,
 )
 from billing.models import Bill, BillLine, LedgerEntry, Posting
-from tariffs.database import foreign_keys_checked_afterwards, query
-from tariffs.progress import OnProgress
+from tariffs.common.database import foreign_keys_checked_afterwards, query
+from tariffs.common.progress import OnProgress
 
 Table = type[models.Model]
 # The slowest come first. Each month's rows are written together, and so lie on disk as real ones.

@@ -11,8 +11,8 @@ from pathlib import Path
 from billing.benchmark.machine import peak_megabytes
 from billing.benchmark.utility import PAYMENT_COLUMNS, payments_of
 from config.servers.processes import python_module, spawn
-from tariffs.errors import Refused
-from tariffs.importing.export import write_csv
+from tariffs.common.errors import Refused
+from tariffs.common.importing.export import write_csv
 from tariffs.rating.period import add_months
 from tariffs.tariff_file import SHIPPED
 

@@ -25,8 +25,8 @@ from config.celery import app, configure_broker
 from config.command import progress
 from config.services import ensure_schema
 from config.workers import child, worker_answers, worker_command
-from tariffs.database import query
-from tariffs.errors import Refused
+from tariffs.common.database import query
+from tariffs.common.errors import Refused
 from tariffs.rating.period import add_months
 
 MONTH, BILL_DATE, WORKERS = date(2026, 1, 1), date(2026, 2, 3), 2

@@ -13,9 +13,9 @@ from accounts.models import Account
 from billing.api.tokens import create_token
 from billing.models import Hold
 from config.garbage import IN_WEB_SERVER, collect_seldom
-from tariffs.admin.base import admin_url
-from tariffs.database import query
-from tariffs.errors import Refused
+from tariffs.common.admin import admin_url
+from tariffs.common.database import query
+from tariffs.common.errors import Refused
 
 _REQUESTS = 60
 

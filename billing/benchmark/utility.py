@@ -10,8 +10,8 @@ from billing.demo.money import import_rows
 from billing.models import Bill, BillingRun, Chunk
 from billing.payments.late import assess_late_charges
 from billing.runs.chunk import bill_chunk
-from tariffs.database import query
-from tariffs.progress import OnProgress
+from tariffs.common.database import query
+from tariffs.common.progress import OnProgress
 from tariffs.rating.period import DAY, add_months
 
 BLOCK = 200

@@ -5,12 +5,12 @@ from datetime import date
 from django.db import transaction
 from django.db.models import Count, Q, Sum
 
-from billing.ledger.checks import check_books
-from billing.ledger.posting import first_open_day
+from billing.close.checks import check_books
+from billing.ledger.months import first_open_day
 from billing.models import Book, ClosedMonth, LedgerEntry
 from billing.models.ledger import CLOSE_LOCK
-from tariffs.database import lock
-from tariffs.errors import Refused
+from tariffs.common.database import lock
+from tariffs.common.errors import Refused
 from tariffs.rating.period import add_months
 
 

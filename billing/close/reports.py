@@ -10,8 +10,8 @@ from django.db.models import Sum
 from accounts.models import Account
 from billing.models import Book, LedgerEntry
 from billing.payments.debts import load_debts
-from tariffs.database import query
-from tariffs.importing.table import batched
+from tariffs.common.database import query
+from tariffs.common.importing.table import batched
 from tariffs.rating.numbers import ZERO, cents, plain
 from tariffs.rating.period import DAY, add_months
 

@@ -25,7 +25,7 @@ _TRANSPORT_PRICES = {
 # Each of the supplier's customers is granted this bank.
 BANK_THERMS = 15_000
 
-Record = dict[str, Any]
+DemoRow = dict[str, Any]
 
 
 class Kind(NamedTuple):
@@ -56,7 +56,7 @@ class DemoFiles:
     ) -> None:
         self.months, self.mishaps = months, mishaps
         self.random = random.Random(5699)
-        self.files: dict[str, list[Record]] = {
+        self.files: dict[str, list[DemoRow]] = {
             "accounts": [],
             "factors": list(self._factors()),
             "usage": [],
@@ -67,8 +67,8 @@ class DemoFiles:
             for n in range(1, kind.accounts + 1):
                 self._account(f"{prefix}{block}0{n:04}", n, kind)
 
-    def _factors(self) -> Iterator[Record]:
-        def factor(utility: str, name: str, month: date, value: Decimal | str) -> Record:
+    def _factors(self) -> Iterator[DemoRow]:
+        def factor(utility: str, name: str, month: date, value: Decimal | str) -> DemoRow:
             row = {"utility": utility, "factor": name, "month": f"{month:%Y-%m}", "value": value}
             return row | {"source": ILLUSTRATIVE}
 
@@ -98,7 +98,7 @@ class DemoFiles:
         person = f"{pick(_FIRST_NAMES.split())} {pick(_LAST_NAMES.split())}"
         city = "Indianapolis, IN" if large else "San Antonio, TX"
         street = f"{self.random.randint(100, 9900)} {pick(_STREETS.split())}"
-        account: Record = {
+        account: DemoRow = {
             "account": number,
             "name": person if home else f"{pick(_STREETS.split())} {trade}",
             "service_address": f"{street} St, {city}",
@@ -138,7 +138,13 @@ class DemoFiles:
             self._gas_days(number, periods, [use(period) for period in periods], 5 * (n - 6))
 
     def _meter(
-        self, account: Record, meter: str, size: str, periods: list[Period], uses: list[int], n: int
+        self,
+        account: DemoRow,
+        meter: str,
+        size: str,
+        periods: list[Period],
+        uses: list[int],
+        n: int,
     ) -> None:
         dials, multiplier = (4, 1) if n else (6, 10)
         index = self.random.randrange(10**dials) if n != 6 else 3000

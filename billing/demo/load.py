@@ -16,7 +16,7 @@ from billing.demo.invent import BANK_THERMS, ILLUSTRATIVE, READ_DAYS, DemoFiles
 from billing.demo.money import BY, import_rows, set_up_money
 from billing.roles import CLERK
 from billing.transport.banking import grant_one
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 from tariffs.models import Factor, Utility
 from tariffs.rating.period import add_months
 

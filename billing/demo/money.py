@@ -6,7 +6,7 @@ from decimal import Decimal
 
 from accounts.models import Account
 from billing.autopay.mandates import start_mandate
-from billing.demo.invent import Record
+from billing.demo.invent import DemoRow
 from billing.imports import IMPORTERS
 from billing.models import (
     Bill,
@@ -17,11 +17,11 @@ from billing.models import (
     ServiceCharge,
     Worksheet,
 )
-from billing.payments.budget import enrol
 from billing.payments.late import assess_late_charges
-from billing.payments.services import add_service
+from billing.plans.budget import enrol
+from billing.plans.fees import add_service
 from billing.transport.statements import run_balancing
-from tariffs.importing.options import Options
+from tariffs.common.importing.options import Options
 from tariffs.models import Utility
 from tariffs.rating.numbers import cents
 from tariffs.rating.period import DAY, add_months
@@ -31,7 +31,7 @@ BY = "the demo"
 _ROUTING_NUMBER = "123456780"
 
 
-def import_rows(kind: str, rows: Sequence[Record], *, replace: bool = False) -> None:
+def import_rows(kind: str, rows: Sequence[DemoRow], *, replace: bool = False) -> None:
     IMPORTERS[kind](Options(replace=replace), by=BY).run_rows(rows, f"demo-{kind}.csv")
 
 
@@ -74,7 +74,7 @@ def collect(month: date, today: date) -> None:
     bills = Bill.objects.filter(month=month).select_related("account").order_by("pk")
     latest = add_months(month, 2) > today
     autopay = set(Mandate.objects.values_list("account", flat=True)) if latest else set()
-    payments: list[Record] = []
+    payments: list[DemoRow] = []
     for bill in bills:
         n = int(bill.account.number)
         late = (n + month.month) % 23 == 0

@@ -17,8 +17,8 @@ from billing.studies.best_rate import start_best_rate
 from billing.studies.impact import start_impact
 from billing.studies.parallel import start_parallel_run
 from tariffs import sheet
-from tariffs.importing.export import write_csv
-from tariffs.importing.options import Options
+from tariffs.common.importing.export import write_csv
+from tariffs.common.importing.options import Options
 from tariffs.models import TariffVersion
 from tariffs.rating.period import add_months
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from billing.gas_cost.worksheet import FACTOR
 from billing.models import RegulatoryAsset
 from tariffs.catalog import load_catalog
-from tariffs.database import query
+from tariffs.common.database import query
 from tariffs.models import Utility
 from tariffs.rating.charges import Volume
 from tariffs.rating.numbers import ZERO, cents

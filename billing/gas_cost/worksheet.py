@@ -7,7 +7,7 @@ from typing import NamedTuple
 from django.db import transaction
 
 from billing.models import GasCost, Worksheet
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 from tariffs.factors import correct_factor, enter_factor
 from tariffs.rating.numbers import ZERO, dollars, grouped, rounded, six_places
 from tariffs.rating.period import add_months

@@ -5,10 +5,10 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
-from billing.models import Book, ClosedMonth, LedgerEntry, Posting
+from billing.ledger.months import first_open_day
+from billing.models import Book, LedgerEntry, Posting
 from billing.models.ledger import CLOSE_LOCK
-from tariffs.database import array, copy_rows, lock, next_ids, query
-from tariffs.rating.period import add_months
+from tariffs.common.database import copy_rows, lock, next_ids
 
 Kind = Posting.Kind
 
@@ -41,20 +41,9 @@ class Entry(NamedTuple):
     bill_id: int | None = None
 
 
-def lock_accounts(ids: Iterable[int | None]) -> None:
-    """Whatever changes a balance holds the account, so each sees the balance that it changes."""
-    sql = "SELECT FROM accounts_account WHERE id = ANY(%s) ORDER BY id FOR NO KEY UPDATE"
-    query(sql, [array(filter(None, ids))])
-
-
 def new_journals(count: int) -> list[int]:
     """Draw these with the account locked, and they give the order of its postings."""
     return next_ids(LedgerEntry, count)
-
-
-def first_open_day() -> date:
-    last = ClosedMonth.objects.order_by("month").last()
-    return add_months(last.month, 1) if last else date.min
 
 
 def post(entries: Iterable[Entry]) -> None:
@@ -65,7 +54,7 @@ def post(entries: Iterable[Entry]) -> None:
     copy_rows("billing_ledgerentry", Entry._fields, rows)
 
 
-def record(postings: Sequence[Posting], *, on: date | None = None) -> None:
+def write_postings(postings: Sequence[Posting], *, on: date | None = None) -> None:
     """Stores postings with their entries, in the ledger on `on` or else on their own dates."""
     if not postings:
         return

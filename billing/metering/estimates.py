@@ -6,7 +6,14 @@ from datetime import date
 from decimal import Decimal
 from itertools import takewhile
 
-from billing.metering.facts import ESTIMATED, AccountFacts, Held, MeterRead, Placed, Service
+from billing.metering.facts import (
+    ESTIMATED,
+    AccountFacts,
+    ContractFacts,
+    Held,
+    InstalledMeter,
+    MeterRead,
+)
 from billing.metering.history import measured, same_period_last_year
 from billing.metering.periods import unread
 from billing.metering.stretches import Stretch, billed_stretches, opening_of
@@ -39,8 +46,8 @@ def check_estimates_in_a_row(facts: AccountFacts, stretches: Sequence[Stretch]) 
 
 
 def estimate_reads(
-    facts: AccountFacts, service: Service, period: Period, similar: SimilarUse
-) -> list[tuple[Placed, MeterRead]]:
+    facts: AccountFacts, service: ContractFacts, period: Period, similar: SimilarUse
+) -> list[tuple[InstalledMeter, MeterRead]]:
     """A read at the period's end for each meter that lacks one."""
     lacking = [m for m in unread(facts, period.start, period.end) if m.end >= period.end]
     names = ", ".join(meter.meter for meter in lacking)
@@ -66,7 +73,7 @@ def estimate_reads(
 
 
 def _daily_use(
-    facts: AccountFacts, service: Service, period: Period, similar: SimilarUse
+    facts: AccountFacts, service: ContractFacts, period: Period, similar: SimilarUse
 ) -> tuple[Decimal | None, str]:
     real, _ = measured(facts.history, period.start)
     if (daily := same_period_last_year(real, period)) is not None:

@@ -33,7 +33,7 @@ class MeterRead(NamedTuple):
     note: str = ""
 
 
-class Placed(NamedTuple):
+class InstalledMeter(NamedTuple):
     """An installation. One that is still in place ends on date.max."""
 
     meter_id: int
@@ -47,7 +47,7 @@ class Placed(NamedTuple):
     reads: dict[date, MeterRead]
 
 
-class Service(NamedTuple):
+class ContractFacts(NamedTuple):
     """A contract. One that is still open ends on date.max."""
 
     id: int
@@ -65,7 +65,7 @@ class Service(NamedTuple):
 
 
 @dataclass(slots=True)
-class Past:
+class PastPeriod:
     """An earlier period, billed or imported, as it stands after any true-up."""
 
     period: Period
@@ -115,13 +115,13 @@ class AccountFacts:
     budget: Budget | None = None
     other_services: list[ServiceCharge] = field(default_factory=list)
     transport: TransportFacts = field(default_factory=TransportFacts)
-    services: list[Service] = field(default_factory=list)
-    meters: list[Placed] = field(default_factory=list)
-    history: list[Past] = field(default_factory=list)
+    services: list[ContractFacts] = field(default_factory=list)
+    meters: list[InstalledMeter] = field(default_factory=list)
+    history: list[PastPeriod] = field(default_factory=list)
     gas_days: dict[date, DayFlow] = field(default_factory=dict)
 
-    def meters_during(self, start: date, end: date) -> list[Placed]:
+    def meters_during(self, start: date, end: date) -> list[InstalledMeter]:
         return [meter for meter in self.meters if meter.start < end and start < meter.end]
 
-    def bill_ending(self, day: date) -> Past | None:
+    def bill_ending(self, day: date) -> PastPeriod | None:
         return next((p for p in reversed(self.history) if p.bill and p.period.end == day), None)

@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any
 
-from billing.metering.facts import Past
+from billing.metering.facts import PastPeriod
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import DAY, Period
 
@@ -14,7 +14,7 @@ from tariffs.rating.period import DAY, Period
 _INTERVAL_DAYS = 7
 
 
-def apply_true_up(history: Sequence[Past], revisions: Iterable[Mapping[str, Any]]) -> None:
+def apply_true_up(history: Sequence[PastPeriod], revisions: Iterable[Mapping[str, Any]]) -> None:
     """Lowers the earlier bills' use to what a later bill found it to be."""
     by_number = {past.bill: past for past in history}
     for revision in revisions:
@@ -24,15 +24,15 @@ def apply_true_up(history: Sequence[Past], revisions: Iterable[Mapping[str, Any]
             past.billing_demand = None if demand is None else Decimal(demand)
 
 
-def with_imported(bills: Sequence[Past], imported: Iterable[Past]) -> list[Past]:
+def with_imported(bills: Sequence[PastPeriod], imported: Iterable[PastPeriod]) -> list[PastPeriod]:
     """Oldest first. Where a bill and an imported period share days, the bill stands."""
     apart = [p for p in imported if not any(p.period.shared_days(b.period) for b in bills)]
     return sorted([*bills, *apart], key=lambda past: past.period.start)
 
 
-def in_months(history: Iterable[Past]) -> list[Past]:
+def in_months(history: Iterable[PastPeriod]) -> list[PastPeriod]:
     """Joins daily data into billing months, so that one cold day does not set a ratchet."""
-    joined: list[Past] = []
+    joined: list[PastPeriod] = []
     last_key = None
     for past in history:
         is_interval = past.bill is None and past.period.days <= _INTERVAL_DAYS
@@ -60,7 +60,7 @@ class Measured:
         return self.ccf / self.period.days
 
 
-def measured(history: Iterable[Past], before: date) -> tuple[list[Measured], Measured | None]:
+def measured(history: Iterable[PastPeriod], before: date) -> tuple[list[Measured], Measured | None]:
     """Real use, in which estimates join the period that settled them; and any not yet settled.
 
     Imported therms count as CCF here. They are within a few percent, which is near enough to

@@ -3,15 +3,15 @@
 from datetime import date
 
 from accounts.models.customers import read_date_after
-from billing.metering.facts import AccountFacts, Held, Placed, Service
+from billing.metering.facts import AccountFacts, ContractFacts, Held, InstalledMeter
 from tariffs.rating.period import add_months, billing_month
 
 
-def is_daily(service: Service, day: date) -> bool:
+def is_daily(service: ContractFacts, day: date) -> bool:
     return service.tariff.rules.nearest_version(day).needs_gas_days(service.terms_on(day))
 
 
-def must_close_by(service: Service, start: date) -> date:
+def must_close_by(service: ContractFacts, start: date) -> date:
     """The contract's end, or a change between reads and gas days, or to or from our own gas."""
 
     def basis(day: date) -> tuple[bool, bool]:
@@ -21,7 +21,7 @@ def must_close_by(service: Service, start: date) -> date:
     return next((day for day in changes if basis(day) != basis(start)), service.end)
 
 
-def unread(facts: AccountFacts, start: date, end: date) -> list[Placed]:
+def unread(facts: AccountFacts, start: date, end: date) -> list[InstalledMeter]:
     return [m for m in facts.meters_during(start, end) if min(m.end, end) not in m.reads]
 
 
@@ -42,7 +42,9 @@ def next_read_date(facts: AccountFacts, start: date) -> date:
     return add_months(start, 1)
 
 
-def period_end(facts: AccountFacts, service: Service, start: date, month: date) -> date | None:
+def period_end(
+    facts: AccountFacts, service: ContractFacts, start: date, month: date
+) -> date | None:
     """The end of the period from `start`, or None if none is due by `month`.
 
     Raises MissingRead if one is due and cannot be closed.

@@ -5,7 +5,7 @@ from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from billing.metering.facts import ESTIMATED, AccountFacts, Held, MeterRead, Placed
+from billing.metering.facts import ESTIMATED, AccountFacts, Held, InstalledMeter, MeterRead
 from tariffs.rating.numbers import ZERO, plain, six_places
 from tariffs.rating.period import Period
 
@@ -18,7 +18,7 @@ class Opening(NamedTuple):
 
 
 class Stretch(NamedTuple):
-    meter: Placed
+    meter: InstalledMeter
     period: Period
     opening: Opening
     closing: MeterRead
@@ -62,7 +62,7 @@ def billed_stretches(facts: AccountFacts, end: date) -> list[Mapping[str, Any]]:
     return bill.record["meters"] if bill and bill.record else []
 
 
-def opening_of(facts: AccountFacts, meter: Placed, day: date) -> Opening:
+def opening_of(facts: AccountFacts, meter: InstalledMeter, day: date) -> Opening:
     """Where the last bill left the index, even if that read has since been corrected.
 
     Starting from the corrected read would lose the difference, or bill it twice.
@@ -91,7 +91,7 @@ def measure(facts: AccountFacts, period: Period) -> list[Stretch]:
     return stretches
 
 
-def _advance(meter: Placed, days: Period, opening: Opening, closing: MeterRead) -> Decimal:
+def _advance(meter: InstalledMeter, days: Period, opening: Opening, closing: MeterRead) -> Decimal:
     """How far the index moved. It is negative where earlier bills took it too far."""
     advance = closing.reading - opening.reading
     span = 10**meter.dials if meter.dials else 0

@@ -5,10 +5,10 @@ from django.db import models
 from django.db.models.functions import Now
 
 from accounts.models import Account
-from billing.autopay.banks import validate_routing_number
 from billing.models.bills import Bill
 from billing.models.ledger import Posting
-from tariffs.database import append_only, money_field
+from billing.models.routing import validate_routing_number
+from tariffs.common.database import append_only, money_field
 from tariffs.models import Imported, Utility
 
 

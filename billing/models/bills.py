@@ -9,7 +9,7 @@ from django.db import models
 from django.db.models.functions import Now
 
 from accounts.models import Account, Contract
-from tariffs.database import (
+from tariffs.common.database import (
     ExactField,
     append_only,
     check,

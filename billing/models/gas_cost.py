@@ -4,7 +4,7 @@ from typing import Any
 
 from django.db import models
 
-from tariffs.database import ExactField, check, money_field
+from tariffs.common.database import ExactField, check, money_field
 from tariffs.models import Utility
 
 

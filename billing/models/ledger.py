@@ -6,7 +6,7 @@ from django.db.models.functions import Now
 
 from accounts.models import Account
 from billing.models.bills import Bill
-from tariffs.database import append_only, money_field, refuse_sql
+from tariffs.common.database import append_only, money_field, refuse_sql
 
 
 class Book(models.TextChoices):

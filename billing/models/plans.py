@@ -8,7 +8,7 @@ from django.db.models.functions import Now
 
 from accounts.models import Account
 from billing.models.bills import Bill
-from tariffs.database import ExactField, check, ends_after_start, money_field
+from tariffs.common.database import ExactField, check, ends_after_start, money_field
 
 
 class BudgetPlan(models.Model):

@@ -5,7 +5,7 @@ from django.db import models
 from django.db.models.functions import Now
 
 from accounts.models import Account, Read
-from tariffs.database import money_field
+from tariffs.common.database import money_field
 
 
 class BillingRun(models.Model):

@@ -3,7 +3,7 @@
 from django.db import models
 
 from billing.models.runs import BillingRun
-from tariffs.database import money_field
+from tariffs.common.database import money_field
 from tariffs.models import Imported
 
 

@@ -5,7 +5,7 @@ from django.db.models.functions import Now
 
 from accounts.models import Account, SupplyGroup
 from billing.models.ledger import Posting
-from tariffs.database import (
+from tariffs.common.database import (
     ExactField,
     append_only,
     check,

@@ -8,12 +8,13 @@ from django.db.models import Q, QuerySet, Sum
 
 from accounts.models import Account
 from billing.ledger.balances import balance_of
-from billing.ledger.posting import lock_accounts, record, reversal_of
+from billing.ledger.locks import lock_accounts
+from billing.ledger.posting import reversal_of, write_postings
 from billing.models import Bill, Posting
 from billing.payments.late import judge_again, reverse_undue_charges
 from billing.payments.receive import PAYMENTS_LOCK
-from tariffs.database import lock
-from tariffs.errors import Refused
+from tariffs.common.database import lock
+from tariffs.common.errors import Refused
 from tariffs.rating.lines import SALES_TAX
 from tariffs.rating.numbers import ZERO, cents, dollars
 
@@ -39,7 +40,7 @@ def _take_away(payment: Posting, kind: str, on: date, reason: str, by: str, *als
     if holder.account_id in also:
         raise Refused("The payment is on that account already.")
     lock_accounts([holder.account_id, *also])
-    record([reversal := reversal_of(holder, kind, on=on, reason=reason, by=by)])
+    write_postings([reversal := reversal_of(holder, kind, on=on, reason=reason, by=by)])
     judge_again(holder.account_id)
     return reversal
 
@@ -72,7 +73,7 @@ def move_payment(*, payment: Posting, to: Account, on: date, reason: str, by: st
         reason=reason,
         author=by,
     )
-    record([moved], on=out.date)
+    write_postings([moved], on=out.date)
     reverse_undue_charges([to.pk])
     return moved
 
@@ -94,7 +95,7 @@ def _within(amount: Decimal, most: Decimal, what: str) -> None:
 def refund(*, account: Account, amount: Decimal, on: date, reason: str, by: str) -> Posting:
     lock_accounts([account.pk])
     _within(amount, -balance_of(account), "the account's credit")
-    record([posting := _post(Kind.REFUND, account, amount, on, reason, by)])
+    write_postings([posting := _post(Kind.REFUND, account, amount, on, reason, by)])
     return posting
 
 
@@ -102,7 +103,7 @@ def refund(*, account: Account, amount: Decimal, on: date, reason: str, by: str)
 def write_off(*, account: Account, amount: Decimal, on: date, reason: str, by: str) -> Posting:
     lock_accounts([account.pk])
     _within(amount, balance_of(account), "what the account owes")
-    record([posting := _post(Kind.WRITE_OFF, account, -amount, on, reason, by)])
+    write_postings([posting := _post(Kind.WRITE_OFF, account, -amount, on, reason, by)])
     reverse_undue_charges([account.pk])
     return posting
 
@@ -111,7 +112,7 @@ def write_off(*, account: Account, amount: Decimal, on: date, reason: str, by: s
 def adjust(*, account: Account, amount: Decimal, on: date, reason: str, by: str) -> Posting:
     """A positive amount is a charge, and a negative one a credit."""
     lock_accounts([account.pk])
-    record([posting := _post(Kind.ADJUSTMENT, account, amount, on, reason, by)])
+    write_postings([posting := _post(Kind.ADJUSTMENT, account, amount, on, reason, by)])
     reverse_undue_charges([account.pk])
     return posting
 
@@ -127,7 +128,7 @@ def transfer_balance(
     balance = balance_of(account)
     _within(amount, abs(balance), "the balance")
     moved = amount.copy_sign(balance)
-    record(
+    write_postings(
         [
             _post(Kind.TRANSFER_OUT, account, -moved, on, f"To {to}: {reason}", by),
             _post(Kind.TRANSFER_IN, to, moved, on, f"From {account}: {reason}", by),
@@ -151,6 +152,6 @@ def credit_bill(*, bill: Bill, amount: Decimal, on: date, reason: str, by: str) 
     # Rounding the running total, and not each part, makes the parts' tax add up to the bill's.
     posting.tax = cents(tax * (earlier["amount"] - amount) / bill.total) - earlier["tax"]
     posting.bill = bill
-    record([posting])
+    write_postings([posting])
     reverse_undue_charges([bill.account_id])
     return posting

@@ -12,7 +12,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from billing.models import Posting
-from tariffs.database import query
+from tariffs.common.database import query
 from tariffs.rating.numbers import ZERO
 
 Kind = Posting.Kind

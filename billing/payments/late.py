@@ -6,13 +6,14 @@ from decimal import Decimal
 
 from django.db import transaction
 
-from billing.ledger.posting import lock_accounts, record, reversal_of
+from billing.ledger.locks import lock_accounts
+from billing.ledger.posting import reversal_of, write_postings
 from billing.models import Posting
 from billing.payments.debts import Debts, load_debts
-from tariffs.database import query
-from tariffs.errors import Refused
-from tariffs.importing.table import batched
-from tariffs.progress import OnProgress, unreported
+from tariffs.common.database import query
+from tariffs.common.errors import Refused
+from tariffs.common.importing.table import batched
+from tariffs.common.progress import OnProgress, unreported
 from tariffs.rating.numbers import ZERO, cents
 
 Kind = Posting.Kind
@@ -40,7 +41,7 @@ def _assess(ids: list[int], as_of: date) -> list[Posting]:
     lock_accounts(ids)
     accounts = load_debts(ids)
     charges = [c for id_, debts in accounts.items() for c in _charges(id_, debts, as_of)]
-    record(charges)
+    write_postings(charges)
     judged = [
         min((bill.sequence - 1 for bill in debts.bills if bill.due_date >= as_of), default=None)
         for debts in accounts.values()
@@ -89,7 +90,7 @@ def reverse_undue_charges(ids: Iterable[int | None]) -> None:
                 )
                 # Without this charge ahead of it, the next bill may have been paid in time too.
                 debts.drop(charge.pk)
-    record(reversals)
+    write_postings(reversals)
 
 
 def judge_again(account_id: int | None) -> None:
@@ -102,6 +103,6 @@ def waive_late_charge(*, charge: Posting, on: date, reason: str, by: str) -> Pos
     lock_accounts([charge.account_id])
     if charge.kind != Kind.LATE_CHARGE or Posting.objects.filter(reverses=charge).exists():
         raise Refused("Only a late charge that still stands can be waived.")
-    record([waiver := reversal_of(charge, Kind.WAIVER, on=on, reason=reason, by=by)])
+    write_postings([waiver := reversal_of(charge, Kind.WAIVER, on=on, reason=reason, by=by)])
     reverse_undue_charges([charge.account_id])
     return waiver

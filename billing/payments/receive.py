@@ -8,14 +8,15 @@ from typing import NamedTuple
 from django.db import transaction
 
 from accounts.models import Account
-from billing.ledger.posting import lock_accounts, record
+from billing.ledger.locks import lock_accounts
+from billing.ledger.posting import write_postings
 from billing.models import Posting
 from billing.payments.late import reverse_undue_charges
-from tariffs.database import lock
-from tariffs.errors import Refused, quoted
-from tariffs.importing.columns import ACCOUNT_NAMES, Column
-from tariffs.importing.job import Importer
-from tariffs.importing.table import Row, batched
+from tariffs.common.database import lock
+from tariffs.common.errors import Refused, quoted
+from tariffs.common.importing.columns import ACCOUNT_NAMES, Column
+from tariffs.common.importing.job import Importer
+from tariffs.common.importing.table import Row, batched
 from tariffs.rating.numbers import cents
 
 # The lock that an import of payments holds, so that every way in takes its turn.
@@ -82,7 +83,7 @@ def _take(payments: Sequence[Payment], *, by: str, import_id: int | None = None)
             )
         results.append(Taken(known[payment.reference], is_new))
     new = [taken.posting for taken in results if taken.is_new]
-    record(new)
+    write_postings(new)
     reverse_undue_charges(posting.account_id for posting in new)
     return results
 

@@ -11,7 +11,7 @@ from django.template.loader import render_to_string
 
 from billing.models import Bill, Mandate, Reminder
 from billing.payments.debts import load_debts
-from tariffs.importing.table import batched
+from tariffs.common.importing.table import batched
 from tariffs.models import Utility
 from tariffs.rating.period import DAY
 

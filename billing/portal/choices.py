@@ -18,12 +18,12 @@ from billing.autopay.forms import BankDetails
 from billing.autopay.mandates import end_mandate
 from billing.ledger.balances import budget_difference
 from billing.models import Originator
-from billing.payments import budget
+from billing.plans import budget
 from billing.portal.views import own_accounts
-from billing.templatetags.gasbill import dollars
-from tariffs.admin.base import number_field
-from tariffs.errors import Refused
-from tariffs.history import log_change
+from billing.wording.formats import dollars
+from tariffs.common.admin import number_field
+from tariffs.common.errors import Refused
+from tariffs.common.history import log_change
 
 
 class Task(forms.Form):

@@ -14,8 +14,8 @@ from django.urls import reverse_lazy
 from django.views.decorators.debug import sensitive_post_parameters
 
 from billing.limits import TOO_MANY, address_of, attempt
-from billing.portal.proof import proven_account
-from tariffs.history import log_change
+from billing.statements.proof import proven_account
+from tariffs.common.history import log_change
 
 FORM = "portal/form.html"
 

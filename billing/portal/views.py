@@ -18,8 +18,8 @@ from billing.statements.delivery import pdf_name
 from billing.statements.pdf import statements_pdf
 from billing.statements.statement import activity_of, statement_of, usage_chart
 from billing.statements.wording import in_words
-from tariffs.admin.base import download
-from tariffs.errors import Refused
+from tariffs.common.admin import download
+from tariffs.common.errors import Refused
 
 
 def own_accounts(request: HttpRequest) -> QuerySet[Any]:

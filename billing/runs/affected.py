@@ -6,11 +6,11 @@ from datetime import date
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from accounts.models import Account
+from billing.drafting.pricing import Draft
 from billing.models import BalancingStatement, Bill
 from billing.runs.cancel import Rebilling
-from billing.runs.pricing import Draft
 from billing.runs.rebill import rebill
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 from tariffs.models import Correction, Factor
 from tariffs.rating.numbers import plain
 from tariffs.rating.tariff import MONTHLY_FACTORS, THERM_FACTOR

@@ -7,11 +7,12 @@ from datetime import date
 from django.db import transaction
 
 from accounts.models import Account
-from billing.ledger.posting import lock_accounts, record, reversal_of
+from billing.ledger.locks import lock_accounts
+from billing.ledger.posting import reversal_of, write_postings
 from billing.models import Bill, BudgetPlan, Posting
-from billing.payments.budget import settle
 from billing.payments.late import judge_again, reverse_undue_charges
-from tariffs.errors import Refused
+from billing.plans.budget import settle
+from tariffs.common.errors import Refused
 from tariffs.rating.period import add_months
 
 Kind = Posting.Kind
@@ -83,7 +84,7 @@ def reversals_of(old: Bill, late: Posting | None, how: Rebilling) -> list[Postin
 
 
 def store_cancellations(reversals: Sequence[Posting], bills: Sequence[Bill]) -> None:
-    record(reversals)
+    write_postings(reversals)
     Bill.objects.filter(pk__in=[bill.pk for bill in bills]).update(in_force=False)
 
 

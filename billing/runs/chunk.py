@@ -10,13 +10,13 @@ from django.db import transaction
 from django.db.models.functions import Now
 
 from accounts.models import Account
+from billing.drafting.draft import Outcome, draft_bills
+from billing.drafting.load import Rates, load_accounts
 from billing.metering.facts import AccountFacts, Held
 from billing.models import BillingRun, Chunk
-from billing.payments.budget import leave
 from billing.payments.late import AUTOMATIC, reverse_undue_charges
-from billing.runs.draft import Outcome, draft_bills
+from billing.plans.budget import leave
 from billing.runs.isolation import claim, isolating
-from billing.runs.load import Rates, load_accounts
 from billing.runs.rebill import rebill_changed
 from billing.runs.vacancy import warn_of_vacant_use
 from billing.runs.write import write_bills, write_holds, write_warnings

@@ -5,11 +5,11 @@ from datetime import date
 from django.db import transaction
 
 from accounts.models import Account, Read
+from billing.drafting.draft import draft_bills
+from billing.drafting.load import Rates, load_accounts
 from billing.metering.estimates import estimate_reads
 from billing.metering.periods import is_daily
-from billing.runs.draft import draft_bills
-from billing.runs.load import Rates, load_accounts
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 from tariffs.rating.period import Period, billing_month
 
 

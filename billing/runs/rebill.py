@@ -10,12 +10,16 @@ from django.db import transaction
 from django.db.models import Min, QuerySet
 
 from accounts.models import Account
-from billing.ledger.posting import lock_accounts, new_journals
+from billing.drafting.budget import carry_budget
+from billing.drafting.draft import Outcome, add_to_history, issue
+from billing.drafting.load import Rates, load_accounts
+from billing.drafting.pricing import Draft, price_period
+from billing.ledger.locks import lock_accounts
+from billing.ledger.posting import new_journals
 from billing.metering.facts import AccountFacts
 from billing.models import Bill, BillingRun, Posting
 from billing.models.bills import prefetched_lines
 from billing.payments.late import reverse_undue_charges
-from billing.runs.budget import carry_budget
 from billing.runs.cancel import (
     Rebilling,
     is_beyond_limit,
@@ -23,11 +27,8 @@ from billing.runs.cancel import (
     standing_late_charges,
     store_cancellations,
 )
-from billing.runs.draft import Outcome, add_to_history, issue
-from billing.runs.load import Rates, load_accounts
-from billing.runs.pricing import Draft, price_period
 from billing.runs.write import write_bills
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 from tariffs.rating.errors import CannotBill
 from tariffs.rating.lines import BACK_BILLING_LIMIT, lump_sum
 from tariffs.rating.numbers import ZERO, dollars

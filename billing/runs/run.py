@@ -16,8 +16,8 @@ from billing.models import BillingRun, Chunk, Study
 from billing.runs.cancel import Rebilling
 from billing.runs.chunk import bill_chunk
 from config.celery import app
-from tariffs.errors import Refused, quoted
-from tariffs.importing.table import batched
+from tariffs.common.errors import Refused, quoted
+from tariffs.common.importing.table import batched
 from tariffs.models import Utility
 from tariffs.rating.numbers import ZERO, cents
 from tariffs.rating.period import billing_month

@@ -3,9 +3,9 @@
 from collections.abc import Sequence
 from datetime import date
 
+from billing.drafting.draft import Outcome
 from billing.models import ReadWarning
-from billing.runs.draft import Outcome
-from tariffs.database import array, query
+from tariffs.common.database import array, query
 from tariffs.rating.period import add_months
 
 _MOVED_WHILE_VACANT = """

@@ -12,8 +12,8 @@ from django.utils import timezone
 from billing.models import BillingRun
 from billing.runs.run import progress_of, resume_stalled
 from config.workers import BrokerDown, child, worker_answers, worker_command
-from tariffs.errors import Refused
-from tariffs.progress import OnProgress
+from tariffs.common.errors import Refused
+from tariffs.common.progress import OnProgress
 
 _PATIENCE_SECONDS = 3
 _MOST_STARTS = 3

@@ -7,12 +7,12 @@ from datetime import date, timedelta
 from django.db.models.functions import Now
 
 from accounts.models import Read
+from billing.drafting.draft import Outcome
+from billing.drafting.pricing import Draft
 from billing.ledger.posting import Entry, new_journals, post
 from billing.metering.facts import AccountFacts
 from billing.models import Bill, Book, BudgetPlan, Hold, ReadWarning
-from billing.runs.draft import Outcome
-from billing.runs.pricing import Draft
-from tariffs.database import among, array, copy_rows, next_ids, query
+from tariffs.common.database import among, array, copy_rows, next_ids, query
 from tariffs.models import VersionUse
 from tariffs.rating.lines import OTHER_SERVICE, SALES_TAX, Line
 from tariffs.rating.numbers import ZERO

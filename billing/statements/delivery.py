@@ -16,8 +16,8 @@ from kombu.exceptions import OperationalError as BrokerError
 from billing.models import Bill, Delivery, PrintBatch
 from billing.statements.pdf import statements_pdf
 from config.celery import app
-from tariffs.database import lock
-from tariffs.importing.table import batched
+from tariffs.common.database import lock
+from tariffs.common.importing.table import batched
 
 log = logging.getLogger(__name__)
 

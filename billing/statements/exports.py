@@ -13,12 +13,12 @@ from django.db.models import QuerySet
 from accounts.green_button import Usage
 from accounts.green_button.writer import write_feed
 from accounts.models import Account
+from billing.drafting.load import history_of
 from billing.ledger.balances import with_balance
 from billing.models import Bill
 from billing.models.bills import prefetched_lines
-from billing.runs.load import history_of
-from tariffs.errors import Refused
-from tariffs.importing.export import Writable, write_csv
+from tariffs.common.errors import Refused
+from tariffs.common.importing.export import Writable, write_csv
 from tariffs.rating.numbers import plain
 
 BILL_FIELDS = (

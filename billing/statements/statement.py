@@ -5,11 +5,11 @@ from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
 
+from billing.drafting.load import history_of
 from billing.models import Bill, Book, Posting
-from billing.portal.proof import sign_up_code
-from billing.runs.load import history_of
-from billing.statements.charts import chart
-from billing.studies.change_wording import why_it_changed
+from billing.statements.change_wording import why_it_changed
+from billing.statements.proof import sign_up_code
+from billing.wording.charts import chart
 from tariffs.catalog import Catalog, load_catalog
 from tariffs.rating.numbers import ZERO, cents, rounded
 from tariffs.rating.period import add_months

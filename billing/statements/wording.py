@@ -4,7 +4,7 @@ from decimal import Decimal
 from typing import Any
 
 from billing.models import Bill
-from billing.templatetags.gasbill import day, dollars, grouped, price, quantity
+from billing.wording.formats import day, dollars, grouped, price, quantity
 
 
 def _replaced(bill: Bill) -> str:

@@ -8,11 +8,11 @@ from itertools import zip_longest
 from typing import Any
 
 from accounts.models import Account
+from billing.drafting.load import Rates
+from billing.drafting.pricing import Draft
 from billing.models import Bill, Study
 from billing.models.bills import end_dates
 from billing.runs.cancel import Rebilling
-from billing.runs.load import Rates
-from billing.runs.pricing import Draft
 from billing.runs.rebill import redraft_from
 from billing.studies.found import UNPRICED, Found, Row, tally_of
 from billing.studies.report import (
@@ -29,8 +29,8 @@ from billing.studies.report import (
 )
 from billing.studies.start import start_study
 from billing.studies.stored import StoredBill, StoredLine, load_bills, price_again
-from billing.templatetags.gasbill import dollars, grouped, quantity
-from tariffs.errors import Refused
+from billing.wording.formats import dollars, grouped, quantity
+from tariffs.common.errors import Refused
 from tariffs.rating.engine import price
 from tariffs.rating.lines import Line, Priced
 from tariffs.rating.numbers import ZERO

@@ -9,10 +9,10 @@ from typing import NamedTuple
 from django.db import transaction
 
 from accounts.models import Account
-from billing.metering.facts import AccountFacts, Past
+from billing.drafting.load import HISTORY_MONTHS, Rates, add_gas_days, load_accounts
+from billing.drafting.pricing import in_unit
+from billing.metering.facts import AccountFacts, PastPeriod
 from billing.models import Study
-from billing.runs.load import HISTORY_MONTHS, Rates, add_gas_days, load_accounts
-from billing.runs.pricing import in_unit
 from billing.studies.choices import Choice, Situation, choices, load_situations
 from billing.studies.found import UNPRICED, Found, Row, tally_of
 from billing.studies.replay import Replay
@@ -26,8 +26,8 @@ from billing.studies.report import (
     total_of,
 )
 from billing.studies.start import start_study
-from billing.templatetags.gasbill import dollars
-from tariffs.errors import Refused
+from billing.wording.formats import dollars
+from tariffs.common.errors import Refused
 from tariffs.rating.determinants import Determinants
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import DAY, Period, add_months
@@ -95,7 +95,7 @@ def compare_rates(ids: Sequence[int], today: date) -> list[Comparison]:
     todays = [replace(t, rules=t.rules.always_on(t.rules.nearest_version(today))) for t in tariffs]
     started = {t.id for t in tariffs if (t.rules.versions[0].effective or today) <= today}
 
-    def compare(facts: AccountFacts, year: list[Past], situation: Situation) -> Comparison:
+    def compare(facts: AccountFacts, year: list[PastPeriod], situation: Situation) -> Comparison:
         if not year:
             return Comparison(facts.number)
         facts.history = _with_a_year_before(facts.history, year)
@@ -114,13 +114,13 @@ def compare_rates(ids: Sequence[int], today: date) -> list[Comparison]:
     ]
 
 
-def _last_year(history: Sequence[Past]) -> list[Past]:
+def _last_year(history: Sequence[PastPeriod]) -> list[PastPeriod]:
     after = add_months(history[-1].period.month, -12) if history else date.max
     year = [past for past in history if past.period.month > after]
     return year if sum(past.period.days for past in year) >= _LEAST_DAYS else []
 
 
-def _with_a_year_before(history: list[Past], year: Sequence[Past]) -> list[Past]:
+def _with_a_year_before(history: list[PastPeriod], year: Sequence[PastPeriod]) -> list[PastPeriod]:
     """A missing earlier winter is taken to be like this one, so that no ratchet is dropped."""
     known = {past.period.month for past in history}
     assumed = []
@@ -128,12 +128,16 @@ def _with_a_year_before(history: list[Past], year: Sequence[Past]) -> list[Past]
         end = add_months(past.period.last_day, -12) + DAY
         period = Period(end - DAY * past.period.days, end)
         if period.month not in known:
-            assumed.append(Past(period, past.usage, past.unit))
+            assumed.append(PastPeriod(period, past.usage, past.unit))
     return [*assumed, *history]
 
 
 def _offer(
-    facts: AccountFacts, year: Sequence[Past], situation: Situation, choice: Choice, rates: Rates
+    facts: AccountFacts,
+    year: Sequence[PastPeriod],
+    situation: Situation,
+    choice: Choice,
+    rates: Rates,
 ) -> Offer:
     rules = choice.tariff.rules
     try:

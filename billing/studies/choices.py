@@ -10,7 +10,7 @@ from typing import NamedTuple
 from accounts.applicability import breaches, offers
 from accounts.models import Contract, ContractTerms, Installation
 from tariffs.catalog import StoredTariff
-from tariffs.database import among
+from tariffs.common.database import among
 
 
 class Situation(NamedTuple):

@@ -14,9 +14,9 @@ from billing.studies.kinds import study_report
 from billing.studies.report import Report, Table
 from config import command
 from config.workers import check_broker
-from tariffs.errors import Refused
-from tariffs.importing.command import operator
-from tariffs.importing.export import write_csv
+from tariffs.common.errors import Refused
+from tariffs.common.importing.command import operator
+from tariffs.common.importing.export import write_csv
 
 _ROWS_PRINTED = 50
 

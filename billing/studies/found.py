@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from billing.models import Study
-from tariffs.database import copy_rows
+from tariffs.common.database import copy_rows
 
 # The outcome for what a study could not price. It is listed, and is in no total.
 UNPRICED = "unpriced"

@@ -8,15 +8,15 @@ from functools import partial
 from itertools import groupby
 
 from accounts.models import Account, Contract
+from billing.drafting.load import HISTORY_MONTHS, Rates, load_accounts
 from billing.models import Study
-from billing.runs.load import HISTORY_MONTHS, Rates, load_accounts
 from billing.studies.found import UNPRICED, Found, Row
 from billing.studies.replay import Replay
 from billing.studies.start import start_study
 from billing.studies.stored import StoredBill, load_bills, price_again
 from billing.studies.typical import note_usage
 from tariffs.catalog import StoredTariff, load_catalog
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 from tariffs.rating.determinants import Determinants
 from tariffs.rating.engine import Pricer, price
 from tariffs.rating.lines import Priced

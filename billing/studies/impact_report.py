@@ -9,7 +9,6 @@ from django.db.models import Count, F, Q, QuerySet
 from django.db.models.functions import Floor
 
 from billing.models import Study
-from billing.statements.charts import chart, round_step
 from billing.studies.found import Tally, tally_of
 from billing.studies.impact import PRICED, proposal_of
 from billing.studies.report import (
@@ -25,9 +24,10 @@ from billing.studies.report import (
     percent_of,
 )
 from billing.studies.typical import typical_bills
-from billing.templatetags.gasbill import dollars, grouped
+from billing.wording.charts import chart, round_step
+from billing.wording.formats import dollars, grouped
 from tariffs.catalog import load_catalog
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 from tariffs.rating.lines import BACK_BILLING_LIMIT, OTHER_SERVICE, SALES_TAX
 from tariffs.rating.numbers import ZERO, cents
 from tariffs.rating.tariff import UNIT_NAMES, Tariff

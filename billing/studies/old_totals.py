@@ -3,10 +3,10 @@
 from collections.abc import Iterable
 
 from billing.models import OldTotal
-from tariffs.database import copy_rows
-from tariffs.importing.columns import ACCOUNT_NAMES, Column
-from tariffs.importing.job import Importer
-from tariffs.importing.table import Row, batched
+from tariffs.common.database import copy_rows
+from tariffs.common.importing.columns import ACCOUNT_NAMES, Column
+from tariffs.common.importing.job import Importer
+from tariffs.common.importing.table import Row, batched
 
 
 class OldTotalImporter(Importer):

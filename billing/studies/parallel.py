@@ -28,11 +28,11 @@ from billing.studies.report import (
     total_of,
 )
 from billing.studies.start import start_study
-from billing.templatetags.gasbill import dollars
-from tariffs.database import among, query
-from tariffs.errors import Refused
-from tariffs.importing.options import Options
-from tariffs.importing.table import batched
+from billing.wording.formats import dollars
+from tariffs.common.database import among, query
+from tariffs.common.errors import Refused
+from tariffs.common.importing.options import Options
+from tariffs.common.importing.table import batched
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import add_months
 

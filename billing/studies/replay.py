@@ -3,9 +3,9 @@
 from dataclasses import replace
 from datetime import date
 
+from billing.drafting.load import Rates
+from billing.drafting.pricing import demand_history, meter_sizes
 from billing.metering.facts import AccountFacts
-from billing.runs.load import Rates
-from billing.runs.pricing import demand_history, meter_sizes
 from tariffs.rating.determinants import Determinants, PastUse
 from tariffs.rating.engine import price
 from tariffs.rating.lines import Priced

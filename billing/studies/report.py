@@ -11,7 +11,7 @@ from django.db.models.functions import Abs, Coalesce, Round
 
 from billing.models import Study
 from billing.studies.found import UNPRICED
-from billing.templatetags.gasbill import dollars, grouped
+from billing.wording.formats import dollars, grouped
 from tariffs.rating.numbers import HUNDRED, ZERO, cents
 
 

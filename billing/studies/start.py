@@ -8,7 +8,7 @@ from django.db.models import Max, Min, QuerySet
 from accounts.models import Account
 from billing.models import Bill, Study
 from billing.runs.run import CHUNK_ACCOUNTS, launch
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 
 # Keeps a worker's memory the same however many years are studied.
 _MOST_BILLS_A_CHUNK = 3000

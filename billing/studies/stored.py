@@ -7,12 +7,12 @@ from datetime import date
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from billing.metering.facts import Past
+from billing.drafting.true_up import give_back
+from billing.metering.facts import PastPeriod
 from billing.metering.history import apply_true_up
 from billing.models import Bill, Study
 from billing.models.bills import end_dates
-from billing.runs.true_up import give_back
-from tariffs.database import array, query
+from tariffs.common.database import array, query
 from tariffs.rating.engine import Pricer
 from tariffs.rating.lines import BACK_BILLING_LIMIT, Priced, lump_sum
 from tariffs.rating.numbers import ZERO
@@ -85,14 +85,16 @@ def price_again(bill: StoredBill, pricer: Pricer) -> Priced:
     return priced
 
 
-def _history_before(bill: StoredBill) -> list[Past]:
+def _history_before(bill: StoredBill) -> list[PastPeriod]:
     """The earlier bills as they stood when this one was issued."""
     earlier = Bill.objects.filter(
         account=bill.account_id, sequence__lt=bill.sequence, end__lte=bill.start
     )
-    history: list[Past] = []
+    history: list[PastPeriod] = []
     for old in earlier.order_by("start", "-sequence").distinct("start"):
         apply_true_up(history, old.record.get("true_up", ()))
         usage, ccf = max(old.usage, ZERO), old.usage_ccf and max(old.usage_ccf, ZERO)
-        history.append(Past(old.period, usage, old.unit, ccf, bill=old.number, record=old.record))
+        history.append(
+            PastPeriod(old.period, usage, old.unit, ccf, bill=old.number, record=old.record)
+        )
     return history

@@ -12,7 +12,7 @@ from billing.studies.found import Tally
 from billing.studies.report import percent_of
 from billing.studies.stored import StoredBill
 from tariffs.catalog import StoredTariff
-from tariffs.errors import Refused, quoted
+from tariffs.common.errors import Refused, quoted
 from tariffs.factors import FactorTable
 from tariffs.rating.determinants import Determinants, Terms
 from tariffs.rating.engine import price

@@ -32,7 +32,7 @@ class Step(NamedTuple):
     shortfall: str | None = None
 
 
-class Bank:
+class GasBank:
     def __init__(self, shipper: Shipper) -> None:
         self.shipper, account = shipper, shipper.account
         self.grants: dict[date, Decimal] = defaultdict(Decimal)

@@ -7,13 +7,13 @@ from statistics import mean
 from django.db import transaction
 
 from accounts.models import Account
-from billing.ledger.posting import lock_accounts
+from billing.ledger.locks import lock_accounts
 from billing.models import BankEntry, BankGrant, BankingElection, ServiceCharge
-from billing.payments.services import add_service
-from billing.transport.bank import Bank
+from billing.plans.fees import add_service
+from billing.transport.bank import GasBank
 from billing.transport.customers import Shipper, days_through, locked_shipper, on_transport_rates
 from billing.transport.notices import notify_account
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 from tariffs.models import Utility
 from tariffs.rating.numbers import dollars, grouped, rounded
 from tariffs.rating.period import DAY, Period, add_months
@@ -66,7 +66,7 @@ def _grant(
     grant = shipper.account.bank_grants.create(
         year=year, therms=therms, basis=basis, granted_by=by, **more
     )
-    Bank(shipper).post()
+    GasBank(shipper).post()
     return grant
 
 
@@ -165,7 +165,7 @@ def opt_out(*, account: Account, on: date, agreement: str, by: str) -> BankingEl
     if account.bank_grants.filter(year=year, incremental=True).exists():
         raise Refused(f"Incremental volumes have been bought for the year from {year}.")
     shipper.amend(year, banking=False)
-    Bank(locked_shipper(account)).post()
+    GasBank(locked_shipper(account)).post()
     return account.banking_elections.create(
         banking=False, elected_on=on, effective=year, note=agreement, in_effect=True, recorded_by=by
     )

@@ -11,11 +11,11 @@ from django.db.models import Prefetch, QuerySet
 from accounts.applicability import check_contract
 from accounts.models import Account, Contract, ContractTerms, SupplyGroup
 from accounts.models.customers import read_date_after
-from billing.ledger.posting import lock_accounts
-from billing.metering.facts import Past
-from billing.runs.load import history_of
+from billing.drafting.load import history_of
+from billing.ledger.locks import lock_accounts
+from billing.metering.facts import PastPeriod
 from tariffs.catalog import Catalog, load_catalog
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 from tariffs.rating.numbers import ZERO, rounded
 from tariffs.rating.period import DAY, Period, add_months
 from tariffs.rating.tariff import Version
@@ -68,7 +68,7 @@ class Shipper:
         return bool(terms and terms.banking and terms.supply != "utility" and self.rules_on(day))
 
     @cached_property
-    def history(self) -> list[Past]:
+    def history(self) -> list[PastPeriod]:
         return history_of(self.account.pk)
 
     def usage_in(self, period: Period) -> Decimal | None:

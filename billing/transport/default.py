@@ -6,12 +6,12 @@ from itertools import groupby
 from django.db import transaction
 
 from accounts.models import Account, GasDay, Supplier
-from billing.ledger.posting import lock_accounts
+from billing.ledger.locks import lock_accounts
 from billing.models import SupplyChange, SupplyGap
 from billing.transport.customers import Shipper, ever_in, locked_shipper
 from billing.transport.notices import notify_account, notify_supplier
 from billing.transport.supply import to_utility
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 from tariffs.rating.period import DAY
 
 Kind = SupplyChange.Kind

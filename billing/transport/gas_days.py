@@ -6,16 +6,16 @@ from datetime import date
 from decimal import Decimal
 
 from accounts.models import Account, GasDay, Supplier
-from billing.ledger.posting import lock_accounts
+from billing.ledger.locks import lock_accounts
 from billing.models import Nomination
-from billing.transport.bank import Bank
+from billing.transport.bank import GasBank
 from billing.transport.customers import load_shippers
 from billing.transport.default import default_date
 from billing.transport.pipelines import ByPipeline, PipelineRule, pipeline_named
-from tariffs.errors import Refused, quoted
-from tariffs.importing.columns import ACCOUNT_NAMES, Column
-from tariffs.importing.job import Importer, conflict
-from tariffs.importing.table import Row
+from tariffs.common.errors import Refused, quoted
+from tariffs.common.importing.columns import ACCOUNT_NAMES, Column
+from tariffs.common.importing.job import Importer, conflict
+from tariffs.common.importing.table import Row
 from tariffs.rating.numbers import ZERO, plain
 
 FLOWS = ("used", "delivered", "nominated", "withdrawn", "injected")
@@ -57,7 +57,7 @@ class GasDayImporter(Importer):
         for key in self.rows_of:
             self._consider(key, nominations.get(key))
         suppliers = self._check_pipelines()
-        banks = [Bank(self.shippers[id_]) for id_ in {id_ for id_, _ in self.new}]
+        banks = [GasBank(self.shippers[id_]) for id_ in {id_ for id_, _ in self.new}]
         for bank in banks:
             self._check_bank(bank)
         self._store()
@@ -147,7 +147,7 @@ class GasDayImporter(Importer):
                         self._reject(key, "pipeline", breach)
         return list(days)
 
-    def _check_bank(self, bank: Bank) -> None:
+    def _check_bank(self, bank: GasBank) -> None:
         account = bank.shipper.account
         stored = {day.date: day for day in account.gas_days.all()}
         new = {day: each for (id_, day), each in self.new.items() if id_ == account.pk}

@@ -8,12 +8,12 @@ from django.db import transaction
 
 from accounts.models import Account, SupplyGroup
 from billing.models import MonthlyEstimate, Nomination
-from billing.transport.bank import Bank, Banked
+from billing.transport.bank import Banked, GasBank
 from billing.transport.customers import Shipper, ever_in, locked_shipper
 from billing.transport.notices import notify_supplier
 from billing.transport.pipelines import PipelineRule, pipeline_named
-from tariffs.database import lock
-from tariffs.errors import Refused
+from tariffs.common.database import lock
+from tariffs.common.errors import Refused
 from tariffs.rating.numbers import HUNDRED, ZERO, grouped, plain
 from tariffs.rating.period import DAY
 
@@ -104,7 +104,7 @@ def _check_bank(shipper: Shipper, nomination: Nomination) -> None:
         n.date: n for n in account.nominations.filter(state=State.CONFIRMED)
     }
     days |= {day.date: day for day in account.gas_days.all()} | {nomination.date: nomination}
-    bank = Bank(shipper)
+    bank = GasBank(shipper)
     if fault := bank.first_fault(days, [nomination.date]):
         raise Refused(f"{fault[1]}.")
     if (nomination.injected or nomination.withdrawn) and bank.grant_on(nomination.date) is None:

@@ -13,8 +13,8 @@ from accounts.models import Account, SupplyGroup
 from billing.models import CurtailedAccount, Curtailment, FlowOrder
 from billing.transport.customers import days_through, load_shippers
 from billing.transport.notices import notice_to, notify, notify_supplier
-from tariffs.errors import Refused
-from tariffs.importing.table import batched
+from tariffs.common.errors import Refused
+from tariffs.common.importing.table import batched
 from tariffs.rating.numbers import grouped, plain
 from tariffs.rating.tariff import UNIT_NAMES
 

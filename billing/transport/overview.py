@@ -7,12 +7,12 @@ from typing import Any
 from django.db.models import prefetch_related_objects
 
 from accounts.models import SupplyGroup
-from billing.statements.charts import chart
 from billing.transport.balancing import GroupMonth
-from billing.transport.bank import Bank
+from billing.transport.bank import GasBank
 from billing.transport.default import default_date
 from billing.transport.statements import in_force
-from tariffs.errors import Refused
+from billing.wording.charts import chart
+from tariffs.common.errors import Refused
 from tariffs.factors import FactorTable
 from tariffs.rating.numbers import HUNDRED, ZERO
 from tariffs.rating.period import DAY
@@ -54,7 +54,7 @@ def overview(group: SupplyGroup, month: date) -> dict[str, Any]:
         [s.account for s in netted.members], "bank_grants", "bank_entries", "bank_exceptions"
     )
     for shipper in netted.members:
-        bank = Bank(shipper)
+        bank = GasBank(shipper)
         inventory = bank.inventory_after(month - DAY)
         moves = [entry for entry in bank.entries if entry.date in netted.period]
         for n, day in enumerate(dates):

@@ -17,8 +17,8 @@ from billing.transport.customers import (
     short_date,
 )
 from billing.transport.notices import notice_to, notify
-from tariffs.database import lock
-from tariffs.errors import Refused, quoted
+from tariffs.common.database import lock
+from tariffs.common.errors import Refused, quoted
 from tariffs.rating.numbers import HUNDRED, ZERO, grouped, rounded
 from tariffs.rating.period import DAY
 from tariffs.rating.transport import Pipelines

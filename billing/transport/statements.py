@@ -6,14 +6,15 @@ from typing import Any
 from django.db import transaction
 
 from accounts.models import Account, Customer, Premise, Supplier, SupplyGroup
-from billing.ledger.posting import lock_accounts, record, reversal_of
+from billing.ledger.locks import lock_accounts
+from billing.ledger.posting import reversal_of, write_postings
 from billing.models import BalancingStatement, Posting
 from billing.payments.late import reverse_undue_charges
 from billing.transport.balancing import GroupMonth
 from billing.transport.nominations import GAS_DAYS_LOCK
 from billing.transport.notices import notify_supplier
-from tariffs.database import lock
-from tariffs.errors import Refused
+from tariffs.common.database import lock
+from tariffs.common.errors import Refused
 from tariffs.factors import FactorTable
 from tariffs.rating.numbers import ZERO, cents, dollars
 
@@ -59,7 +60,7 @@ def _issue(
     reversals = (
         [reversal_of(old.posting, "balancing_reversal", on=on, reason=reason, by=by)] if old else []
     )
-    record([*reversals, posting])
+    write_postings([*reversals, posting])
     reverse_undue_charges([account.pk])
     statement = group.statements.create(
         month=month, posting=posting, replaces=old, lines=lines, days=days

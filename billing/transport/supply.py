@@ -7,11 +7,11 @@ from django.db import transaction
 
 from accounts.models import Account, SupplyGroup
 from billing.models import ServiceCharge, SupplyChange
-from billing.payments.services import add_service
-from billing.transport.bank import Bank
+from billing.plans.fees import add_service
+from billing.transport.bank import GasBank
 from billing.transport.customers import Shipper, locked_shipper, short_date
 from billing.transport.notices import notify_account, notify_supplier
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 from tariffs.rating.numbers import ONE, grouped
 from tariffs.rating.period import DAY, add_months
 from tariffs.rating.transport import Transport
@@ -79,7 +79,7 @@ def switch_supplier(
         charge = ServiceCharge(account=account, label="Switching charge", start=on)
         add_service(charge.priced_by(rules.prices.switching, ONE, "switch"))
     change.save()
-    in_store = grouped(Bank(shipper).inventory_after(on - DAY))
+    in_store = grouped(GasBank(shipper).inventory_after(on - DAY))
     body = (
         f"Account {account} is supplied by {group.supplier} from {on}. Its bank, with {in_store} "
         "therms in store, goes with it."
@@ -135,7 +135,7 @@ def _check_return(shipper: Shipper, change: SupplyChange) -> None:
             f"{(on - change.requested_on).days}."
         )
     _check_can_change(shipper, on, Kind.RETURN, rules)
-    bank = Bank(shipper)
+    bank = GasBank(shipper)
     least, in_store = bank.least_on(on - DAY), bank.inventory_after(on - DAY)
     if rules.banking.is_winter(on) and least and in_store < least[1]:
         raise Refused(
@@ -151,7 +151,7 @@ def to_utility(shipper: Shipper, on: date) -> None:
     reserved = shipper.account.service_charges.filter(factor=backup).exclude(end__lte=on)
     reserved.filter(start__gte=on).delete()
     reserved.update(end=on)
-    Bank(locked_shipper(shipper.account)).post()
+    GasBank(locked_shipper(shipper.account)).post()
 
 
 @transaction.atomic

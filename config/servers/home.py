@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import IO, Any
 
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 
 
 def home_path(default_name: str = "gasbill") -> Path:

@@ -21,7 +21,7 @@ from config.servers.home import is_locked, locked, open_private, private_folder
 from config.servers.postgres import Postgres
 from config.servers.processes import python_module, stop
 from config.servers.valkey import Valkey
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 
 SERVERS: dict[str, type[Postgres | Valkey]] = {"postgres": Postgres, "valkey": Valkey}
 TICK = 0.02

@@ -11,7 +11,7 @@ from typing import Any
 from urllib.parse import quote
 
 from config.servers.processes import spawn
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 
 MAJOR = 18
 ROLE = "gasbill"

@@ -7,7 +7,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from config.servers.processes import spawn
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 
 
 class Valkey:

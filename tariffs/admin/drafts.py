@@ -7,7 +7,7 @@ from django.http import HttpRequest
 from django.utils.html import escape
 
 from tariffs import sheet
-from tariffs.admin.base import Admin, DayField, Screen, number_field
+from tariffs.common.admin import Admin, DayField, Screen, number_field
 from tariffs.factors import FactorTable
 from tariffs.models import TariffDraft
 from tariffs.rating.determinants import Determinants, Terms
@@ -23,6 +23,7 @@ def sheet_of(definition: dict[str, Any], unit: str) -> list[sheet.Clause]:
 
 class DraftVersion(Screen):
     title = "Draft a new version"
+    slug = "draft-a-new-version"
     permission = "tariffs.add_tariffdraft"
     intro = "It starts as a copy of the last version. To add or remove a charge, upload a file."
 
@@ -36,6 +37,7 @@ class DraftVersion(Screen):
 
 class EditFigures(Screen):
     title = "Edit the figures"
+    slug = "edit-the-figures"
     permission = "tariffs.change_tariffdraft"
     button = "Save"
 
@@ -60,6 +62,7 @@ class EditFigures(Screen):
 
 class TryOnABill(Screen):
     title = "Try it on a bill"
+    slug = "try-it-on-a-bill"
     permission = "tariffs.view_tariffdraft"
     template = "admin/gasbill/sample_bill.html"
     intro = "Prices one month on the last version and on the draft. Nothing is stored."
@@ -104,6 +107,7 @@ class TryOnABill(Screen):
 
 class Publish(Screen):
     title = "Publish"
+    slug = "publish"
     permission = "tariffs.add_tariffversion"
     intro = "Runs will bill on it from its date. Once one has, it can no longer change."
 

@@ -9,8 +9,8 @@ from django.http import HttpRequest
 from django.utils.html import format_html_join
 
 from tariffs import models
-from tariffs.admin.base import KeptAdmin, MonthField, ReadOnlyAdmin, Screen, link, number_field
 from tariffs.admin.drafts import DraftVersion, sheet_of
+from tariffs.common.admin import KeptAdmin, MonthField, ReadOnlyAdmin, Screen, link, number_field
 from tariffs.factors import correct_factor, enter_factor
 from tariffs.store import import_tariff
 
@@ -23,6 +23,7 @@ class UtilityAdmin(KeptAdmin):
 
 class UploadTariff(Screen):
     title = "Upload a tariff file"
+    slug = "upload-a-tariff-file"
     permission = "tariffs.add_tariffversion"
     intro = (
         "Adds a tariff, or new versions of one. A version that has been billed on cannot change."
@@ -100,6 +101,7 @@ class MeterClassAdmin(ReadOnlyAdmin):
 
 class EnterFactor(Screen):
     title = "Enter a factor"
+    slug = "enter-a-factor"
     permission = "tariffs.add_factor"
 
     utility = forms.ModelChoiceField(models.Utility.objects.all())
@@ -115,6 +117,7 @@ class EnterFactor(Screen):
 
 class CorrectFactor(Screen):
     title = "Correct"
+    slug = "correct"
     permission = "tariffs.change_factor"
     intro = "The old value stays on record, and issued bills keep it."
 

@@ -3,7 +3,7 @@
 from django.db import models
 from django.db.models.functions import Now
 
-from tariffs.database import append_only
+from tariffs.common.database import append_only
 
 
 class ImportRecord(models.Model):

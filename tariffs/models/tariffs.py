@@ -9,7 +9,7 @@ from django.contrib.postgres.fields import ArrayField
 from django.core.exceptions import ValidationError
 from django.db import models
 
-from tariffs.database import ExactField, append_only, check, refuse_sql
+from tariffs.common.database import ExactField, append_only, check, refuse_sql
 from tariffs.models.records import Imported
 from tariffs.rating.tariff import version_name
 

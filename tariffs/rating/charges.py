@@ -6,7 +6,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from tariffs.errors import quoted
+from tariffs.common.errors import quoted
 from tariffs.rating.determinants import Terms
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.values import (
@@ -20,7 +20,7 @@ from tariffs.rating.values import (
     Text,
 )
 
-Delivery = Literal["standard", "basic"]
+DeliveryOption = Literal["standard", "basic"]
 Supply = Literal["utility", "supplier", "self"]
 Codes = Annotated[tuple[Code, ...], Field(min_length=1)]
 
@@ -28,7 +28,7 @@ Codes = Annotated[tuple[Code, ...], Field(min_length=1)]
 class Condition(Strict):
     """Contract options that must all hold."""
 
-    delivery: Delivery | None = None
+    delivery: DeliveryOption | None = None
     supply: Supply | None = None
     banking: bool | None = None
     cost_recovery: bool | None = None

@@ -1,6 +1,6 @@
 from datetime import date
 
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 
 
 class CannotBill(Refused):

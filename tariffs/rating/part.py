@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from decimal import Decimal
 
-from tariffs.errors import quoted
+from tariffs.common.errors import quoted
 from tariffs.rating import charges, gas_days
 from tariffs.rating.demand import BillingDemand, billing_demand
 from tariffs.rating.determinants import Determinants

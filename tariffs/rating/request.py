@@ -7,9 +7,9 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, ValidationError, model_validator
 
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 from tariffs.rating import gas_days
-from tariffs.rating.charges import Delivery, Supply
+from tariffs.rating.charges import DeliveryOption, Supply
 from tariffs.rating.determinants import DayFlow, Determinants, OtherService, PastUse, Terms
 from tariffs.rating.numbers import ONE, ZERO, grouped, plain
 from tariffs.rating.period import Period
@@ -33,7 +33,7 @@ class _Contract(Strict):
     minimum_bill: NonNegative | None = None
     budget_amount: NonNegative | None = None
     cost_recovery: Number | None = None
-    delivery: Delivery = "standard"
+    delivery: DeliveryOption = "standard"
     supply: Supply = "utility"
     banking: bool = True
 

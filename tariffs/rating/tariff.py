@@ -8,12 +8,12 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from tariffs.errors import quoted
+from tariffs.common.errors import quoted
 from tariffs.rating.charges import (
     Charge,
     Codes,
     Condition,
-    Delivery,
+    DeliveryOption,
     Demand,
     FactorCharge,
     Minimum,
@@ -82,7 +82,7 @@ class OptionRule(Strict):
     """What else a contract needs in order to take an option."""
 
     when: Condition
-    delivery: Delivery | None = None
+    delivery: DeliveryOption | None = None
     supply: tuple[Supply, ...] | None = None
     automatic_reading: bool = False
 

@@ -7,7 +7,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from tariffs.errors import quoted
+from tariffs.common.errors import quoted
 from tariffs.rating.values import Code, NonNegative, Positive, Strict, Text
 
 

@@ -17,7 +17,7 @@ from pydantic import (
 )
 from pydantic_core import ErrorDetails
 
-from tariffs.errors import quoted
+from tariffs.common.errors import quoted
 from tariffs.rating.numbers import plain
 
 FIRST_YEAR, LAST_YEAR = 1900, 2199

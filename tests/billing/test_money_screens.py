@@ -2,8 +2,9 @@
 
 import re
 
-from billing.models import Posting, ServiceCharge
 from tariffs.admin.base import admin_url
+
+from billing.models import Posting, ServiceCharge
 from tests.helpers import submit
 
 WHY = {"on": "2025-04-01", "reason": "Agreed"}

@@ -1,5 +1,5 @@
 from accounts.imports.usage import UsageImporter
-from tariffs.importing.command import ImportCommand
+from tariffs.common.importing.command import ImportCommand
 
 
 class Command(ImportCommand):

@@ -1,9 +1,9 @@
 from typing import Any
 
-from billing.ledger.checks import check_books
+from billing.close.checks import check_books
 from billing.models import Bill, LedgerEntry
 from config import command
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 
 
 class Command(command.Command):

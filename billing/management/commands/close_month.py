@@ -6,7 +6,7 @@ from django.utils import timezone
 
 from billing.close.closing import close_month
 from config import command
-from tariffs.importing.command import operator
+from tariffs.common.importing.command import operator
 
 
 class Command(command.Command):

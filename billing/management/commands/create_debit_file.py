@@ -12,8 +12,8 @@ from billing.autopay.debits import create_debit_file
 from config import command
 from config.servers.home import open_private
 from tariffs.catalog import utility_named
-from tariffs.errors import Refused
-from tariffs.importing.command import operator
+from tariffs.common.errors import Refused
+from tariffs.common.importing.command import operator
 
 
 class Command(command.Command):

@@ -6,18 +6,18 @@ from typing import Any
 from django.conf import settings
 from django.utils import timezone
 
+from billing.close.checks import check_books
 from billing.demo.load import load_demo, new_logins
 from billing.demo.money import collect
 from billing.demo.studies import start_studies
-from billing.ledger.checks import check_books
 from billing.models import Hold
 from billing.runs.run import report_of, start_run
 from billing.runs.waiting import Workers
 from billing.studies.kinds import study_report
 from config import command
 from config.serving import listen, serve
-from tariffs.errors import Refused
-from tariffs.progress import unreported
+from tariffs.common.errors import Refused
+from tariffs.common.progress import unreported
 from tariffs.rating.period import add_months
 
 

@@ -5,7 +5,7 @@ from typing import Any
 
 from billing.close.reports import REPORTS
 from config import command
-from tariffs.importing.export import write_csv
+from tariffs.common.importing.export import write_csv
 
 
 class Command(command.Command):

@@ -6,7 +6,7 @@ from django.utils import timezone
 from accounts.models import Account
 from billing.statements.exports import green_button
 from config import command
-from tariffs.errors import Refused, quoted
+from tariffs.common.errors import Refused, quoted
 
 
 class Command(command.Command):

@@ -1,5 +1,5 @@
 from billing.ledger.opening import AccountAndBalanceImporter
-from tariffs.importing.command import ImportCommand
+from tariffs.common.importing.command import ImportCommand
 
 
 class Command(ImportCommand):

@@ -1,5 +1,5 @@
 from billing.autopay.notices import BankNoticeImporter
-from tariffs.importing.command import ImportCommand
+from tariffs.common.importing.command import ImportCommand
 
 
 class Command(ImportCommand):

@@ -1,5 +1,5 @@
 from billing.imports import CheckedGasDayImporter
-from tariffs.importing.command import ImportCommand
+from tariffs.common.importing.command import ImportCommand
 
 
 class Command(ImportCommand):

@@ -1,5 +1,5 @@
 from billing.payments.receive import PaymentImporter
-from tariffs.importing.command import ImportCommand
+from tariffs.common.importing.command import ImportCommand
 
 
 class Command(ImportCommand):

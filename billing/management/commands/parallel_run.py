@@ -5,8 +5,8 @@ from typing import Any
 from billing.models import Study
 from billing.studies.command import StudyCommand
 from billing.studies.parallel import start_parallel_run
-from tariffs.importing.command import add_import_options, seekable_input
-from tariffs.importing.options import TABLE_OPTIONS, Options
+from tariffs.common.importing.command import add_import_options, seekable_input
+from tariffs.common.importing.options import TABLE_OPTIONS, Options
 
 
 class Command(StudyCommand):

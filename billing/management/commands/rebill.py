@@ -12,8 +12,8 @@ from billing.runs.run import report_of, start_rebill
 from billing.runs.waiting import Workers
 from config import command
 from tariffs.catalog import utility_named
-from tariffs.errors import Refused, quoted
-from tariffs.importing.command import operator
+from tariffs.common.errors import Refused, quoted
+from tariffs.common.importing.command import operator
 
 
 class Command(command.Command):

@@ -7,7 +7,7 @@ from django.utils import timezone
 from billing.runs.run import report_of, start_run
 from billing.runs.waiting import Workers
 from config import command
-from tariffs.importing.command import operator
+from tariffs.common.importing.command import operator
 
 
 class Command(command.Command):

@@ -6,7 +6,7 @@ from billing.models import Delivery
 from billing.runs.waiting import Workers
 from billing.statements.delivery import queue_deliveries, send_statements, waiting
 from config import command
-from tariffs.importing.command import operator
+from tariffs.common.importing.command import operator
 
 
 class Command(command.Command):

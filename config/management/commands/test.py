@@ -4,7 +4,7 @@ from importlib.util import find_spec
 
 from config import command
 from config.servers.processes import PROJECT
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 
 
 class Command(command.Command):

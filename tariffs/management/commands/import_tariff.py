@@ -3,8 +3,8 @@ from pathlib import Path
 from typing import Any
 
 from config import command
-from tariffs.importing.command import operator
-from tariffs.importing.text import open_input
+from tariffs.common.importing.command import operator
+from tariffs.common.importing.text import open_input
 from tariffs.store import import_tariff
 
 

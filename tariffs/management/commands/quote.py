@@ -4,8 +4,8 @@ from pathlib import Path
 from typing import Any
 
 from config import command
-from tariffs.importing.command import seekable_input
-from tariffs.importing.text import detect_encoding
+from tariffs.common.importing.command import seekable_input
+from tariffs.common.importing.text import detect_encoding
 from tariffs.quotes import answer
 from tariffs.tariff_file import read_tariffs, with_shipped
 

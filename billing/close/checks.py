@@ -5,8 +5,8 @@ from collections.abc import Iterator
 from django.db import connection, transaction
 
 from billing.ledger.posting import OTHER_BOOK
-from tariffs.database import query
-from tariffs.progress import OnProgress, unreported
+from tariffs.common.database import query
+from tariffs.common.progress import OnProgress, unreported
 
 _MOST_SHOWN = 20
 

@@ -14,10 +14,10 @@ from typing import IO, Any
 import openpyxl
 from openpyxl.utils.datetime import from_excel
 
-from tariffs.errors import Refused
-from tariffs.importing import limits
-from tariffs.importing.columns import Cell, Header, Line, Numeric, Unreadable
-from tariffs.importing.xml import XmlScanner
+from tariffs.common.errors import Refused
+from tariffs.common.importing import limits
+from tariffs.common.importing.columns import Cell, Header, Line, Numeric, Unreadable
+from tariffs.common.importing.xml import XmlScanner
 from tariffs.rating.numbers import plain
 
 SHEET_ROWS = 1_048_576

@@ -6,12 +6,12 @@ from datetime import date
 from decimal import Decimal
 from functools import lru_cache
 
-from tariffs.errors import Refused, quoted
-from tariffs.importing.columns import Cell, Column, Numeric, Unreadable, word_key
-from tariffs.importing.dates import DateOrder, parse_date, parse_month
-from tariffs.importing.export import unguarded
-from tariffs.importing.numbers import DecimalMark, bounded
-from tariffs.importing.text import looks_western
+from tariffs.common.errors import Refused, quoted
+from tariffs.common.importing.columns import Cell, Column, Numeric, Unreadable, word_key
+from tariffs.common.importing.dates import DateOrder, parse_date, parse_month
+from tariffs.common.importing.export import unguarded
+from tariffs.common.importing.numbers import DecimalMark, bounded
+from tariffs.common.importing.text import looks_western
 from tariffs.rating.numbers import cents
 
 MAX_ID, MAX_TEXT = 40, 500

@@ -10,10 +10,10 @@ from typing import Any
 from django.db.models import QuerySet
 
 from billing.models import Bill
-from billing.studies.change import Parts, Side, side_of, split_change, usage_in_unit_of
-from billing.templatetags.gasbill import dollars, grouped, unit
+from billing.statements.change import Parts, Side, side_of, split_change, usage_in_unit_of
+from billing.wording.formats import dollars, grouped, unit
 from tariffs.catalog import Catalog
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 from tariffs.rating.numbers import ZERO, cents
 from tariffs.rating.period import add_months
 

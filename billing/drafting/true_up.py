@@ -6,7 +6,7 @@ from dataclasses import replace
 from decimal import Decimal
 from typing import Any, NamedTuple
 
-from billing.metering.facts import Held, Past
+from billing.metering.facts import Held, PastPeriod
 from tariffs.rating.engine import Pricer
 from tariffs.rating.lines import Line, Priced
 from tariffs.rating.numbers import ONE, ZERO, cents, dollars, grouped, plain, six_places
@@ -25,7 +25,7 @@ class TrueUp(NamedTuple):
 
 
 def give_back(
-    history: Sequence[Past], tariff: str, pricer: Pricer, ccf: Decimal, read_id: int | None
+    history: Sequence[PastPeriod], tariff: str, pricer: Pricer, ccf: Decimal, read_id: int | None
 ) -> TrueUp:
     """Takes `ccf` off the latest bills and credits what that changes in their price.
 
@@ -62,13 +62,13 @@ def give_back(
     return TrueUp(lines, usage, revisions)
 
 
-def _repriced(pricer: Pricer, past: Past, ccf: Decimal) -> Priced:
+def _repriced(pricer: Pricer, past: PastPeriod, ccf: Decimal) -> Priced:
     assert past.record
     usage = six_places(ccf * Decimal(past.record.get("therm_factor", 1)))
     return pricer(replace(read_request(past.record["request"]).determinants(), usage=usage))
 
 
-def _credits(past: Past, before: Priced, after: Priced) -> Iterator[Line]:
+def _credits(past: PastPeriod, before: Priced, after: Priced) -> Iterator[Line]:
     """A line for each charge that differs, so that revenue by charge stays right."""
     why = (
         f"Bill {past.bill} was for {grouped(before.usage)} {UNIT_NAMES[past.unit]}, and the new "

@@ -2,9 +2,9 @@
 
 from django.db import transaction
 
-from billing.ledger.posting import lock_accounts
+from billing.ledger.locks import lock_accounts
 from billing.models import ServiceCharge
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 
 
 @transaction.atomic

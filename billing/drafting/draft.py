@@ -3,13 +3,13 @@
 from dataclasses import dataclass, field
 from datetime import date
 
+from billing.drafting.budget import apply_budget
+from billing.drafting.load import Rates
+from billing.drafting.pricing import Draft, price_period
 from billing.metering.estimates import estimate_reads
-from billing.metering.facts import AccountFacts, Held, MeterRead, Past, Service
+from billing.metering.facts import AccountFacts, ContractFacts, Held, MeterRead, PastPeriod
 from billing.metering.history import apply_true_up
 from billing.metering.periods import MissingRead, next_read_date, period_end
-from billing.runs.budget import apply_budget
-from billing.runs.load import Rates
-from billing.runs.pricing import Draft, price_period
 from tariffs.rating.errors import CannotBill
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import Period, add_months, billing_month
@@ -56,7 +56,12 @@ def draft_bills(facts: AccountFacts, rates: Rates, *, month: date, bill_date: da
 
 
 def _close(
-    facts: AccountFacts, service: Service, start: date, rates: Rates, month: date, bill_date: date
+    facts: AccountFacts,
+    service: ContractFacts,
+    start: date,
+    rates: Rates,
+    month: date,
+    bill_date: date,
 ) -> tuple[date | None, list[tuple[int, date, MeterRead]]]:
     """Where the period ends, and the reads that were estimated in order to end it."""
     try:
@@ -79,7 +84,7 @@ def _close(
     return period_end(facts, service, start, month), [(m.meter_id, end, r) for m, r in estimates]
 
 
-def _check_term(service: Service, start: date) -> None:
+def _check_term(service: ContractFacts, start: date) -> None:
     if service.lapses and start >= service.lapses:
         raise Held(
             "contract",
@@ -105,7 +110,7 @@ def add_to_history(facts: AccountFacts, draft: Draft) -> None:
     facts.billed_to = period.end
     if "true_up" in draft.record:
         apply_true_up(facts.history, draft.record["true_up"])
-    billed = Past(
+    billed = PastPeriod(
         period=period,
         usage=max(priced.usage, ZERO),
         unit=draft.service.tariff.rules.unit,

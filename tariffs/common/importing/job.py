@@ -9,16 +9,16 @@ from typing import IO, Any, ClassVar
 
 from django.db import models, transaction
 
-from tariffs.database import lock
-from tariffs.errors import Refused, quoted
-from tariffs.importing import limits
-from tariffs.importing.columns import Column
-from tariffs.importing.export import write_csv
-from tariffs.importing.options import TABLE_OPTIONS, Options
-from tariffs.importing.problems import BadRows, Problems, TooManyProblems
-from tariffs.importing.table import Row, Table
+from tariffs.common.database import lock
+from tariffs.common.errors import Refused, quoted
+from tariffs.common.importing import limits
+from tariffs.common.importing.columns import Column
+from tariffs.common.importing.export import write_csv
+from tariffs.common.importing.options import TABLE_OPTIONS, Options
+from tariffs.common.importing.problems import BadRows, Problems, TooManyProblems
+from tariffs.common.importing.table import Row, Table
+from tariffs.common.progress import OnProgress, unreported
 from tariffs.models import Correction, ImportRecord
-from tariffs.progress import OnProgress, unreported
 
 
 class Importer:

@@ -10,13 +10,20 @@ from functools import cache
 from accounts.models import ContractTerms
 from accounts.models.contracts import PRICED_TERMS, lapse_date
 from accounts.volume import pressure_factor
-from billing.ledger.posting import lock_accounts
-from billing.metering.facts import AccountFacts, Budget, MeterRead, Past, Placed, Service
+from billing.drafting.transport import load_transport
+from billing.ledger.locks import lock_accounts
+from billing.metering.facts import (
+    AccountFacts,
+    Budget,
+    ContractFacts,
+    InstalledMeter,
+    MeterRead,
+    PastPeriod,
+)
 from billing.metering.history import apply_true_up, in_months, with_imported
 from billing.models import BudgetPlan, ServiceCharge
-from billing.transport.charges import load_transport
 from tariffs.catalog import load_catalog
-from tariffs.database import among, array, lock, query
+from tariffs.common.database import among, array, lock, query
 from tariffs.factors import FactorTable
 from tariffs.models import Utility
 from tariffs.rating.determinants import DayFlow, Terms
@@ -129,7 +136,9 @@ def _add_services(accounts: Accounts, rates: Rates) -> None:
     ):
         lapses = lapse_date(start, term_months, renews)
         accounts[account].services.append(
-            Service(id_, rates.catalog.by_id[tariff], start, end or date.max, lapses, terms[id_])
+            ContractFacts(
+                id_, rates.catalog.by_id[tariff], start, end or date.max, lapses, terms[id_]
+            )
         )
 
 
@@ -171,7 +180,9 @@ def _add_meters(accounts: Accounts, chunk: Sequence[object]) -> set[int]:
         factor = pressure_factor(psig, facts.utility.atmosphere_psia, corrected=corrected)
         set_up = dials, multiplier, factor
         facts.meters.append(
-            Placed(meter, number, size, start, end or date.max, *set_up, reads[account, meter])
+            InstalledMeter(
+                meter, number, size, start, end or date.max, *set_up, reads[account, meter]
+            )
         )
     return reviewed
 
@@ -186,7 +197,7 @@ def add_gas_days(accounts: Accounts, since: Sequence[date]) -> None:
         accounts[account].gas_days[flows[0]] = DayFlow(*flows)
 
 
-def history_of(account_id: int) -> list[Past]:
+def history_of(account_id: int) -> list[PastPeriod]:
     """All of an account's bills and imported usage, oldest first."""
     ever = {account_id: date.min}
     return with_imported(_billed(ever, (), {})[account_id], _imported(ever)[account_id])
@@ -194,7 +205,7 @@ def history_of(account_id: int) -> list[Past]:
 
 def _billed(
     earliest: Mapping[int, date], with_records: Collection[int], billed_to: Mapping[int, date]
-) -> dict[int, list[Past]]:
+) -> dict[int, list[PastPeriod]]:
     """Each account's bills that end after its date, oldest first."""
     rows = query(
         """
@@ -215,7 +226,7 @@ def _billed(
             array(map(billed_to.get, earliest)),
         ],
     )
-    bills: dict[int, list[Past]] = defaultdict(list)
+    bills: dict[int, list[PastPeriod]] = defaultdict(list)
     period_of = cache(Period)  # A cycle's accounts share their dates.
     for account, start, end, usage, unit, ccf, demand, estimated, number, total, record in rows:
         if record:
@@ -225,18 +236,22 @@ def _billed(
                 usage = ccf = ZERO
         usage = ccf if usage is None else usage
         bills[account].append(
-            Past(period_of(start, end), usage, unit, ccf, demand, estimated, number, total, record)
+            PastPeriod(
+                period_of(start, end), usage, unit, ccf, demand, estimated, number, total, record
+            )
         )
     return bills
 
 
-def _imported(earliest: Mapping[int, date]) -> dict[int, list[Past]]:
-    imported: dict[int, list[Past]] = defaultdict(list)
+def _imported(earliest: Mapping[int, date]) -> dict[int, list[PastPeriod]]:
+    imported: dict[int, list[PastPeriod]] = defaultdict(list)
     for account, start, end, usage, unit, demand, estimated, amount in query(
         f'SELECT chunk.id, start, "end", usage, unit, billing_demand, estimated, amount '
         f'FROM {_CHUNK} JOIN accounts_usageperiod ON account_id = chunk.id AND "end" > since',
         [array(earliest), array(earliest.values())],
     ):
         period = Period(start, end)
-        imported[account].append(Past(period, usage, unit, None, demand, estimated, None, amount))
+        imported[account].append(
+            PastPeriod(period, usage, unit, None, demand, estimated, None, amount)
+        )
     return imported

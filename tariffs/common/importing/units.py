@@ -3,7 +3,7 @@
 import re
 from decimal import Decimal
 
-from tariffs.errors import Refused, quoted
+from tariffs.common.errors import Refused, quoted
 
 # Each unit as a multiple of the CCF or the therm.
 UNITS = {

@@ -3,7 +3,7 @@
 import re
 from decimal import Decimal
 
-from tariffs.errors import Refused, quoted
+from tariffs.common.errors import Refused, quoted
 from tariffs.rating.numbers import plain
 
 _SPACES = re.compile(r"(?<=\d)[ '’\xa0\u202f\u2009](?=\d{3}(?!\d))")

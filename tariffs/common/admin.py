@@ -20,11 +20,11 @@ from unfold import widgets
 from unfold.admin import ModelAdmin
 from unfold.decorators import action
 
-from tariffs.admin.lists import QuickList
-from tariffs.errors import Refused
-from tariffs.history import log_change
-from tariffs.importing.export import write_csv
-from tariffs.importing.table import batched
+from tariffs.common.admin_lists import QuickList
+from tariffs.common.errors import Refused
+from tariffs.common.history import log_change
+from tariffs.common.importing.export import write_csv
+from tariffs.common.importing.table import batched
 from tariffs.rating.values import FIRST_YEAR, LAST_YEAR
 
 
@@ -88,6 +88,7 @@ def download_csv(rows: Iterable[Iterable[object]], name: str) -> HttpResponseBas
 class Screen(forms.Form):
     """One task: a form that makes one call. Refused from that call is shown as its error."""
 
+    # The last part of its address, which must outlive any rewording of the title.
     slug: ClassVar[str] = ""
     title: ClassVar[str]
     permission: ClassVar[str]

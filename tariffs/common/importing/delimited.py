@@ -8,10 +8,10 @@ from contextlib import closing, suppress
 from itertools import islice
 from typing import IO
 
-from tariffs.errors import Refused
-from tariffs.importing import limits
-from tariffs.importing.columns import Header, Line
-from tariffs.importing.text import detect_encoding
+from tariffs.common.errors import Refused
+from tariffs.common.importing import limits
+from tariffs.common.importing.columns import Header, Line
+from tariffs.common.importing.text import detect_encoding
 
 SEPARATORS = ",;\t|"
 

@@ -7,14 +7,14 @@ from decimal import Decimal
 from functools import partial
 from typing import Any
 
+from billing.drafting.load import Rates
+from billing.drafting.transport import with_transport
+from billing.drafting.true_up import give_back
 from billing.metering.checks import check_use
 from billing.metering.estimates import check_estimates_in_a_row
-from billing.metering.facts import AccountFacts, Held, Past, Service
+from billing.metering.facts import AccountFacts, ContractFacts, Held, PastPeriod
 from billing.metering.periods import is_daily
 from billing.metering.stretches import Stretch, measure
-from billing.runs.load import Rates
-from billing.runs.true_up import give_back
-from billing.transport.charges import with_transport
 from tariffs.rating import gas_days
 from tariffs.rating.demand import ratchet_season
 from tariffs.rating.determinants import Determinants, OtherService, PastUse
@@ -30,7 +30,7 @@ from tariffs.rating.tariff import Tariff
 class Draft:
     """A priced period. The fields from `number` on are set when it joins the account."""
 
-    service: Service
+    service: ContractFacts
     period: Period
     priced: Priced
     ccf: Decimal | None
@@ -48,7 +48,7 @@ class Draft:
 
 def price_period(
     facts: AccountFacts,
-    service: Service,
+    service: ContractFacts,
     period: Period,
     rates: Rates,
     *,
@@ -96,7 +96,7 @@ def price_period(
     return Draft(service, period, priced, ccf, estimated, record, warning)
 
 
-def _heading(facts: AccountFacts, service: Service, period: Period) -> dict[str, Any]:
+def _heading(facts: AccountFacts, service: ContractFacts, period: Period) -> dict[str, Any]:
     heading: dict[str, Any] = {
         "utility": facts.utility.name,
         "tariff_name": service.tariff.rules.name,
@@ -149,7 +149,7 @@ def demand_history(
     ]
 
 
-def in_unit(past: Past, unit: str, facts: AccountFacts, rates: Rates) -> PastUse:
+def in_unit(past: PastPeriod, unit: str, facts: AccountFacts, rates: Rates) -> PastUse:
     if past.unit == unit:
         return PastUse(past.period, past.usage, past.billing_demand)
     factor = rates.factors.therms_per_ccf(facts.utility.pk, past.period.month)
@@ -163,7 +163,7 @@ def in_unit(past: Past, unit: str, facts: AccountFacts, rates: Rates) -> PastUse
 
 def _with_true_up(
     facts: AccountFacts,
-    service: Service,
+    service: ContractFacts,
     priced: Priced,
     stretches: Sequence[Stretch],
     record: dict[str, Any],

@@ -2,8 +2,8 @@
 
 from typing import NamedTuple
 
-from tariffs.errors import Refused
-from tariffs.importing import limits
+from tariffs.common.errors import Refused
+from tariffs.common.importing import limits
 
 
 class Problem(NamedTuple):

@@ -3,8 +3,8 @@
 from typing import IO
 from xml.parsers import expat
 
-from tariffs.errors import Refused
-from tariffs.importing import limits
+from tariffs.common.errors import Refused
+from tariffs.common.importing import limits
 
 _BLOCK = 2**16
 _LONGEST_TAG = limits.MB

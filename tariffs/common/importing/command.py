@@ -12,11 +12,11 @@ from pathlib import Path
 from typing import IO, Any, ClassVar
 
 from config import command
-from tariffs.errors import Refused
-from tariffs.importing import limits
-from tariffs.importing.job import Importer
-from tariffs.importing.options import DATE_ORDERS, DECIMAL_MARKS, END_DATES, Options
-from tariffs.importing.text import open_input
+from tariffs.common.errors import Refused
+from tariffs.common.importing import limits
+from tariffs.common.importing.job import Importer
+from tariffs.common.importing.options import DATE_ORDERS, DECIMAL_MARKS, END_DATES, Options
+from tariffs.common.importing.text import open_input
 
 _OPTIONS: dict[str, dict[str, Any]] = {
     "dry_run": {"action": "store_true", "help": "check the file and store nothing"},

@@ -7,8 +7,8 @@ from difflib import get_close_matches
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from tariffs.errors import Refused, quoted
-from tariffs.importing.units import unit_named
+from tariffs.common.errors import Refused, quoted
+from tariffs.common.importing.units import unit_named
 
 Kind = Literal["id", "text", "date", "month", "number", "percent", "money", "count", "choice"]
 

@@ -4,7 +4,7 @@ import calendar
 import re
 from datetime import date
 
-from tariffs.errors import Refused, quoted
+from tariffs.common.errors import Refused, quoted
 from tariffs.rating.values import FIRST_YEAR, LAST_YEAR
 
 _MONTH_NAMES = (

@@ -7,15 +7,16 @@ from decimal import Decimal
 from django.db import transaction
 
 from accounts.models import Account
+from billing.drafting.budget import BILLS_A_YEAR, level_amount
+from billing.drafting.load import Rates, load_accounts
+from billing.drafting.pricing import in_unit
 from billing.ledger.balances import budget_difference
-from billing.ledger.posting import lock_accounts, record
-from billing.metering.facts import AccountFacts, Past
+from billing.ledger.locks import lock_accounts
+from billing.ledger.posting import write_postings
+from billing.metering.facts import AccountFacts, PastPeriod
 from billing.models import BudgetPlan, Posting
 from billing.payments.late import reverse_undue_charges
-from billing.runs.budget import BILLS_A_YEAR, level_amount
-from billing.runs.load import Rates, load_accounts
-from billing.runs.pricing import in_unit
-from tariffs.errors import Refused
+from tariffs.common.errors import Refused
 from tariffs.rating.determinants import Determinants
 from tariffs.rating.engine import price
 from tariffs.rating.errors import CannotBill
@@ -34,7 +35,7 @@ def suggested_amount(account: Account, *, on: date) -> Decimal:
     return level_amount([_amount(past, facts, rates, on) for past in year])
 
 
-def _amount(past: Past, facts: AccountFacts, rates: Rates, on: date) -> Decimal:
+def _amount(past: PastPeriod, facts: AccountFacts, rates: Rates, on: date) -> Decimal:
     """What was billed or, for usage imported without that, what it costs on the latest factors."""
     if past.amount is not None:
         return past.amount
@@ -82,7 +83,7 @@ def leave(*, account: Account, on: date, reason: str, by: str) -> Decimal:
 def settle(account: Account, *, on: date, reason: str, by: str) -> Decimal:
     if amount := budget_difference(account):
         kind = Posting.Kind.SETTLEMENT
-        record(
+        write_postings(
             [Posting(kind=kind, account=account, date=on, amount=amount, reason=reason, author=by)]
         )
         reverse_undue_charges([account.pk])

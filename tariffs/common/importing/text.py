@@ -7,7 +7,7 @@ import unicodedata
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from tariffs.errors import Refused, quoted
+from tariffs.common.errors import Refused, quoted
 
 _MARKS = [
     (codecs.BOM_UTF32_LE, "utf-32"),

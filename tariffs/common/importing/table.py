@@ -9,17 +9,17 @@ from functools import lru_cache
 from itertools import islice
 from typing import IO, Any, Self, TypeVar
 
-from tariffs.errors import Refused
-from tariffs.importing import limits
-from tariffs.importing.cells import CellReader, trimmed
-from tariffs.importing.columns import Cell, Column, Line, best_header
-from tariffs.importing.dates import DateOrder
-from tariffs.importing.delimited import DelimitedFile
-from tariffs.importing.numbers import DecimalMark
-from tariffs.importing.options import Options
-from tariffs.importing.problems import Problems
-from tariffs.importing.units import gas_unit
-from tariffs.progress import OnProgress, unreported
+from tariffs.common.errors import Refused
+from tariffs.common.importing import limits
+from tariffs.common.importing.cells import CellReader, trimmed
+from tariffs.common.importing.columns import Cell, Column, Line, best_header
+from tariffs.common.importing.dates import DateOrder
+from tariffs.common.importing.delimited import DelimitedFile
+from tariffs.common.importing.numbers import DecimalMark
+from tariffs.common.importing.options import Options
+from tariffs.common.importing.problems import Problems
+from tariffs.common.importing.units import gas_unit
+from tariffs.common.progress import OnProgress, unreported
 
 T = TypeVar("T")
 _NUMBER_KINDS = ("number", "percent", "money", "count")
@@ -187,7 +187,7 @@ def _open(file: IO[bytes], options: Options) -> Any:
     if not start:
         raise Refused("the file is empty")
     if start.startswith(b"PK\x03\x04"):
-        from tariffs.importing.workbook import Workbook  # openpyxl is slow to import
+        from tariffs.common.importing.workbook import Workbook  # openpyxl is slow to import
 
         return Workbook(file)
     if start.startswith(b"\xd0\xcf\x11\xe0"):

@@ -1,0 +1,1 @@
+"""Budget plans, and fees and discounts besides gas."""

@@ -1,0 +1,1 @@
+"""Figures, dates and charts as people read them."""

@@ -1,0 +1,1 @@
+"""What all three apps use, and is not about tariffs."""
