@@ -2,9 +2,15 @@
 
 from collections.abc import Sequence
 from decimal import Decimal
-from typing import Any
 
 from billing.metering.facts import AccountFacts
+from billing.models.bill_record import (
+    BillRecord,
+    BudgetNote,
+    budget_is_running,
+    budget_is_settled,
+    is_final,
+)
 from tariffs.rating.numbers import ZERO, cents
 
 BILLS_A_YEAR = 12
@@ -14,20 +20,21 @@ def level_amount(totals: Sequence[Decimal]) -> Decimal:
     return max(cents(sum(totals, ZERO) / BILLS_A_YEAR), cents(ZERO))
 
 
-def apply_budget(facts: AccountFacts, total: Decimal, record: dict[str, Any]) -> Decimal:
+def apply_budget(facts: AccountFacts, total: Decimal, record: BillRecord) -> Decimal:
     """Gives the part of `total` that the plan puts off, notes it in the record, and moves on."""
     plan = facts.budget
     if plan is None or plan.ended:
         return ZERO
     plan.bills += 1
     difference = facts.deferred + total - plan.amount
-    note = record["budget"] = {
+    note: BudgetNote = {
         "plan": plan.id,
         "year": plan.year,
         "bill": plan.bills,
         "amount": str(plan.amount),
     }
-    if record.get("final"):
+    record["budget"] = note
+    if is_final(record):
         plan.ended = True
     elif plan.bills == BILLS_A_YEAR:
         year = [past.amount or ZERO for past in facts.history if past.bill][1 - BILLS_A_YEAR :]
@@ -41,7 +48,7 @@ def apply_budget(facts: AccountFacts, total: Decimal, record: dict[str, Any]) ->
 
 
 def carry_budget(
-    facts: AccountFacts, old: dict[str, Any], change: Decimal, record: dict[str, Any]
+    facts: AccountFacts, old: BillRecord, change: Decimal, record: BillRecord
 ) -> Decimal:
     """For a replacement bill: gives the part of its change in charges that the plan absorbs.
 
@@ -49,12 +56,12 @@ def carry_budget(
     """
     if "budget" not in old:
         return ZERO
-    note = record["budget"] = dict(old["budget"])
+    note = record["budget"] = old["budget"].copy()
     plan = facts.budget
-    if plan and (plan.id, plan.year) == (note["plan"], note["year"]) and "difference" in note:
+    if plan and (plan.id, plan.year) == (note["plan"], note["year"]) and budget_is_running(note):
         note["difference"] = str(facts.deferred + change)
         return change
     note.pop("difference", None)
-    if "settled" in note:
+    if budget_is_settled(note):
         note["settled"] = str(Decimal(note["settled"]) + change)
     return ZERO

@@ -10,6 +10,7 @@ from billing.metering.estimates import estimate_reads
 from billing.metering.facts import AccountFacts, ContractFacts, Held, MeterRead, PastPeriod
 from billing.metering.history import apply_true_up
 from billing.metering.periods import MissingRead, next_read_date, period_end
+from billing.models.bill_record import is_true_up
 from tariffs.rating.errors import CannotBill
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import Period, add_months, billing_month
@@ -108,7 +109,7 @@ def issue(outcome: Outcome, draft: Draft) -> None:
 def add_to_history(facts: AccountFacts, draft: Draft) -> None:
     priced, period = draft.priced, draft.period
     facts.billed_to = period.end
-    if "true_up" in draft.record:
+    if is_true_up(draft.record):
         apply_true_up(facts.history, draft.record["true_up"])
     billed = PastPeriod(
         period=period,

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
 from functools import partial
-from typing import Any
 
 from billing.drafting.load import Rates
 from billing.drafting.transport import with_transport
@@ -15,6 +14,7 @@ from billing.metering.estimates import check_estimates_in_a_row
 from billing.metering.facts import AccountFacts, ContractFacts, Held, PastPeriod
 from billing.metering.periods import is_daily
 from billing.metering.stretches import Stretch, measure
+from billing.models.bill_record import RECORD_VERSION, BillRecord
 from tariffs.rating import gas_days
 from tariffs.rating.demand import ratchet_season
 from tariffs.rating.determinants import Determinants, OtherService, PastUse
@@ -35,7 +35,7 @@ class Draft:
     priced: Priced
     ccf: Decimal | None
     estimated: bool
-    record: dict[str, Any]
+    record: BillRecord
     warning: tuple[str, str] | None
     number: str = ""
     sequence: int = 0
@@ -57,7 +57,6 @@ def price_period(
 ) -> Draft:
     tariff = service.tariff.rules
     terms = service.terms_on(period.last_day)
-    record = _heading(facts, service, period)
     given = Determinants(
         period=period,
         usage=ZERO,
@@ -69,7 +68,7 @@ def price_period(
         services=list(_other_services(facts, period, rates)),
     )
     stretches: list[Stretch] = []
-    ccf = warning = None
+    ccf = warning = therm_factor = None
     if is_daily(service, period.start):
         days = [facts.gas_days[day] for day in period.dates() if day in facts.gas_days]
         given = replace(given, usage=gas_days.usage_of(days, period), days=days)
@@ -82,13 +81,11 @@ def price_period(
         usage = max(ccf, ZERO)
         if tariff.unit == "therm":
             therm_factor = rates.factors.therms_per_ccf(facts.utility.pk, period.month)
-            record["therm_factor"] = plain(therm_factor)
             usage = six_places(usage * therm_factor)
         given = replace(given, usage=usage)
     given = with_transport(facts, given, tariff.nearest_version(period.last_day), rates.factors)
     priced = price(tariff, given)
-    record["meters"] = [stretch.as_json() for stretch in stretches]
-    record["request"] = write_request(tariff.key, given)
+    record = _record(facts, service, given, stretches, therm_factor)
     if ccf is not None and ccf < 0:
         priced = _with_true_up(facts, service, priced, stretches, record)
 
@@ -96,20 +93,32 @@ def price_period(
     return Draft(service, period, priced, ccf, estimated, record, warning)
 
 
-def _heading(facts: AccountFacts, service: ContractFacts, period: Period) -> dict[str, Any]:
-    heading: dict[str, Any] = {
+def _record(
+    facts: AccountFacts,
+    service: ContractFacts,
+    given: Determinants,
+    stretches: Sequence[Stretch],
+    therm_factor: Decimal | None,
+) -> BillRecord:
+    period, tariff = given.period, service.tariff.rules
+    record: BillRecord = {
+        "version": RECORD_VERSION,
         "utility": facts.utility.name,
-        "tariff_name": service.tariff.rules.name,
+        "tariff_name": tariff.name,
         "name": facts.name,
         "service_address": facts.service_address,
+        "meters": [stretch.as_json() for stretch in stretches],
+        "request": write_request(tariff.key, given),
     }
+    if therm_factor is not None:
+        record["therm_factor"] = plain(therm_factor)
     if facts.mailing_address:
-        heading["mailing_address"] = facts.mailing_address
+        record["mailing_address"] = facts.mailing_address
     if period.start == service.start and all(s.end != period.start for s in facts.services):
-        heading["first"] = True
+        record["first"] = True
     if period.end == service.end and all(s.start != period.end for s in facts.services):
-        heading["final"] = True
-    return heading
+        record["final"] = True
+    return record
 
 
 def _other_services(facts: AccountFacts, period: Period, rates: Rates) -> Iterator[OtherService]:
@@ -166,7 +175,7 @@ def _with_true_up(
     service: ContractFacts,
     priced: Priced,
     stretches: Sequence[Stretch],
-    record: dict[str, Any],
+    record: BillRecord,
 ) -> Priced:
     excess = -sum((stretch.ccf for stretch in stretches), ZERO)
     read = min(stretches, key=lambda stretch: stretch.ccf).closing

@@ -4,9 +4,10 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from billing.metering.facts import Held, PastPeriod
+from billing.models.bill_record import TrueUpRevision, tariff_key
 from tariffs.rating.engine import Pricer
 from tariffs.rating.lines import Line, Priced
 from tariffs.rating.numbers import ONE, ZERO, cents, dollars, grouped, plain, six_places
@@ -17,7 +18,7 @@ from tariffs.rating.tariff import UNIT_NAMES
 class TrueUp(NamedTuple):
     lines: list[Line]
     usage: Decimal
-    revisions: list[dict[str, Any]]
+    revisions: list[TrueUpRevision]
 
     def added_to(self, priced: Priced) -> Priced:
         priced = replace(priced, lines=(*priced.lines, *self.lines), usage=self.usage)
@@ -33,11 +34,13 @@ def give_back(
     paid, and the minimum bill would swallow the credit.
     """
     lines: list[Line] = []
-    revisions, usage, left = [], ZERO, ccf
+    revisions: list[TrueUpRevision] = []
+    usage, left = ZERO, ccf
     for past in reversed(history):
-        if not left or not past.record or past.record["request"]["tariff"] != tariff:
+        if not left or not past.record or tariff_key(past.record) != tariff:
             break
         if past.ccf:
+            assert past.bill  # Only a bill has a record.
             kept = max(ZERO, past.ccf - left)
             left -= past.ccf - kept
             before, after = _repriced(pricer, past, past.ccf), _repriced(pricer, past, kept)

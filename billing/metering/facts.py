@@ -3,9 +3,10 @@
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from billing.models import CurtailedAccount, ServiceCharge, SupplyGap
+from billing.models.bill_record import BillRecord
 from tariffs.catalog import StoredTariff
 from tariffs.models import Utility
 from tariffs.rating.determinants import DayFlow, Terms
@@ -77,7 +78,7 @@ class PastPeriod:
     bill: str | None = None
     amount: Decimal | None = None
     # Loaded only for the bills that the next one may need: the last, and those open to a true-up.
-    record: dict[str, Any] | None = None
+    record: BillRecord | None = None
 
 
 @dataclass(slots=True)

@@ -1,12 +1,12 @@
 """An account's past use, from its bills and its imported usage."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
-from typing import Any
 
 from billing.metering.facts import PastPeriod
+from billing.models.bill_record import TrueUpRevision
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import DAY, Period
 
@@ -14,7 +14,7 @@ from tariffs.rating.period import DAY, Period
 _INTERVAL_DAYS = 7
 
 
-def apply_true_up(history: Sequence[PastPeriod], revisions: Iterable[Mapping[str, Any]]) -> None:
+def apply_true_up(history: Sequence[PastPeriod], revisions: Iterable[TrueUpRevision]) -> None:
     """Lowers the earlier bills' use to what a later bill found it to be."""
     by_number = {past.bill: past for past in history}
     for revision in revisions:

@@ -1,11 +1,11 @@
 """Each meter's use between two reads."""
 
-from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from billing.metering.facts import ESTIMATED, AccountFacts, Held, InstalledMeter, MeterRead
+from billing.models.bill_record import MeterNote
 from tariffs.rating.numbers import ZERO, plain, six_places
 from tariffs.rating.period import Period
 
@@ -36,8 +36,8 @@ class Stretch(NamedTuple):
     def estimated(self) -> bool:
         return self.closing.type == ESTIMATED
 
-    def as_json(self) -> dict[str, Any]:
-        entry: dict[str, Any] = {
+    def as_json(self) -> MeterNote:
+        entry: MeterNote = {
             "meter": self.meter.meter,
             "start": self.period.start.isoformat(),
             "end": self.period.end.isoformat(),
@@ -57,7 +57,7 @@ class Stretch(NamedTuple):
         return entry
 
 
-def billed_stretches(facts: AccountFacts, end: date) -> list[Mapping[str, Any]]:
+def billed_stretches(facts: AccountFacts, end: date) -> list[MeterNote]:
     bill = facts.bill_ending(end)
     return bill.record["meters"] if bill and bill.record else []
 

@@ -1,0 +1,138 @@
+"""The shape of `Bill.record`: the names, addresses, reads and all that was priced.
+
+A stored record never changes, so every version must stay readable. Quantities and amounts are
+decimal text, and dates are ISO text. What does not apply to a bill is left out of its record.
+"""
+
+from collections.abc import Sequence
+from typing import Any, NotRequired, TypedDict
+
+# Version 1 has no `version` and no `limit`, and is otherwise the same.
+RECORD_VERSION = 2
+
+
+class MeterNote(TypedDict):
+    """One meter's use between two reads."""
+
+    meter: str
+    start: str
+    end: str
+    start_reading: str
+    end_reading: str
+    start_type: str
+    end_type: str
+    advance: str
+    multiplier: str
+    pressure_factor: str
+    ccf: str
+    rolled_over: NotRequired[bool]
+    # On an estimate: how far estimates have moved the index since its last real read.
+    unconfirmed: NotRequired[str]
+
+
+class BudgetNote(TypedDict):
+    """Where the bill stands in its plan's year. `bill` counts from 1.
+
+    The year's charges less what the plan asked for are in `difference` while the year runs, and in
+    `settled` on the bill that ends it. A replacement has neither if its year ended on a later bill.
+    """
+
+    plan: int
+    year: int
+    bill: int
+    amount: str
+    difference: NotRequired[str]
+    settled: NotRequired[str]
+    next_amount: NotRequired[str]
+
+
+class ReplacesNote(TypedDict):
+    """The cancelled bill that this one replaces, by its number."""
+
+    bill: str
+    total: str
+    reason: str
+
+
+class TrueUpRevision(TypedDict):
+    """What an earlier bill's use turned out to be."""
+
+    bill: str
+    ccf: str
+    usage: str
+    billing_demand: str | None
+
+
+class LimitNote(TypedDict):
+    """What the back-billing limit kept off a replacement bill."""
+
+    forgiven: str
+    tax: str
+    taxed: str
+    usage: str
+    held_at: str
+    by_code: dict[str, str]
+
+
+class BillRecord(TypedDict):
+    version: NotRequired[int]
+    utility: str
+    tariff_name: str
+    name: str
+    service_address: str
+    mailing_address: NotRequired[str]
+    first: NotRequired[bool]
+    final: NotRequired[bool]
+    # Empty on a bill that was made from gas days.
+    meters: list[MeterNote]
+    therm_factor: NotRequired[str]
+    # In the form of a quote: see `tariffs.rating.request`.
+    request: dict[str, Any]
+    true_up: NotRequired[list[TrueUpRevision]]
+    budget: NotRequired[BudgetNote]
+    replaces: NotRequired[ReplacesNote]
+    limit: NotRequired[LimitNote]
+
+
+def version_of(record: BillRecord) -> int:
+    return record.get("version", 1)
+
+
+def is_first(record: BillRecord) -> bool:
+    """Whether the bill follows a move-in. A change of rate makes no bill first or final."""
+    return "first" in record
+
+
+def is_final(record: BillRecord) -> bool:
+    return "final" in record
+
+
+def is_replacement(record: BillRecord) -> bool:
+    return "replaces" in record
+
+
+def is_true_up(record: BillRecord) -> bool:
+    """Whether the bill gives back use that earlier bills overstated."""
+    return "true_up" in record
+
+
+def revisions_of(record: BillRecord) -> Sequence[TrueUpRevision]:
+    return record.get("true_up", ())
+
+
+def tariff_key(record: BillRecord) -> str:
+    return record["request"]["tariff"]
+
+
+def budget_is_running(note: BudgetNote) -> bool:
+    """Whether the plan's year was still open once this bill was issued."""
+    return "difference" in note
+
+
+def budget_is_settled(note: BudgetNote) -> bool:
+    """Whether this is the bill that settled the plan's year."""
+    return "settled" in note
+
+
+def rolled_over(meter: MeterNote) -> bool:
+    return "rolled_over" in meter
