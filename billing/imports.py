@@ -9,13 +9,14 @@ from django.utils import timezone
 from accounts.imports.reads import ReadImporter
 from accounts.imports.usage import UsageImporter
 from billing.autopay.notices import BankNoticeImporter
-from billing.ledger.opening import AccountAndBalanceImporter
 from billing.payments.receive import PaymentImporter
+from billing.receivables.opening import AccountAndBalanceImporter
 from billing.runs.affected import sentence_on_import
 from billing.transport.gas_days import GasDayImporter
 from tariffs.common.errors import quoted
 from tariffs.common.importing.job import Importer
 from tariffs.common.importing.options import DATE_ORDERS, DECIMAL_MARKS, END_DATES, Options
+from tariffs.common.once import KEY_FIELD
 from tariffs.common.progress import OnProgress
 from tariffs.factors import FactorImporter
 
@@ -98,7 +99,7 @@ class UploadForm(forms.Form):
 
     def clean(self) -> None:
         # A misspelt dry_run must not turn a check into an import.
-        for name in self.data.keys() - self.fields.keys() - {"csrfmiddlewaretoken"}:
+        for name in self.data.keys() - self.fields.keys() - {"csrfmiddlewaretoken", KEY_FIELD}:
             self.add_error(None, f"{quoted(name)} is not an option of this import.")
 
     def run(self, *, by: str) -> Importer:

@@ -4,13 +4,14 @@ from django.db import InterfaceError, OperationalError
 from django.utils import timezone
 
 from billing.limits import forget_old_attempts
-from billing.payments.late import assess_late_charges
 from billing.payments.reminders import send_reminders
+from billing.receivables.assessing import assess_late_charges
 from billing.runs import chunk, run
 from billing.statements import delivery
 from billing.studies import kinds
 from billing.transport import notices
 from config.celery import app
+from tariffs.common.once import forget_old_forms
 
 _RETRIED = {
     "autoretry_for": (OperationalError, InterfaceError),
@@ -56,3 +57,4 @@ def daily() -> None:
     assess_late_charges(as_of=timezone.localdate())
     send_reminders(today=timezone.localdate())
     forget_old_attempts()
+    forget_old_forms()

@@ -13,6 +13,7 @@ from typing import Any
 # left a module is listed under that module's present path.
 MOVED = {
     "billing.ledger.checks": "billing.close.checks",
+    "billing.ledger.opening": "billing.receivables.opening",
     "billing.payments.budget": "billing.plans.budget",
     "billing.payments.services": "billing.plans.fees",
     "billing.portal.proof": "billing.statements.proof",
@@ -42,6 +43,18 @@ MOVED = {
     "billing.metering.facts:Past": "billing.metering.facts:PastPeriod",
     "billing.metering.facts:Placed": "billing.metering.facts:InstalledMeter",
     "billing.metering.facts:Service": "billing.metering.facts:ContractFacts",
+    "billing.payments.changes:in_suspense": "billing.payments.moves:in_suspense",
+    "billing.payments.changes:move_payment": "billing.payments.moves:move_payment",
+    "billing.payments.changes:refund_from_suspense": "billing.payments.moves:refund_from_suspense",
+    "billing.payments.changes:return_payment": "billing.payments.moves:return_payment",
+    "billing.payments.changes:where_it_stands": "billing.payments.moves:where_it_stands",
+    "billing.payments.late:AUTOMATIC": "billing.receivables.books:AUTOMATIC",
+    "billing.payments.late:assess_late_charges": (
+        "billing.receivables.assessing:assess_late_charges"
+    ),
+    "billing.runs.write:write_holds": "billing.runs.holds:write_holds",
+    "billing.runs.write:write_warnings": "billing.runs.holds:write_warnings",
+    "billing.statements.statement:Kind": "billing.statements.activity:Kind",
     "billing.transport.bank:Bank": "billing.transport.bank:GasBank",
     "tariffs.rating.charges:Delivery": "tariffs.rating.charges:DeliveryOption",
 }

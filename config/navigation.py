@@ -21,6 +21,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
     "Money": [
         ("Payments", "payments", "billing.posting"),
         ("Suspense", "help", "billing.posting", "?suspense=waiting"),
+        ("Approvals", "approval", "billing.changerequest"),
         ("Debit files", "sync_alt", "billing.debitfile"),
         ("Bank notices", "undo", "billing.banknotice"),
         ("Ledger", "account_balance", "billing.ledgerentry"),

@@ -1,21 +1,23 @@
 """What the account page shows above its form."""
 
-from collections import defaultdict
 from datetime import date
-from decimal import Decimal
 from typing import Any
 
 from django.contrib.admin.models import LogEntry
 from django.db.models.expressions import RawSQL
+from django.utils import timezone
 
 from accounts.models import Account, Read
 from billing.ledger.balances import budget_difference
-from billing.payments.debts import load_debts
+from billing.payments.approvals import waiting
+from billing.receivables.standing import standing_now
+from billing.statements.activity import ledger_of
 from billing.statements.change_wording import why_it_changed
 from billing.statements.proof import sign_up_code
 from billing.statements.statement import usage_chart
 from tariffs.catalog import load_catalog
 
+_LEDGER_ROWS = 15
 _ENTRIES_ABOUT_ACCOUNT = """
 SELECT entry.id FROM accounts_account a, LATERAL (
     VALUES ('account', a.id), ('customer', a.customer_id), ('premise', a.premise_id)
@@ -35,9 +37,8 @@ WHERE a.id = %s
 def overview(account: Account) -> dict[str, Any]:
     installations = account.premise.installations.select_related("meter").order_by("-start")
     reads = Read.objects.filter(meter__in=[each.meter_id for each in installations])
-    unpaid: dict[int | None, Decimal] = defaultdict(Decimal)
-    for debt in load_debts([account.pk])[account.pk].open_debts():
-        unpaid[debt.bill_id] += debt.amount
+    standing = standing_now(account.pk, timezone.localdate())
+    brought_forward, ledger = ledger_of(account.pk, _LEDGER_ROWS)
     bills = account.bills.defer("record").order_by("-sequence")[:14]
     services = account.service_charges.exclude(end__lte=account.billed_to or date.min)
     history = LogEntry.objects.filter(pk__in=RawSQL(_ENTRIES_ABOUT_ACCOUNT, [account.pk]))
@@ -55,8 +56,12 @@ def overview(account: Account) -> dict[str, Any]:
         "contracts": account.contracts.select_related("tariff__utility").order_by("-start"),
         "installations": installations,
         "reads": reads.select_related("meter").order_by("-date")[:8],
-        "bills": [(bill, unpaid[bill.pk]) for bill in bills],
-        "postings": account.postings.order_by("-pk")[:10],
+        "bills": [(bill, standing.unpaid(bill.pk)) for bill in bills],
+        "standing": standing,
+        "ledger": ledger,
+        "brought_forward": brought_forward,
+        "has_earlier_rows": len(ledger) == _LEDGER_ROWS,
+        "waiting": waiting().filter(account=account),
         "plan": plan,
         "difference": plan and budget_difference(account),
         "mandate": account.mandates.filter(ended_on=None).first(),

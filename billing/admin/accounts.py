@@ -21,6 +21,7 @@ from billing.admin.study_screens import CompareRates
 from billing.admin.transport_screens import BANK, SUPPLY
 from billing.ledger.balances import with_balance
 from billing.runs.run import bill_now, report_of
+from billing.statements.activity import ledger_of
 from billing.wording.formats import dollars
 from tariffs.common.admin import DayField, KeptAdmin, MonthField, Screen, link
 from tariffs.common.admin_lists import KeysFirst, RowFilter
@@ -51,6 +52,19 @@ class BillNow(Screen):
         if result["holds"]:
             raise Refused(f"{issued} Held: {result['holds'][0]['reason']}")
         return issued
+
+
+class WholeLedger(Screen):
+    title = "Ledger"
+    slug = "ledger"
+    permission = "accounts.view_account"
+    template = "admin/gasbill/ledger.html"
+
+    def prepare(self) -> None:
+        _, self.rows = ledger_of(self.subject.pk)
+
+    def perform(self, **values: Any) -> str:
+        return ""
 
 
 class AddNote(Screen):
@@ -100,7 +114,7 @@ class AccountAdmin(KeptAdmin):
     show_add_link = False
     screens = [
         ("Bills", [BillNow, CheckBills, CompareRates]),
-        ("Money", [TakePayment, Adjust, Refund, TransferBalance, WriteOff]),
+        ("Money", [TakePayment, Adjust, Refund, TransferBalance, WriteOff, WholeLedger]),
         ("Plans", [JoinBudgetPlan, LeaveBudgetPlan, StartAutopay, AddService]),
         ("Meters", [EnterRead, EstimateRead, AddMeter]),
         ("Service", [AddNote, MoveOut, MoveIn, ChangeRate, ResetLogins]),

@@ -9,11 +9,15 @@ from django import forms
 from django.contrib import admin
 from django.utils import timezone
 
+from billing.close import checks
 from billing.close.closing import close_month
-from billing.close.reports import NOTHING, REPORTS
+from billing.close.reports import NOTHING, REPORTS, report_on
 from billing.ledger.months import first_open_day
-from billing.models import ClosedMonth
-from tariffs.common.admin import MonthField, ReadOnlyAdmin, Screen, download_csv
+from billing.models import Acknowledgement, ClosedMonth
+from billing.statements import exports
+from billing.wording.formats import dollars
+from tariffs.common.admin import DayField, MonthField, ReadOnlyAdmin, Screen, download_csv
+from tariffs.common.errors import Refused
 from tariffs.rating.period import add_months
 
 _ROWS_ON_SCREEN = 200
@@ -30,17 +34,18 @@ class Reports(Screen):
     template = "admin/gasbill/report.html"
 
     report = forms.ChoiceField(choices=[(name, each.title) for name, each in REPORTS.items()])
-    month = MonthField(initial=_last_month)
+    month = MonthField(initial=_last_month, required=False)
+    day = DayField(label="Or as of", required=False, help_text="For aged receivables on any day.")
 
     def perform(self, **values: Any) -> str:
-        name, month = values["report"], values["month"]
-        report = REPORTS[name]
+        name, month, day = values["report"], values["month"], values.get("day")
+        report, drawn = REPORTS[name], report_on(name, month, day)
         if "csv" in self.data:
-            rows = chain([report.columns], report.rows(month))
-            self.response = download_csv(rows, f"{name}-{month:%Y-%m}.csv")
+            rows = chain([report.columns], drawn.rows)
+            self.response = download_csv(rows, f"{name}-{day or f'{month:%Y-%m}'}.csv")
             return ""
         shown, total, count = [], NOTHING, 0
-        for count, row in enumerate(report.rows(month), 1):
+        for count, row in enumerate(drawn.rows, 1):
             total += row[-1]
             if count <= _ROWS_ON_SCREEN:
                 shown.append(
@@ -50,15 +55,88 @@ class Reports(Screen):
             [is_number for _, is_number in shown[0]] if shown else [False] * len(report.columns)
         )
         self.shown = {
-            "title": f"{report.title}, {month:%B %Y}",
+            "title": drawn.title,
             "columns": list(zip(report.columns, numeric, strict=True)),
             "rows": shown,
             "hidden": count - len(shown),
             "total": total,
-            "ledger_total": report.ledger_total(month),
-            "closed": month < first_open_day(),
+            "ledger_total": drawn.ledger_total(),
+            "closed": drawn.last_day < first_open_day(),
+            "is_aging": name == "aged",
         }
         return ""
+
+
+class ExportStanding(Screen):
+    title = "What each account owes"
+    slug = "standing"
+    permission = "billing.view_ledgerentry"
+    intro = (
+        "Each account's balance, overdue amount, oldest due date and write-offs, as a spreadsheet."
+    )
+    button = "Download CSV"
+
+    day = DayField(label="As of", required=False, help_text="Blank: as the books stand now.")
+
+    def perform(self, **values: Any) -> str:
+        day = values["day"] or timezone.localdate()
+        found = exports.standings(day, whole_ledger=not values["day"])
+        rows = chain([exports.STANDING_FIELDS], (row.values() for row in found))
+        self.response = download_csv(rows, f"standing-{day}.csv")
+        return ""
+
+
+class CheckBooks(Screen):
+    title = "Check the books"
+    slug = "check-the-books"
+    permission = "billing.view_ledgerentry"
+    template = "admin/gasbill/faults.html"
+
+    reason = forms.CharField(
+        max_length=500, required=False, help_text="For an acknowledgement: why it cannot be mended."
+    )
+
+    def prepare(self) -> None:
+        self.faults = checks.open_faults()
+        self.shown, self.hidden = self.faults[:_ROWS_ON_SCREEN], len(self.faults[_ROWS_ON_SCREEN:])
+        self.may_decide = self.user.has_perm("billing.add_acknowledgement")
+        self.acknowledged = Acknowledgement.objects.filter(withdrawn_by="").count()
+
+    def perform(self, **values: Any) -> str:
+        if not self.may_decide:
+            raise Refused("Only a supervisor can mend or acknowledge a fault.")
+        keys = self.data.getlist("key")  # type: ignore[attr-defined]
+        faults = [fault for fault in self.faults if fault.key in keys]
+        if not faults:
+            raise Refused("Tick the faults that you mean.")
+        self.next_url = "admin:billing_closedmonth_check_the_books"
+        if "mend" in self.data:
+            posted = checks.mend(faults=faults, by=self.by)
+            total = sum((posting.amount for posting in posted), NOTHING)
+            return f"Mended by {len(posted):,} new postings, which change balances by {dollars(total)}."
+        checks.acknowledge(faults=faults, by=self.by, **values)
+        return f"Acknowledged: {len(faults):,}."
+
+
+class WithdrawAcknowledgement(Screen):
+    title = "Withdraw"
+    slug = "withdraw"
+    permission = "billing.add_acknowledgement"
+    intro = "The fault counts again, and stops a month from closing."
+
+    @classmethod
+    def applies_to(cls, subject: Any) -> bool:
+        return not subject.withdrawn_by
+
+    def perform(self, **values: Any) -> str:
+        checks.withdraw(acknowledgement=self.subject, by=self.by)
+        return "The acknowledgement is withdrawn."
+
+
+@admin.register(Acknowledgement)
+class AcknowledgementAdmin(ReadOnlyAdmin):
+    list_display = ["fault", "reason", "acknowledged_by", "acknowledged_at", "withdrawn_by"]
+    screens = [WithdrawAcknowledgement]
 
 
 class CloseMonth(Screen):
@@ -80,4 +158,4 @@ class CloseMonth(Screen):
 @admin.register(ClosedMonth)
 class ClosedMonthAdmin(ReadOnlyAdmin):
     list_display = ["__str__", "receivable", "entries", "closed_by", "closed_at"]
-    list_screens = [Reports, CloseMonth]
+    list_screens = [Reports, ExportStanding, CheckBooks, CloseMonth]

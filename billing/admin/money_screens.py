@@ -8,11 +8,16 @@ from django.utils import timezone
 
 from accounts.models import Account
 from billing.ledger.balances import balance_of
-from billing.payments import changes
+from billing.models import ChangeRequest
+from billing.payments import approvals, changes, moves
 from billing.payments.late import waive_late_charge
-from billing.payments.receive import Payment, take_payment
+from billing.payments.receive import Payment, is_void, take_payment
+from billing.payments.reversals import why_not_reversible
+from billing.receivables.standing import standing_now
+from billing.statements.activity import activity_of
 from billing.wording.formats import dollars
 from tariffs.common.admin import DayField, Screen, money_input
+from tariffs.common.errors import Refused
 
 
 class AccountField(forms.ModelChoiceField):
@@ -38,7 +43,11 @@ class TakePayment(Screen):
     date = DayField(label="Date paid", initial=timezone.localdate)
     amount = money_input()
     reference = forms.CharField(max_length=40, help_text="Each reference is taken only once.")
-    method = forms.CharField(max_length=500, required=False)
+    method = forms.CharField(
+        max_length=500,
+        required=False,
+        help_text="Such as cash or check. Only cash can be refunded at once.",
+    )
 
     def prepare(self) -> None:
         if self.subject:
@@ -51,6 +60,10 @@ class TakePayment(Screen):
     def perform(self, **values: Any) -> str:
         posting, is_new = take_payment(Payment(**values), by=self.by)
         self.next = posting.account or posting
+        if not is_new and is_void(posting):
+            raise Refused(
+                f"{posting} was entered and then voided. To have it back, reverse the void."
+            )
         if not is_new:
             return f"{posting} was taken already. Nothing changed."
         place = f"on account {posting.account}" if posting.account else "in suspense"
@@ -63,6 +76,7 @@ class _Change(Screen):
     permission = "billing.add_posting"
     call: ClassVar[Callable[..., Any]]
     subject_as = "account"
+    moves_money = True
     field_order = ["amount", "to", "on", "reason"]
 
     on = DayField(label="Date", initial=timezone.localdate)
@@ -74,6 +88,18 @@ class _Change(Screen):
         return f"Posted: {self.title.lower()}."
 
 
+class _Request(_Change):
+    """A change that goes through `ask`, so that a large one waits for a supervisor."""
+
+    ask: ClassVar[Callable[..., ChangeRequest]]
+
+    def perform(self, **values: Any) -> str:
+        request = type(self).ask(**{self.subject_as: self.subject}, user=self.user, **values)
+        posted = request.state == ChangeRequest.State.POSTED
+        self.next = (request.account or self.subject) if posted else request
+        return approvals.outcome(request)
+
+
 class _OfAnAmount(_Change):
     amount = money_input()
 
@@ -81,19 +107,27 @@ class _OfAnAmount(_Change):
         self.fields["amount"].help_text = f"The balance is {dollars(balance_of(self.subject))}."
 
 
-class Adjust(_Change):
+class Adjust(_Request):
     title = "Adjust the balance"
     slug = "adjust-the-balance"
-    call = changes.adjust
+    call, ask = changes.adjust, approvals.ask_to_adjust
 
     amount = money_input(min_value=None, help_text="Positive charges. Negative credits.")
 
 
-class Refund(_OfAnAmount):
+class Refund(_Request):
     title = "Refund a credit"
     slug = "refund-a-credit"
     intro = "Records money that is being paid back to the customer."
-    call = changes.refund
+    call, ask = changes.refund, approvals.ask_to_refund
+
+    amount = money_input()
+
+    def prepare(self) -> None:
+        owed = standing_now(self.subject.pk, timezone.localdate())
+        self.fields[
+            "amount"
+        ].help_text = f"The balance is {dollars(owed.balance)}, and {dollars(owed.refundable)} can be refunded today."
 
 
 class WriteOff(_OfAnAmount):
@@ -112,15 +146,19 @@ class TransferBalance(_OfAnAmount):
     to = AccountField(label="To account")
 
 
-class CreditBill(_Change):
+class CreditBill(_Request):
     title = "Credit part of it"
     slug = "credit-part-of-it"
     intro = (
         "Sales tax is credited in proportion. A bill's credits never come to more than the bill."
     )
-    call, subject_as = changes.credit_bill, "bill"
+    call, ask, subject_as = changes.credit_bill, approvals.ask_to_credit, "bill"
 
     amount = money_input(help_text="With its tax.")
+
+    @classmethod
+    def applies_to(cls, subject: Any) -> bool:
+        return subject.in_force
 
 
 class _OnAPayment(_Change):
@@ -128,29 +166,29 @@ class _OnAPayment(_Change):
 
     @classmethod
     def applies_to(cls, subject: Any) -> bool:
-        return changes.where_it_stands(subject) == subject
+        return moves.where_it_stands(subject) == subject
 
 
 class ReturnPayment(_OnAPayment):
     title = "Mark as returned"
     slug = "mark-as-returned"
     intro = "The bank took the money back. Bills that it had paid may now be late."
-    call = changes.return_payment
+    call = moves.return_payment
 
 
 class MovePayment(_OnAPayment):
     title = "Move to an account"
     slug = "move-to-an-account"
     intro = "The payment keeps its date, so it may undo a late charge there."
-    call = changes.move_payment
+    call = moves.move_payment
 
     to = AccountField(label="To account")
 
 
-class RefundFromSuspense(_OnAPayment):
+class RefundFromSuspense(_OnAPayment, _Request):
     title = "Refund from suspense"
     slug = "refund-from-suspense"
-    call = changes.refund_from_suspense
+    call, ask = moves.refund_from_suspense, approvals.ask_to_refund_from_suspense
 
     @classmethod
     def applies_to(cls, subject: Any) -> bool:
@@ -166,3 +204,31 @@ class WaiveLateCharge(_Change):
     @classmethod
     def applies_to(cls, subject: Any) -> bool:
         return subject.kind == "late_charge" and not hasattr(subject, "reversal")
+
+
+class Reverse(_Request):
+    title = "Reverse"
+    slug = "reverse"
+    ask, subject_as = approvals.ask_to_reverse, "posting"
+
+    @classmethod
+    def applies_to(cls, subject: Any) -> bool:
+        return subject.kind != "late_charge" and not why_not_reversible(subject)
+
+    def prepare(self) -> None:
+        posting = self.subject
+        what = f"{activity_of(posting).label}: {dollars(posting.amount)}"
+        if posting.tax:
+            what += f", with {dollars(posting.tax)} of sales tax"
+        if posting.kind in ("payment", "restored"):
+            does = (
+                f"Voids the payment of {dollars(-posting.amount)}, as entered in error. The right "
+                "one can "
+                "then be taken under the same reference. If the bank took it back, mark it as "
+                "returned instead."
+            )
+        elif posting.kind in ("transfer_in", "transfer_out"):
+            does = f"{what}. This undoes the transfer on both accounts."
+        else:
+            does = f"{what}. This posts the opposite, and both stay on the ledger."
+        self.intro = why_not_reversible(posting) or does

@@ -66,6 +66,7 @@ class AddService(Screen):
     slug = "add-another-service"
     permission = "billing.add_servicecharge"
     intro = "A fee or a discount, on one bill or on every one."
+    moves_money = True
 
     start = DayField(label="From", initial=timezone.localdate)
     end = DayField(label="Until", required=False, help_text="For a monthly one, if it has an end.")

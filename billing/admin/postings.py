@@ -10,11 +10,10 @@ from django.utils import timezone
 
 from billing.admin import money_screens
 from billing.models import BudgetPlan, Posting, Reminder, ServiceCharge
-from billing.payments.changes import in_suspense
-from billing.payments.late import assess_late_charges
+from billing.payments.moves import in_suspense
+from billing.receivables.assessing import assess_late_charges
 from billing.wording.formats import dollars
 from tariffs.common.admin import DayField, KeptAdmin, ReadOnlyAdmin, Screen, link
-from tariffs.common.errors import Refused
 from tariffs.rating.period import DAY
 
 
@@ -28,8 +27,6 @@ class AssessLateCharges(Screen):
     as_of = DayField(label="Bills due before", initial=timezone.localdate)
 
     def perform(self, **values: Any) -> str:
-        if values["as_of"] > timezone.localdate():
-            raise Refused("Bills that are not yet due cannot be late.")
         count, total = assess_late_charges(**values)
         return f"{count:,} late charges for {dollars(total)}."
 
@@ -60,13 +57,22 @@ class PostingAdmin(ReadOnlyAdmin):
     list_select_related = ["account"]
     search_fields = ["=account__number", "=reference", "=paid_to"]
     fields = ["kind", "on_account", "date", "its_amount", "tax", "reference", "method", "bill"]
-    fields += ["reverses", "reversed_by", "reason", "author", "entered_at", "source_import"]
+    fields += [
+        "reverses",
+        "reversed_by",
+        "reason",
+        "author",
+        "approved_by",
+        "entered_at",
+        "source_import",
+    ]
     list_screens = [money_screens.TakePayment, AssessLateCharges]
     screens = [
         money_screens.MovePayment,
         money_screens.ReturnPayment,
         money_screens.RefundFromSuspense,
         money_screens.WaiveLateCharge,
+        money_screens.Reverse,
     ]
 
     @admin.display(description="Account")
@@ -77,6 +83,10 @@ class PostingAdmin(ReadOnlyAdmin):
     @admin.display(description="Amount", ordering="amount")
     def its_amount(self, posting: Posting) -> str:
         return dollars(posting.amount)
+
+    def approved_by(self, posting: Posting) -> str:
+        request = getattr(posting, "request", None)
+        return link(request, request.decided_by) if request and request.decided_by else "-"
 
     def reversed_by(self, posting: Posting) -> str:
         return link(getattr(posting, "reversal", None))

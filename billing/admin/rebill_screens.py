@@ -10,11 +10,13 @@ from accounts.events import correct_tariff
 from accounts.models import ContractTerms
 from billing.drafting.pricing import Draft
 from billing.models import Bill
+from billing.receivables.credits import credits_on
 from billing.runs.affected import bills_on_another_value, changed_bills, naming, sentence_on
-from billing.runs.cancel import Rebilling, cancel_from
-from billing.runs.rebill import rebill
+from billing.runs.cancel import Credits, Rebilling, cancel_from
+from billing.runs.rebill import RebillPreview, preview_rebill, rebill
 from billing.runs.run import start_rebill
-from billing.wording.formats import quantity
+from billing.statements.activity import activity_of
+from billing.wording.formats import dollars, quantity
 from tariffs.common.admin import DayField, Screen
 from tariffs.common.errors import Refused
 from tariffs.models import Tariff
@@ -24,8 +26,26 @@ from tariffs.rating.numbers import ZERO
 Pairs = Sequence[tuple[Bill, Draft]]
 
 
-def _fingerprint(pairs: Pairs) -> str:
-    return " ".join(f"{old.pk}:{new.priced.total}" for old, new in pairs)
+def _fingerprint(preview: RebillPreview) -> str:
+    bills = (f"{old.pk}:{new.priced.total}" for old, new in preview.pairs)
+    credits = (
+        str(each.amount) for each in preview.postings if each.kind in ("adjustment", "reversal")
+    )
+    return " ".join([*bills, *credits])
+
+
+def _credits_field() -> forms.TypedChoiceField:
+    return forms.TypedChoiceField(
+        label="Credits on the old bills",
+        choices=[
+            (Credits.BY_USAGE.value, "Reverse as far as lower usage lowers the bill"),
+            (Credits.KEEP.value, "Keep them, up to the new total"),
+            (Credits.REVERSE.value, "Reverse them all"),
+        ],
+        coerce=Credits,
+        empty_value=Credits.BY_USAGE,
+        required=False,
+    )
 
 
 def _compared(old: Bill, new: Draft) -> dict[str, Any]:
@@ -55,6 +75,7 @@ class Rebill(_Correcting):
     )
 
     todays_tax = forms.BooleanField(label="Use the premise's present sales tax", required=False)
+    credits = _credits_field()
     seen = forms.CharField(widget=forms.HiddenInput, required=False)
 
     @classmethod
@@ -67,21 +88,25 @@ class Rebill(_Correcting):
         except Refused as refusal:
             self.problem = str(refusal)
 
-    def _preview(self, how: Rebilling) -> Pairs:
-        return rebill(bill=self.subject, how=how, dry_run=True)
+    def _preview(self, how: Rebilling) -> RebillPreview:
+        return preview_rebill(bill=self.subject, how=how)
 
-    def _show(self, pairs: Pairs) -> None:
-        self.comparisons = [_compared(*pair) for pair in pairs]
+    def _show(self, preview: RebillPreview) -> None:
+        self.comparisons = [_compared(*pair) for pair in preview.pairs]
         self.change = sum((each["change"] for each in self.comparisons), ZERO)
-        self.initial["seen"] = _fingerprint(pairs)
+        self.following = [(activity_of(each), each.tax) for each in preview.postings]
+        self.balances = preview.balances
+        self.initial["seen"] = _fingerprint(preview)
+        if not any(each.kind == "reversal" for each in preview.postings):
+            self.fields["credits"].widget = forms.HiddenInput()
 
     def perform(self, **values: Any) -> str:
         seen = values.pop("seen")
         how = Rebilling(by=self.by, **values)
-        pairs = self._preview(how)
-        if seen != _fingerprint(pairs):
-            self._show(pairs)
-            self.data = {**self.data.dict(), "seen": _fingerprint(pairs)}  # type: ignore[attr-defined]
+        preview = self._preview(how)
+        if seen != _fingerprint(preview):
+            self._show(preview)
+            self.data = {**self.data.dict(), "seen": _fingerprint(preview)}  # type: ignore[attr-defined]
             raise Refused("The amounts differ from those you saw. Check them, and confirm again.")
         self.next = self.subject.account
         done = rebill(bill=self.subject, how=how)
@@ -123,6 +148,10 @@ class CancelBills(_Correcting):
             f"This cancels {', '.join(map(str, later))}. Then enter the move or the meter work, "
             "and bill the account again."
         )
+        credits = [credit for each in credits_on(list(later)).values() for credit in each]
+        if credits:
+            total = dollars(-sum((credit.amount for credit in credits), ZERO))
+            self.intro += f" Their credits of {total} are reversed too, with their tax."
 
     def perform(self, **values: Any) -> str:
         self.next = self.subject.account
@@ -135,6 +164,7 @@ class RebillMonth(_Correcting):
     slug = "rebill-the-month"
     permission = "tariffs.change_factor"
 
+    credits = _credits_field()
     dry_run = forms.BooleanField(label="Preview only: change nothing", required=False, initial=True)
 
     def prepare(self) -> None:

@@ -5,7 +5,7 @@ from typing import Any
 from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
-from drf_spectacular.utils import extend_schema
+from drf_spectacular.utils import extend_schema, extend_schema_view
 from rest_framework import serializers
 from rest_framework.decorators import action
 from rest_framework.request import Request
@@ -15,8 +15,8 @@ from accounts import models
 from billing.api.base import IDEMPOTENCY_KEY, DayField, Exact, money, once, valid
 from billing.api.imports import ROWS_IMPORTED, import_rows
 from billing.api.resources import Resource, dated, filters, text
-from billing.ledger.balances import with_balance
 from billing.models import Nomination
+from billing.receivables.standing import standing, standing_now
 from billing.transport.nominations import nominate
 from tariffs.common.history import log_change
 
@@ -34,7 +34,25 @@ class AccountSerializer(serializers.Serializer):
     service_address = serializers.CharField(source="premise.address", read_only=True)
     paperless = serializers.BooleanField()
     billed_to = serializers.DateField(read_only=True, allow_null=True)
-    balance = money(read_only=True)
+    balance = money(source="standing.balance", read_only=True)
+    overdue = money(source="standing.overdue", read_only=True)
+    oldest_due = serializers.DateField(
+        source="standing.oldest_due", read_only=True, allow_null=True
+    )
+    collectable = money(source="standing.collectable", read_only=True)
+    written_off = money(source="standing.written_off", read_only=True)
+    deposit = money(source="standing.deposit", read_only=True)
+
+    def to_representation(self, account: Any) -> dict[str, Any]:
+        if not hasattr(account, "standing"):
+            account.standing = standing_now(account.pk, timezone.localdate())
+        return super().to_representation(account)
+
+
+class _AsOfSerializer(serializers.Serializer):
+    as_of = DayField(
+        required=False, help_text="The figures at the end of that day, not as they stand now."
+    )
 
 
 class NewAccountSerializer(serializers.Serializer):
@@ -50,8 +68,12 @@ class NewAccountSerializer(serializers.Serializer):
     banking, paperless = (serializers.BooleanField(required=False) for _ in range(2))
 
 
+@extend_schema_view(
+    list=extend_schema(parameters=[_AsOfSerializer]),
+    retrieve=extend_schema(parameters=[_AsOfSerializer]),
+)
 class Accounts(Resource):
-    queryset = with_balance(models.Account.objects.select_related("utility", "customer", "premise"))
+    queryset = models.Account.objects.select_related("utility", "customer", "premise")
     serializer_class = AccountSerializer
     lookup_field, lookup_value_regex = "number", ".+"
     owner = "logins"
@@ -64,6 +86,20 @@ class Accounts(Resource):
         name=text("customer__name", "icontains"),
         meter=text("premise__installations__meter__number"),
     )
+
+    def get_serializer(self, *args: Any, **options: Any) -> Any:
+        """A page's standings are worked out together."""
+        if args:
+            asked = _AsOfSerializer(data=self.request.query_params)
+            asked.is_valid(raise_exception=True)
+            day = asked.validated_data.get("as_of")
+            accounts = args[0] if options.get("many") else args[:1]
+            found = standing(
+                (a.pk for a in accounts), day or timezone.localdate(), whole_ledger=not day
+            )
+            for account in accounts:
+                account.standing = found[account.pk]
+        return super().get_serializer(*args, **options)
 
     @extend_schema(
         request=NewAccountSerializer, responses=ROWS_IMPORTED, parameters=[IDEMPOTENCY_KEY]

@@ -4,6 +4,7 @@ from decimal import Decimal
 from typing import Any
 
 import django_filters
+from django.db.models import Q, QuerySet
 from django.http import HttpResponseBase
 from django.utils import timezone
 from drf_spectacular.types import OpenApiTypes
@@ -13,10 +14,12 @@ from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from accounts.models import Account
 from billing import models
 from billing.api.base import IDEMPOTENCY_KEY, DayField, Exact, MonthField, money, once, valid
 from billing.api.rates import LineSerializer
 from billing.api.resources import Resource, dated, filters, month, text
+from billing.payments.moves import HOLDS_MONEY
 from billing.payments.receive import Payment, take_payment
 from billing.runs.run import start_run, with_totals
 from billing.statements import exports
@@ -126,21 +129,34 @@ class PaymentSerializer(serializers.Serializer):
 
     def to_representation(self, posting: models.Posting) -> dict[str, Any]:
         undone = hasattr(posting, "reversal")
-        shown = {"account": posting.paid_to, "amount": -posting.amount, "undone": undone}
+        account = posting.account.number if posting.account else posting.paid_to
+        shown = {"account": account, "amount": -posting.amount, "undone": undone}
         return super().to_representation(
             vars(posting) | shown | {"in_suspense": not (posting.account_id or undone)}
         )
 
 
-class Payments(Resource):
-    """A payment that was returned, refunded or moved is `undone`."""
+def _under_account(payments: QuerySet[Any], name: str, number: str) -> QuerySet[Any]:
+    """In suspense, a payment is under the account that it named."""
+    accounts = list(Account.objects.filter(number=number).values_list("pk", flat=True))
+    return payments.filter(Q(account__in=accounts) | Q(account=None, paid_to=number))
 
-    queryset = models.Posting.objects.filter(kind="payment").select_related("reversal")
+
+class Payments(Resource):
+    """A payment that was returned, voided, refunded or moved is `undone`.
+
+    One that was moved or restored has a further row, under the account that has it now.
+    """
+
+    queryset = models.Posting.objects.filter(HOLDS_MONEY).select_related("reversal", "account")
     serializer_class = PaymentSerializer
     owner = "account__logins"
     writes = {"create": "billing.add_posting"}
     filterset_class = filters(
-        models.Posting, account=text("paid_to"), reference=text("reference"), **dated()
+        models.Posting,
+        account=django_filters.CharFilter(method=_under_account),
+        reference=text("reference"),
+        **dated(),
     )
 
     @extend_schema(

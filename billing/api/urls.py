@@ -4,7 +4,7 @@ from django.urls import include, path, re_path
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
 from rest_framework.routers import SimpleRouter
 
-from billing.api import accounts, errors, imports, money, rates
+from billing.api import accounts, changes, errors, imports, money, rates
 
 RESOURCES: dict[str, Any] = {
     "accounts": accounts.Accounts,
@@ -21,6 +21,8 @@ RESOURCES: dict[str, Any] = {
     "holds": money.Holds,
     "bills": money.Bills,
     "payments": money.Payments,
+    "postings": changes.Postings,
+    "changes": changes.Changes,
 }
 router = SimpleRouter()
 for prefix, view in RESOURCES.items():

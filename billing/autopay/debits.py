@@ -3,25 +3,32 @@
 import string
 from datetime import date, datetime
 from decimal import Decimal
+from typing import NamedTuple
 
 from django.db import transaction
-from django.db.models import F
+from django.db.models import F, QuerySet
 
 from billing.autopay import nacha
 from billing.autopay.banks import decrypt, encrypt
-from billing.ledger.locks import lock_accounts
-from billing.ledger.posting import write_postings
 from billing.models import Bill, Debit, DebitFile, Mandate, Originator, Posting
-from billing.payments.debts import Credit, load_debts
-from billing.payments.late import reverse_undue_charges
 from billing.payments.receive import PAYMENTS_LOCK
-from tariffs.common.database import lock, next_ids
+from billing.receivables.books import PLANNED_DAYS_AHEAD, Books, changing
+from billing.receivables.settling import settles_on
+from billing.receivables.standing import standing
+from tariffs.common.database import among, lock, next_ids
 from tariffs.common.errors import Refused
 from tariffs.common.importing.table import batched
 from tariffs.models import Utility
+from tariffs.rating.numbers import ZERO
 
 # Tells a bank one day's files apart.
 _MODIFIERS = string.ascii_uppercase + string.digits
+
+
+class _Owed(NamedTuple):
+    mandate: Mandate
+    bill: Bill
+    amount: Decimal
 
 
 @transaction.atomic
@@ -38,10 +45,27 @@ def create_debit_file(
     if effective < now.date():
         raise Refused(f"The effective date, {effective}, is in the past.")
     lock(PAYMENTS_LOCK)
+    running = Mandate.objects.filter(account__utility=utility, ended_on=None)
+    accounts = running.values_list("account", flat=True)
+    with changing(accounts, days_ahead=PLANNED_DAYS_AHEAD) as books:
+        books.check_date(effective)
+        owed = _owed(running.filter(account__in=among(books.ids)), due_by, books.today)
+        return _collect(books, originator, owed, effective, due_by, now, by)
+
+
+def _collect(
+    books: Books,
+    originator: Originator,
+    owed: list[_Owed],
+    effective: date,
+    due_by: date,
+    now: datetime,
+    by: str,
+) -> DebitFile:
     files_today = originator.files.filter(created_at__date=now.date()).count()
     if files_today >= len(_MODIFIERS):
         raise Refused(f"A bank takes at most {len(_MODIFIERS)} files a day.")
-    owed = sorted(_owed(utility, due_by), key=lambda each: _entry_class(each[0]))
+    owed = sorted(owed, key=lambda each: _entry_class(each.mandate))
     if not owed:
         raise Refused(f"No autopay customer has an uncollected bill due by {due_by}.")
 
@@ -58,6 +82,7 @@ def create_debit_file(
                 # The utility chose the day, so the customer is never late because of it.
                 date=min(effective, bill.due_date),
                 amount=-amount,
+                settles_on=settles_on(effective, "debit", originator.utility.settle_days),
                 reference=f"ACH {effective:%Y%m%d} {trace}",
                 method=f"Autopay from {mandate.masked_number}",
                 author=by,
@@ -75,22 +100,20 @@ def create_debit_file(
         created_by=by,
         created_at=now,
     )
-    write_postings(payments, on=effective)
+    books.post(payments, on=effective)
     Debit.objects.bulk_create(
         Debit(pk=id_, file=file, bill=bill, mandate=mandate, payment=payment, trace=trace)
         for id_, trace, payment, (mandate, bill, _) in zip(ids, traces, payments, owed, strict=True)
     )
-    reverse_undue_charges(payment.account_id for payment in payments)
     return file
 
 
-def _owed(utility: Utility, due_by: date) -> list[tuple[Mandate, Bill, Decimal]]:
-    running = Mandate.objects.filter(account__utility=utility, ended_on=None)
-    lock_accounts(running.values_list("account", flat=True))
+def _owed(running: QuerySet[Mandate], due_by: date, today: date) -> list[_Owed]:
     owed = []
     for mandates in batched(running.select_related("account").order_by("account"), 1000):
         by_account = {mandate.account_id: mandate for mandate in mandates}
-        debts = load_debts(by_account)
+        standings = standing(by_account, today, whole_ledger=True)
+        collected = dict.fromkeys(by_account, ZERO)
         bills = Bill.objects.filter(
             account__mandates__in=mandates,
             due_date__gte=F("account__mandates__signed_on"),
@@ -100,9 +123,10 @@ def _owed(utility: Utility, due_by: date) -> list[tuple[Mandate, Bill, Decimal]]
         )
         for bill in bills.defer("record").order_by("account", "sequence"):
             # Payments go to the oldest debt, so paying a bill means paying what is before it too.
-            if amount := debts[bill.account_id].unpaid_through(bill.pk):
-                debts[bill.account_id].credits.append(Credit(due_by, amount))
-                owed.append((by_account[bill.account_id], bill, amount))
+            amount = standings[bill.account_id].unpaid_through(bill.pk) - collected[bill.account_id]
+            if amount > 0:
+                collected[bill.account_id] += amount
+                owed.append(_Owed(by_account[bill.account_id], bill, amount))
     return owed
 
 

@@ -8,14 +8,18 @@ from django.db import transaction
 
 from billing.autopay import nacha
 from billing.autopay.mandates import end_mandate, set_bank_details
-from billing.models import BankNotice, Debit, Mandate
-from billing.payments.changes import return_payment
+from billing.ledger.locks import lock_accounts
+from billing.models import BankNotice, Debit, Mandate, Posting
+from billing.payments.moves import return_payment
+from billing.payments.receive import PAYMENTS_LOCK
+from tariffs.common.database import lock
 from tariffs.common.errors import Refused
 from tariffs.common.importing import limits
 from tariffs.common.importing.job import Importer
 from tariffs.common.progress import OnProgress
 
 MAX_BYTES = 100 * limits.MB
+_ORIGINAL_TRACE = slice(6, 21)
 _REASONS = {
     "R01": "insufficient funds",
     "R02": "account closed",
@@ -55,6 +59,7 @@ class BankNoticeImporter(Importer):
         self.file = nacha.read_file(file.read())
         self.notices: list[BankNotice] = []
         self.record.rows = len(self.file.entries)
+        self._lock_accounts()
         for done, entry in enumerate(self.file.entries):
             report(done, self.record.rows)
             for addendum in entry.addenda:
@@ -62,6 +67,18 @@ class BankNoticeImporter(Importer):
                     self._take(entry, addendum)
         if not self.notices:
             self.warnings.append("The file holds no returns or notices of change.")
+
+    def _lock_accounts(self) -> None:
+        """All at once and in id order, as a run locks them, so that the two cannot deadlock."""
+        lock(PAYMENTS_LOCK)
+        traces = [
+            addendum[_ORIGINAL_TRACE] for entry in self.file.entries for addendum in entry.addenda
+        ]
+        payments = Posting.objects.filter(debit__trace__in=traces)
+        moved = Posting.objects.filter(payment__in=payments)
+        lock_accounts(
+            id_ for each in (payments, moved) for id_ in each.values_list("account", flat=True)
+        )
 
     def summary(self) -> dict[str, Any]:
         totals = nacha.totals(self.file.entries)
@@ -83,7 +100,11 @@ class BankNoticeImporter(Importer):
         }
 
     def _take(self, entry: nacha.Entry, addendum: str) -> None:
-        key = {"code": addendum[3:6], "original_trace": addendum[6:21], "trace": entry.trace}
+        key = {
+            "code": addendum[3:6],
+            "original_trace": addendum[_ORIGINAL_TRACE],
+            "trace": entry.trace,
+        }
         notice = BankNotice.objects.filter(**key).first()
         if notice:
             self.record.unchanged += 1

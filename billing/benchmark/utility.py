@@ -8,7 +8,7 @@ from billing.benchmark.copies import multiply
 from billing.demo.invent import DemoFiles, Kind
 from billing.demo.money import import_rows
 from billing.models import Bill, BillingRun, Chunk
-from billing.payments.late import assess_late_charges
+from billing.receivables.assessing import assess_late_charges
 from billing.runs.chunk import bill_chunk
 from tariffs.common.database import query
 from tariffs.common.progress import OnProgress

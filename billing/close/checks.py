@@ -1,170 +1,93 @@
-"""Proves that bills, lines, payments, ledger and balances agree."""
+"""Checks the books' sums and rules, and lets a supervisor mend or acknowledge what is wrong."""
 
-from collections.abc import Iterator
+from collections import defaultdict
+from collections.abc import Callable, Collection, Iterable, Iterator
+from functools import partial
 
 from django.db import connection, transaction
 
-from billing.ledger.posting import OTHER_BOOK
+from billing.close.faults import Fault
+from billing.close.rules import RULES
+from billing.close.sums import GUARD_OFF, SUMS, wrong_sums
+from billing.models import Acknowledgement, Posting
+from billing.receivables.books import changing
 from tariffs.common.database import query
+from tariffs.common.errors import Refused, quoted
 from tariffs.common.progress import OnProgress, unreported
 
 _MOST_SHOWN = 20
 
-# Each query returns what is wrong.
-_CHECKS = {
-    "Bill {} is for {}, but its {} lines add up to {}": """
-        SELECT b.number, b.total, count(l.id), coalesce(sum(l.amount), 0)
-        FROM billing_bill b LEFT JOIN billing_billline l ON l.bill_id = b.id GROUP BY b.id
-        HAVING coalesce(sum(l.amount), 0) <> b.total OR count(l.id) <> b.line_count
-    """,
-    "Bill {}: the line {} is for {}, which is not its quantity times its rate": """
-        SELECT b.number, l.code, l.amount
-        FROM billing_billline l JOIN billing_bill b ON b.id = l.bill_id
-        WHERE l.amount <> round(
-            (l.quantity * l.rate + 0.0000000000000000000000000000000000000000)
-            * split_part(l.scale, '/', 1)::int
-            / coalesce(nullif(split_part(l.scale, '/', 2), '')::int, 1), 2)
-    """,
-    "Journal {} sums to {}, not zero": """
-        SELECT journal, sum(amount) FROM billing_ledgerentry
-        GROUP BY journal HAVING sum(amount) <> 0
-    """,
-    "Journal {} should post {} to {} of account {}, but posts {}": """
-        WITH issued AS (
-            SELECT b.id, side.* FROM billing_bill b, LATERAL (
-                VALUES ('receivable', total - deferred), ('budget', deferred)
-            ) AS side (book, amount)
-            UNION ALL
-            SELECT bill_id, CASE kind WHEN 'sales_tax' THEN 'sales_tax'
-                WHEN 'other_service' THEN 'other_services' ELSE 'revenue' END, -amount
-            FROM billing_billline
-        ), due AS (
-            SELECT b.journal, b.account_id, i.book, i.amount
-            FROM issued i JOIN billing_bill b USING (id)
-            UNION ALL
-            SELECT p.id, p.account_id, i.book, -i.amount
-            FROM issued i JOIN billing_posting p ON p.bill_id = i.id AND p.kind = 'cancellation'
-            UNION ALL
-            SELECT p.id, p.account_id, side.* FROM billing_posting p, LATERAL (
-                VALUES (CASE WHEN account_id IS NULL THEN 'suspense' ELSE 'receivable' END, amount),
-                       ('sales_tax', -tax), (CASE kind OTHER_BOOKS END, tax - amount)
-            ) AS side (book, amount) WHERE kind <> 'cancellation'
-        ), both_sides AS (
-            SELECT journal, account_id, book, amount AS due, 0 AS posted FROM due
-            UNION ALL
-            SELECT journal, account_id, book, 0, amount FROM billing_ledgerentry
-            WHERE kind <> 'opening'
-        )
-        SELECT journal, sum(due), book,
-               (SELECT number FROM accounts_account WHERE id = account_id), sum(posted)
-        FROM both_sides GROUP BY journal, account_id, book HAVING sum(due) <> sum(posted)
-    """.replace("OTHER_BOOKS", " ".join(f"WHEN '{k}' THEN '{b}'" for k, b in OTHER_BOOK.items())),
-    "Account {} opened with {}, but the ledger has {}": """
-        SELECT a.number, a.opening_balance, coalesce(sum(e.amount), 0)
-        FROM accounts_account a LEFT JOIN billing_ledgerentry e
-          ON e.account_id = a.id AND e.kind = 'opening' AND e.book = 'receivable'
-        GROUP BY a.id HAVING coalesce(sum(e.amount), 0) <> a.opening_balance
-    """,
-    "Bill {} shows a previous balance of {}, but the ledger had {}": """
-        SELECT number, previous_balance, owed FROM (
-            SELECT number, previous_balance, (
-                SELECT coalesce(sum(amount), 0) FROM billing_ledgerentry e
-                WHERE e.account_id = b.account_id AND book = 'receivable' AND e.journal < b.journal
-            ) AS owed FROM billing_bill b
-        ) bills WHERE previous_balance <> owed
-    """,
-    "Account {} has {} bills, but their numbers run to {}": """
-        SELECT a.number, count(*), max(sequence)
-        FROM billing_bill b JOIN accounts_account a ON a.id = b.account_id
-        GROUP BY a.id HAVING count(*) <> max(sequence)
-    """,
-    "Bill {} starts on {}, but the service before it was billed to {}": """
-        SELECT number, start, before FROM (
-            SELECT b.number, b.start, coalesce(
-                lag(b."end") OVER (PARTITION BY b.contract_id ORDER BY b.start), c.start
-            ) AS before
-            FROM billing_bill b JOIN accounts_contract c ON c.id = b.contract_id WHERE in_force
-        ) bills WHERE start <> before
-    """,
-    "Account {} is marked as billed to {}, but its bills run to {}": """
-        SELECT a.number, a.billed_to, max(b."end")
-        FROM accounts_account a LEFT JOIN billing_bill b ON b.account_id = a.id AND in_force
-        GROUP BY a.id HAVING max(b."end") IS DISTINCT FROM a.billed_to
-    """,
-    "Bill {} and its cancellation disagree": """
-        SELECT b.number FROM billing_bill b
-        LEFT JOIN billing_posting p ON p.bill_id = b.id AND p.kind = 'cancellation'
-        WHERE in_force <> (p.id IS NULL) OR p.amount <> deferred - total
-    """,
-    "Posting {} does not mirror posting {}, which it reverses": """
-        SELECT r.id, p.id FROM billing_posting r JOIN billing_posting p ON p.id = r.reverses_id
-        WHERE r.amount <> -p.amount OR r.account_id IS DISTINCT FROM p.account_id
-    """,
-    "Bill {} has late charges of {} standing, where {} at most is allowed": """
-        SELECT b.number, sum(p.amount), CASE WHEN in_force THEN late_charge ELSE 0 END
-        FROM billing_posting p JOIN billing_bill b ON b.id = p.bill_id
-        WHERE p.kind IN ('late_charge', 'late_reversal', 'waiver') GROUP BY b.id
-        HAVING sum(p.amount) NOT IN (0, CASE WHEN in_force THEN late_charge ELSE 0 END)
-    """,
-    "Transfers out and in differ by {}": """
-        SELECT sum(amount) FROM billing_ledgerentry WHERE book = 'transfers' HAVING sum(amount) <> 0
-    """,
-    "Account {} has a budget difference of {}, but no budget plan": """
-        SELECT a.number, sum(amount)
-        FROM billing_ledgerentry e JOIN accounts_account a ON a.id = e.account_id
-        WHERE book = 'budget' AND NOT EXISTS (
-            SELECT FROM billing_budgetplan WHERE account_id = a.id AND ended_on IS NULL
-        ) GROUP BY a.id HAVING sum(amount) <> 0
-    """,
-    "Debit file {} is for {}, but its payments come to {}": """
-        SELECT f.id, f.total, -sum(p.amount) FROM billing_debitfile f
-        LEFT JOIN billing_debit d ON d.file_id = f.id
-        LEFT JOIN billing_posting p ON p.id = d.payment_id
-        GROUP BY f.id HAVING -sum(p.amount) IS DISTINCT FROM f.total
-    """,
-    "Balancing statement {} posted {}, but its lines add up to {}": """
-        SELECT s.id, p.amount, lines.amount
-        FROM billing_balancingstatement s JOIN billing_posting p ON p.id = s.posting_id, LATERAL (
-            SELECT coalesce(sum((line ->> 'amount')::numeric), 0) AS amount
-            FROM jsonb_array_elements(s.lines) AS line
-        ) lines WHERE p.amount <> lines.amount
-    """,
-    "Account {} banked {} therms on {}, but its bank's ledger has {}": """
-        SELECT a.number, sum(flowed), date, sum(posted) FROM (
-            SELECT account_id, date, injected - withdrawn AS flowed, 0 AS posted
-            FROM accounts_gasday
-            UNION ALL
-            SELECT account_id, date, 0, therms FROM billing_bankentry
-            WHERE kind IN ('injection', 'withdrawal')
-        ) moves JOIN accounts_account a ON a.id = account_id
-        GROUP BY a.id, date HAVING sum(flowed) <> sum(posted)
-    """,
-    "The month {} closed with {} entries and {} receivable, but now has {} and {}": """
-        SELECT to_char(month, 'YYYY-MM'), entries, receivable, now.* FROM (
-            SELECT * FROM billing_closedmonth ORDER BY month DESC LIMIT 1
-        ) last, LATERAL (
-            SELECT count(*) AS n,
-                   coalesce(sum(amount) FILTER (WHERE book = 'receivable'), 0) AS owed
-            FROM billing_ledgerentry WHERE posted_on < month + interval '1 month'
-        ) now WHERE (entries, receivable) <> (n, owed)
-    """,
-    "The guard {} on {} is switched off": """
-        SELECT tgname, tgrelid::regclass::text FROM pg_trigger
-        WHERE starts_with(tgname, 'pgtrigger_') AND tgenabled = 'D'
-    """,
-}
-
 
 def check_books(report: OnProgress = unreported) -> Iterator[str]:
-    """Yields a sentence for each fault, up to a few of each kind."""
-    outermost = not connection.in_atomic_block
+    """Yields a sentence for each fault that is not acknowledged, up to a few of each kind."""
+    yield from sentences(open_faults(report))
+
+
+def sentences(faults: Iterable[Fault], *, with_keys: bool = False) -> Iterator[str]:
+    for alike in by_rule(faults).values():
+        for fault in alike[:_MOST_SHOWN]:
+            yield f"{fault} [{fault.key}]" if with_keys else str(fault)
+        if len(alike) > _MOST_SHOWN:
+            yield f"... and {len(alike) - _MOST_SHOWN:,} more like these."
+
+
+def by_rule(faults: Iterable[Fault]) -> dict[str, list[Fault]]:
+    found = defaultdict(list)
+    for fault in faults:
+        found[fault.rule].append(fault)
+    return dict(found)
+
+
+def open_faults(report: OnProgress = unreported) -> list[Fault]:
+    """Of one moment of the books, while work goes on."""
+    checks: list[Callable[[], Iterator[Fault]]] = [
+        *(partial(wrong_sums, message) for message in SUMS),
+        *RULES,
+    ]
+    outermost, faults = not connection.in_atomic_block, []
     with transaction.atomic():
         if outermost:
             query("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
-        for done, (message, sql) in enumerate(_CHECKS.items()):
-            report(done, len(_CHECKS))
-            rows = query(f"SELECT *, count(*) OVER () FROM ({sql}) faults LIMIT {_MOST_SHOWN}")
-            for *values, _ in rows:
-                yield message.format(*values) + "."
-            if rows and rows[0][-1] > len(rows):
-                yield f"... and {rows[0][-1] - len(rows):,} more like these."
+        accepted = set(
+            Acknowledgement.objects.filter(withdrawn_by="").values_list("key", flat=True)
+        )
+        for done, check in enumerate(checks):
+            report(done, len(checks))
+            faults += [fault for fault in check() if fault.key not in accepted]
+    return faults
+
+
+def faults_with(keys: Collection[str]) -> list[Fault]:
+    found = {fault.key: fault for fault in open_faults()}
+    for key in keys:
+        if key not in found:
+            raise Refused(f"No open fault has the key {quoted(key)}. Check the books again.")
+    return [found[key] for key in dict.fromkeys(keys)]
+
+
+def acknowledge(*, faults: Collection[Fault], reason: str, by: str) -> None:
+    """They stay on record, and no longer stop a month from closing."""
+    if not reason.strip():
+        raise Refused("Say why it cannot be mended.")
+    if any(fault.rule == GUARD_OFF for fault in faults):
+        raise Refused("A guard that is switched off cannot be acknowledged. Switch it on.")
+    Acknowledgement.objects.bulk_create(
+        Acknowledgement(key=fault.key, fault=fault.what, reason=reason, acknowledged_by=by)
+        for fault in faults
+    )
+
+
+def withdraw(*, acknowledgement: Acknowledgement, by: str) -> None:
+    standing = Acknowledgement.objects.filter(key=acknowledgement.key, withdrawn_by="")
+    if not standing.update(withdrawn_by=by):
+        raise Refused("It has been withdrawn already.")
+
+
+def mend(*, faults: Collection[Fault], by: str) -> list[Posting]:
+    """Reverses those accounts' undue late charges, and recovers write-offs from any credit."""
+    for fault in faults:
+        if not fault.mendable:
+            raise Refused(f"This one needs a person: {fault}")
+    with changing(fault.account_id for fault in faults) as books:
+        books.judge_afresh(by=by)
+    return books.posted

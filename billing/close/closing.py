@@ -21,7 +21,15 @@ def close_month(*, month: date, today: date, by: str) -> ClosedMonth:
     if today < end:
         raise Refused(f"{month:%B %Y} has not ended yet.")
     if faults := list(check_books()):
-        raise Refused("\n".join([*faults, "The books must agree before a month is closed."]))
+        raise Refused(
+            "\n".join(
+                [
+                    *faults,
+                    "The books must agree before a month is closed. Mend each fault, or have a "
+                    "supervisor acknowledge it.",
+                ]
+            )
+        )
     lock(CLOSE_LOCK)
     if month < first_open_day():
         raise Refused(f"{month:%B %Y} is closed already.")

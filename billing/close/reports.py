@@ -1,16 +1,19 @@
 """The month's reports. Each covers what was posted in the month, and names its ledger total."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
+from functools import partial
 from typing import Any, NamedTuple
 
 from django.db.models import Sum
 
 from accounts.models import Account
 from billing.models import Book, LedgerEntry
-from billing.payments.debts import load_debts
+from billing.receivables.standing import standing
 from tariffs.common.database import query
+from tariffs.common.errors import Refused
 from tariffs.common.importing.table import batched
 from tariffs.rating.numbers import ZERO, cents, plain
 from tariffs.rating.period import DAY, add_months
@@ -18,14 +21,14 @@ from tariffs.rating.period import DAY, add_months
 NOTHING = cents(ZERO)
 _AGES = (30, 60, 90)
 
-# The lines of bills issued in the month, and, negated, of those cancelled in it.
-_POSTED_LINES = """
+# The bills issued in the month, and, negated, those cancelled in it.
+_POSTED_BILLS = """
     FROM (
         SELECT bill_id, CASE kind WHEN 'bill' THEN 1 ELSE -1 END AS sign FROM billing_ledgerentry
         WHERE book = 'receivable' AND kind IN ('bill', 'cancellation')
           AND posted_on >= %(start)s AND posted_on < %(end)s
     ) posted
-    JOIN billing_bill b ON b.id = posted.bill_id JOIN billing_billline l ON l.bill_id = b.id
+    JOIN billing_bill b ON b.id = posted.bill_id
 """
 
 
@@ -41,31 +44,44 @@ def _span(month: date) -> dict[str, date]:
     return {"start": month, "end": add_months(month, 1)}
 
 
-def _posted(month: date, books: Sequence[str], *, from_start: bool = False) -> Decimal:
-    entries = LedgerEntry.objects.filter(book__in=books, posted_on__lt=add_months(month, 1))
-    entries = entries if from_start else entries.filter(posted_on__gte=month)
+def _posted(month: date, books: Sequence[str]) -> Decimal:
+    entries = LedgerEntry.objects.filter(
+        book__in=books, posted_on__range=(month, _month_end(month))
+    )
     return entries.aggregate(total=Sum("amount", default=NOTHING))["total"]
 
 
-def _aged(month: date) -> Iterator[Sequence[Any]]:
-    last_day = add_months(month, 1) - DAY
+def _month_end(month: date) -> date:
+    return add_months(month, 1) - DAY
+
+
+def aged_on(day: date) -> Iterator[Sequence[Any]]:
+    """By days past due at the end of that day."""
     accounts = Account.objects.order_by("number")
-    fields = accounts.values_list("pk", "utility__code", "number", "customer__name")
+    fields = accounts.values_list("pk", "utility__code", "number", "customer__name", named=True)
     for batch in batched(fields.iterator(5000), 1000):
-        debts = load_debts((row[0] for row in batch), posted_by=last_day)
-        for id_, *names in batch:
-            ages = [NOTHING] * (len(_AGES) + 1)
-            for debt in debts[id_].open_debts():
-                ages[sum((last_day - debt.date).days > age for age in _AGES)] += debt.amount
-            if balance := debts[id_].balance:
-                yield [*names, *ages, balance - sum(ages), balance]
+        standings = standing((account.pk for account in batch), day)
+        for account in batch:
+            owed, ages = standings[account.pk], [NOTHING] * (len(_AGES) + 1)
+            for debt in owed.debts:
+                if debt.is_overdue:
+                    ages[bisect_left(_AGES, (day - debt.due).days)] += debt.amount
+            if owed.balance:
+                names = account.utility__code, account.number, account.customer__name
+                yield [*names, *ages, owed.not_yet_due, min(owed.balance, NOTHING), owed.balance]
+
+
+def receivable_on(day: date) -> Decimal:
+    entries = LedgerEntry.objects.filter(book=Book.RECEIVABLE, posted_on__lte=day)
+    return entries.aggregate(total=Sum("amount", default=NOTHING))["total"]
 
 
 def _revenue(month: date) -> Iterator[Sequence[Any]]:
     for tariff, code, unit, quantity, amount in query(
         "SELECT b.record #>> '{request,tariff}', "
         "  CASE l.kind WHEN 'other_service' THEN l.label ELSE l.code END, l.unit, "
-        f" sum(sign * l.quantity), sum(sign * l.amount) {_POSTED_LINES} "
+        f" sum(sign * l.quantity), sum(sign * l.amount) {_POSTED_BILLS} "
+        "JOIN billing_billline l ON l.bill_id = b.id "
         "WHERE l.kind <> 'sales_tax' GROUP BY 1, 2, 3 ORDER BY 1, 2, 3",
         _span(month),
     ):
@@ -103,26 +119,52 @@ def _billed(month: date) -> Decimal:
     return entries.aggregate(total=Sum("amount", default=NOTHING))["total"]
 
 
+# A true-up's lines give back what an earlier bill charged, at that bill's percent. Where such a
+# line is a lump sum it has neither percent nor base, and its reason names the bill.
+_TAX_LINES = """
+    SELECT l.amount AS tax, CASE
+        WHEN l.unit = 'USD' THEN l.rate * 100
+        ELSE (coalesce(earlier.record, b.record) #>> '{request,sales_tax_percent}')::numeric
+    END AS percent, CASE
+        WHEN l.unit = 'USD' THEN l.quantity
+        WHEN earlier.number IS NULL THEN -(b.record #>> '{limit,taxed}')::numeric
+        ELSE (
+            SELECT sum(amount) FROM billing_billline WHERE bill_id = b.id AND kind <> 'sales_tax'
+            AND starts_with(why, 'Bill ' || earlier.number || ' was for ')
+        )
+    END AS base, l.position
+    FROM billing_billline l LEFT JOIN LATERAL (
+        SELECT number, record FROM billing_bill WHERE l.unit <> 'USD' AND account_id = b.account_id
+        AND starts_with(l.why, 'Bill ' || number || ' was for ')
+    ) earlier ON true
+    WHERE l.bill_id = b.id AND l.kind = 'sales_tax'
+"""
+
+
 def _tax(month: date) -> Iterator[Sequence[Any]]:
     for utility, percent, base, tax in query(
         f"""
-        SELECT split_part(record #>> '{{request,tariff}}', '/', 1),
-               (record #>> '{{request,sales_tax_percent}}')::numeric, sum(base), sum(tax)
+        SELECT split_part(record #>> '{{request,tariff}}', '/', 1), coalesce(percent, 0),
+               coalesce(sum(base), 0), sum(tax)
         FROM (
-            SELECT b.record, sign * l.amount AS tax,
-                   sign * CASE l.unit WHEN 'USD' THEN l.quantity ELSE l.amount * 100
-                       / (record #>> '{{request,sales_tax_percent}}')::numeric END AS base
-            {_POSTED_LINES} WHERE l.kind = 'sales_tax'
+            SELECT b.record, l.percent, sign * l.base AS base, sign * l.tax AS tax
+            {_POSTED_BILLS}, LATERAL ({_TAX_LINES}) l
             UNION ALL
-            SELECT b.record, -e.amount, p.amount - p.tax FROM billing_ledgerentry e
-            JOIN billing_posting p ON p.id = e.journal JOIN billing_bill b ON b.id = p.bill_id
-            WHERE e.book = 'sales_tax' AND e.kind = 'adjustment'
+            SELECT b.record, l.percent,
+                   round((p.amount - p.tax) * l.base / nullif(b.total - l.tax, 0), 2), -e.amount
+            FROM billing_ledgerentry e
+            JOIN billing_posting p ON p.id = e.journal JOIN billing_bill b ON b.id = p.bill_id,
+            LATERAL (
+                SELECT (array_agg(percent ORDER BY position))[1] AS percent, sum(base) AS base,
+                       sum(tax) AS tax FROM ({_TAX_LINES}) lines
+            ) l
+            WHERE e.book = 'sales_tax' AND e.kind IN ('adjustment', 'reversal')
               AND posted_on >= %(start)s AND posted_on < %(end)s
         ) taxed GROUP BY 1, 2 ORDER BY 1, 2
         """,
         _span(month),
     ):
-        yield utility, percent, cents(base), tax
+        yield utility, Decimal(plain(percent)), cents(base), tax
 
 
 def _journal(month: date) -> Iterator[Sequence[Any]]:
@@ -142,9 +184,20 @@ _INCOME = [Book.REVENUE, Book.OTHER_SERVICES, Book.LATE_CHARGES, Book.ADJUSTMENT
 REPORTS = {
     "aged": Report(
         "Aged receivables",
-        ("utility", "account", "name", "0-30", "31-60", "61-90", "over 90", "credit", "balance"),
-        _aged,
-        lambda month: _posted(month, [Book.RECEIVABLE], from_start=True),
+        (
+            "utility",
+            "account",
+            "name",
+            "0-30",
+            "31-60",
+            "61-90",
+            "over 90",
+            "not due",
+            "credit",
+            "balance",
+        ),
+        lambda month: aged_on(_month_end(month)),
+        lambda month: receivable_on(_month_end(month)),
     ),
     "volume": Report(
         "Bills and volume by rate", ("rate", "bills", "usage", "unit", "billed"), _volume, _billed
@@ -168,3 +221,21 @@ REPORTS = {
         lambda month: _posted(month, Book.values),
     ),
 }
+
+
+class Drawn(NamedTuple):
+    title: str
+    rows: Iterable[Sequence[Any]]
+    ledger_total: Callable[[], Decimal]
+    last_day: date
+
+
+def report_on(name: str, month: date | None, day: date | None = None) -> Drawn:
+    """A month's report or, given a day, the aging as of that day."""
+    report = REPORTS[name]
+    if day and name == "aged":
+        return Drawn(f"{report.title}, {day}", aged_on(day), partial(receivable_on, day), day)
+    if day or not month:
+        raise Refused("Give a month. Only aged receivables can be had as of a day.")
+    total = partial(report.ledger_total, month)
+    return Drawn(f"{report.title}, {month:%B %Y}", report.rows(month), total, _month_end(month))

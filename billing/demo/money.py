@@ -17,9 +17,9 @@ from billing.models import (
     ServiceCharge,
     Worksheet,
 )
-from billing.payments.late import assess_late_charges
 from billing.plans.budget import enrol
 from billing.plans.fees import add_service
+from billing.receivables.assessing import assess_late_charges
 from billing.transport.statements import run_balancing
 from tariffs.common.importing.options import Options
 from tariffs.models import Utility

@@ -27,7 +27,10 @@ class Recovery(NamedTuple):
 
 
 def recovered_by_month(utility: Utility, factor: str, since: date) -> dict[date, Decimal]:
-    """What bills in force charged through a factor, with the basic cost that is in the rate."""
+    """What bills in force charged through a factor, with the basic cost that is in the rate.
+
+    What the back-billing limit forgave was never charged.
+    """
     found: dict[date, Decimal] = defaultdict(Decimal)
     for tariff in load_catalog().by_id.values():
         if tariff.utility != utility or factor not in tariff.rules.factors:
@@ -42,14 +45,18 @@ def recovered_by_month(utility: Utility, factor: str, since: date) -> dict[date,
         for month, end, own_recovery, usage, amount in query(
             """
             SELECT month, b."end", record #> '{request,contract,cost_recovery}' IS NOT NULL,
-                   sum(usage), coalesce(sum(lines.amount), 0)
+                   sum(usage - coalesce((record #>> '{limit,usage}')::numeric, 0)),
+                   coalesce(sum(lines.amount), 0) - coalesce(sum(forgiven.amount), 0)
             FROM billing_bill b JOIN accounts_contract c ON c.id = b.contract_id, LATERAL (
                 SELECT sum(amount) AS amount FROM billing_billline
                 WHERE bill_id = b.id AND code = ANY(%s)
-            ) lines
+            ) lines, LATERAL (
+                SELECT sum(value::numeric) AS amount
+                FROM jsonb_each_text(record #> '{limit,by_code}') WHERE key = ANY(%s)
+            ) forgiven
             WHERE in_force AND c.tariff_id = %s AND month >= %s GROUP BY 1, 2, 3
             """,
-            [codes, tariff.id, since],
+            [codes, codes, tariff.id, since],
         ):
             version = tariff.rules.nearest_version(end - date.resolution)
             basic = sum((charge.less for charge in charges[version.effective]), ZERO)

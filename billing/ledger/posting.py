@@ -1,5 +1,6 @@
-"""The one way in which ledger entries are written."""
+"""Writes ledger entries. Only billing.receivables calls this, having applied its rules."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
@@ -12,7 +13,7 @@ from tariffs.common.database import copy_rows, lock, next_ids
 
 Kind = Posting.Kind
 
-# The other side of each kind of posting. A cancellation mirrors its bill instead.
+# The other side of each kind of posting. A cancellation and a reversal are mirrors instead.
 OTHER_BOOK: dict[str, Book] = {
     Kind.PAYMENT: Book.CASH,
     Kind.RETURN: Book.CASH,
@@ -27,6 +28,9 @@ OTHER_BOOK: dict[str, Book] = {
     Kind.BALANCING: Book.BALANCING,
     Kind.BALANCING_REVERSAL: Book.BALANCING,
     Kind.SETTLEMENT: Book.BUDGET,
+    Kind.RECOVERY: Book.BAD_DEBT,
+    Kind.VOID: Book.CASH,
+    Kind.RESTORED: Book.CASH,
 }
 _COLUMNS = [f.attname for f in Posting._meta.fields if f.name != "entered_at"]
 
@@ -62,23 +66,31 @@ def write_postings(postings: Sequence[Posting], *, on: date | None = None) -> No
     for posting, journal in zip(unnumbered, new_journals(len(unnumbered)), strict=True):
         posting.pk = journal
     copy_rows("billing_posting", _COLUMNS, ([getattr(p, c) for c in _COLUMNS] for p in postings))
-    cancelled = [p.bill_id for p in postings if p.kind == Kind.CANCELLATION]
-    issued: dict[int | None, list[LedgerEntry]] = {}
-    for entry in LedgerEntry.objects.filter(bill__in=cancelled, kind="bill"):
-        issued.setdefault(entry.bill_id, []).append(entry)
+    mirrored = _mirrored(postings)
     post(
         Entry(p.pk, p.kind, on or p.date, book, p.account_id, amount, p.bill_id)
         for p in postings
-        for book, amount in _sides(p, issued.get(p.bill_id, ()))
+        for book, amount in mirrored.get(p.pk) or _sides(p)
     )
     for posting in postings:
         posting._state.adding = False
 
 
-def _sides(posting: Posting, issued: Iterable[LedgerEntry]) -> Iterator[tuple[str, Decimal]]:
-    if posting.kind == Kind.CANCELLATION:
-        yield from ((entry.book, -entry.amount) for entry in issued)
-        return
+def _mirrored(postings: Sequence[Posting]) -> dict[int, list[tuple[str, Decimal]]]:
+    """The sides of each cancellation and reversal: those of what it undoes, negated."""
+    of_bill = {p.bill_id: p.pk for p in postings if p.kind == Kind.CANCELLATION}
+    of_journal = {
+        p.reverses_id: p.pk for p in postings if p.kind == Kind.REVERSAL and p.reverses_id
+    }
+    sides = defaultdict(list)
+    for entry in LedgerEntry.objects.filter(bill__in=of_bill, kind="bill"):
+        sides[of_bill[entry.bill_id]].append((entry.book, -entry.amount))
+    for entry in LedgerEntry.objects.filter(journal__in=of_journal):
+        sides[of_journal[entry.journal]].append((entry.book, -entry.amount))
+    return sides
+
+
+def _sides(posting: Posting) -> Iterator[tuple[str, Decimal]]:
     yield Book.RECEIVABLE if posting.account_id else Book.SUSPENSE, posting.amount
     yield OTHER_BOOK[posting.kind], posting.tax - posting.amount
     if posting.tax:
@@ -92,6 +104,7 @@ def reversal_of(posting: Posting, kind: str, *, on: date, reason: str, by: str) 
         account_id=posting.account_id,
         date=max(on, posting.date),
         amount=-posting.amount,
+        tax=-posting.tax,
         bill_id=posting.bill_id,
         reverses_id=posting.pk,
         reference=posting.reference,

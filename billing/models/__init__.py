@@ -4,6 +4,7 @@ from billing.models.bills import Bill, BillLine
 from billing.models.delivery import Delivery, PrintBatch
 from billing.models.gas_cost import GasCost, RegulatoryAsset, SupplyEstimate, Worksheet
 from billing.models.ledger import Book, ClosedMonth, LedgerEntry, Posting
+from billing.models.oversight import Acknowledgement, ChangeRequest
 from billing.models.plans import BudgetPlan, Reminder, ServiceCharge
 from billing.models.runs import BillingRun, Chunk, Hold, ReadWarning
 from billing.models.studies import Finding, OldTotal, Study
@@ -26,6 +27,7 @@ from billing.models.transport import (
 )
 
 __all__ = [
+    "Acknowledgement",
     "ApiToken",
     "Attempts",
     "BalancingStatement",
@@ -39,6 +41,7 @@ __all__ = [
     "BillingRun",
     "Book",
     "BudgetPlan",
+    "ChangeRequest",
     "Chunk",
     "ClosedMonth",
     "CurtailedAccount",

@@ -19,7 +19,7 @@ from tariffs.common.database import (
     refuse_sql,
 )
 from tariffs.models import TariffVersion
-from tariffs.rating.lines import Line
+from tariffs.rating.lines import SALES_TAX, Line
 from tariffs.rating.period import DAY, Period, add_months
 
 
@@ -71,17 +71,32 @@ class Bill(models.Model):
                 name="replaced_once",
             ),
         ]
-        triggers = append_only(
-            "An issued bill",
-            # The overlap rule needs this one mark on the bill itself, once its reversal is posted.
-            unless="""
+        triggers = [
+            *append_only(
+                "An issued bill",
+                # The overlap rule needs this one mark on the bill, once its reversal is posted.
+                unless="""
                 TG_OP = 'UPDATE' AND OLD.in_force AND NOT NEW.in_force
                 AND to_jsonb(NEW) - 'in_force' = to_jsonb(OLD) - 'in_force'
                 AND EXISTS (
                     SELECT FROM billing_posting WHERE bill_id = OLD.id AND kind = 'cancellation'
                 )
             """,
-        )
+            ),
+            # The lines' own trigger sums them, but cannot see a bill that never gets any.
+            pgtrigger.Trigger(
+                name="has_its_lines",
+                when=pgtrigger.After,
+                operation=pgtrigger.Insert,
+                timing=pgtrigger.Deferred,
+                func=f"""
+                    IF (NEW.total <> 0 OR NEW.line_count <> 0) AND NOT EXISTS (
+                        SELECT FROM billing_billline WHERE bill_id = NEW.id AND position = 1
+                    ) THEN {refuse_sql("The lines do not add up to their bill")} END IF;
+                    RETURN NULL;
+                """,
+            ),
+        ]
 
     def __str__(self) -> str:
         return self.number
@@ -94,6 +109,10 @@ class Bill(models.Model):
     def payable(self) -> Decimal:
         """What this bill adds to the balance."""
         return self.total - self.deferred
+
+    @property
+    def sales_tax(self) -> Decimal:
+        return sum((line.amount for line in self.lines.all() if line.kind == SALES_TAX), Decimal(0))
 
     @property
     def amount_due(self) -> Decimal:

@@ -99,6 +99,10 @@ class Posting(models.Model):
         BALANCING = "balancing", "Balancing statement"
         BALANCING_REVERSAL = "balancing_reversal", "Balancing statement replaced"
         SETTLEMENT = "settlement", "Budget plan settled"
+        RECOVERY = "recovery", "Write-off recovered"
+        VOID = "void", "Payment entered in error"
+        RESTORED = "restored", "Payment restored"
+        REVERSAL = "reversal"
 
     id = models.BigIntegerField("journal", primary_key=True)
     kind = models.CharField(max_length=20, choices=Kind)
@@ -111,6 +115,17 @@ class Posting(models.Model):
     payment = models.ForeignKey(
         "self", models.PROTECT, null=True, related_name="moves", help_text="The one that it moves."
     )
+    follows = models.ForeignKey(
+        "self",
+        models.PROTECT,
+        null=True,
+        related_name="followers",
+        db_index=False,
+        help_text="The transfer that it arrives from, the credit that it carries over, or the "
+        "voided payment that it corrects.",
+    )
+    due_date = models.DateField(null=True, help_text="For a charge, or a transferred debt.")
+    settles_on = models.DateField(null=True, help_text="From when its money can be refunded.")
     reference = models.CharField(max_length=100, blank=True)
     paid_to = models.CharField(max_length=40, blank=True, help_text="The account that was named.")
     method = models.CharField(max_length=500, blank=True)
@@ -123,11 +138,26 @@ class Posting(models.Model):
 
     class Meta:
         permissions = [("write_off", "Can write off a debt")]
+        indexes = [
+            models.Index(
+                name="followers", fields=["follows"], condition=models.Q(follows__isnull=False)
+            ),
+            models.Index(
+                name="payments_by_reference",
+                fields=["reference"],
+                condition=models.Q(kind="payment", follows__isnull=False),
+            ),
+        ]
         constraints = [
             models.UniqueConstraint(
                 fields=["reference"],
-                condition=models.Q(kind="payment"),
+                condition=models.Q(kind="payment", follows=None),
                 name="reference_taken_once",
+            ),
+            models.UniqueConstraint(
+                fields=["follows"],
+                condition=models.Q(kind="payment", follows__isnull=False),
+                name="payment_corrected_once",
             ),
             models.UniqueConstraint(
                 fields=["bill"], condition=models.Q(kind="cancellation"), name="cancelled_once"

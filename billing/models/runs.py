@@ -14,6 +14,7 @@ class BillingRun(models.Model):
     scope = models.TextField()
     dry_run = models.BooleanField(default=False)
     rebill_reason = models.TextField(blank=True, help_text="Set if the run corrects issued bills.")
+    rebill_credits = models.CharField(max_length=10, default="by-usage", db_default="by-usage")
     started_by = models.TextField()
     started_at = models.DateTimeField(db_default=Now())
     queued_at = models.DateTimeField(db_default=Now())
@@ -66,12 +67,13 @@ class Hold(models.Model):
 
 
 class ReadWarning(models.Model):
-    """Something odd about a read that does not stop the bill."""
+    """Something odd about a read or a fee that does not stop the bill."""
 
     class Kind(models.TextChoices):
         ZERO = "zero", "No use"
         LOW = "low", "Very low use"
         VACANT = "vacant", "Use at a vacant premise"
+        FEE = "fee", "A fee with no bill to go on"
 
     account = models.ForeignKey(Account, models.PROTECT, related_name="warnings", db_index=False)
     date = models.DateField()

@@ -1,1 +1,1 @@
-"""Payments, what they pay, late charges, and other changes to a balance."""
+"""Payments, credits, refunds and the other changes that people make to a balance."""

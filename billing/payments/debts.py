@@ -1,10 +1,5 @@
-"""Which of an account's debts its payments have paid: the oldest first.
+"""The released view of an account's debts. New code asks `billing.receivables.standing`."""
 
-Nothing is stored about this. It is worked out from the postings, so a payment that is entered
-late, returned or moved, and a bill that is replaced, need no allocations to be redone.
-"""
-
-from collections import defaultdict
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
@@ -12,7 +7,8 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from billing.models import Posting
-from tariffs.common.database import query
+from billing.receivables.debts import Reckoning, due_of
+from billing.receivables.history import BILL, load_histories
 from tariffs.rating.numbers import ZERO
 
 Kind = Posting.Kind
@@ -80,56 +76,23 @@ class Debts:
 
 def load_debts(ids: Iterable[int], *, posted_by: date = date.max) -> dict[int, Debts]:
     """The accounts as they stood with what was in the ledger up to `posted_by`."""
-    accounts: dict[int, Debts] = {id_: Debts() for id_ in ids}
-    rows = query(
-        """
-        SELECT e.account_id, e.journal, e.kind, coalesce(p.date, b.bill_date, e.posted_on),
-               e.amount, e.bill_id, coalesce(p.reverses_id, b.replaces_id),
-               b.number, b.sequence, b.due_date, b.late_charge
-        FROM billing_ledgerentry e
-        LEFT JOIN billing_posting p ON p.id = e.journal
-        LEFT JOIN billing_bill b ON b.id = e.bill_id AND e.kind = 'bill'
-        WHERE e.account_id = ANY(%s) AND e.book = 'receivable' AND e.posted_on <= %s
-        ORDER BY e.journal
-        """,
-        [list(accounts), posted_by],
-    )
-    cancelled = {row[5] for row in rows if row[2] == Kind.CANCELLATION}
-    undone = {row[6] for row in rows if row[2] != "bill"}
-    parts: dict[int, list[Debt]] = defaultdict(list)
-    for account_id, journal, kind, day, amount, bill_id, earlier, *due in rows:
-        account = accounts[account_id]
-        account.balance += amount
-        if kind == "bill":
-            parts[bill_id] = _in_place_of(
-                parts.get(earlier, []), Debt(journal, day, amount, bill_id)
-            )
-            if bill_id not in cancelled:
-                account.bills.append(Due(bill_id, *due))
-                account.debts += parts[bill_id]
-                account.credits += [Credit(day, -amount)] * (amount < 0)
-        elif kind == Kind.WAIVER:
-            account.waived.add(bill_id)
-        elif earlier or journal in undone or kind == Kind.CANCELLATION:
-            continue  # What was reversed counts as never having happened.
-        elif amount < 0:
-            account.credits.append(Credit(day, -amount, kind == Kind.WRITE_OFF))
-        else:
-            account.debts.append(Debt(journal, day, amount))
-            if kind == Kind.LATE_CHARGE:
-                account.late_charges[bill_id] = Posting(
-                    id=journal, account_id=account_id, date=day, amount=amount, bill_id=bill_id
-                )
-    for account in accounts.values():
-        account.debts.sort(key=lambda debt: debt.journal)
+    accounts = {id_: Debts() for id_ in ids}
+    for id_, history in load_histories(accounts, posted_by=posted_by).items():
+        accounts[id_] = _as_released(Reckoning(history))
     return accounts
 
 
-def _in_place_of(replaced: list[Debt], bill: Debt) -> list[Debt]:
-    """A replacement keeps the old bill's place, and so its payments. Only an increase is new."""
-    parts, left = [], bill.amount
-    for part in (*replaced, bill):
-        if (amount := min(left, part.amount)) > 0:
-            parts.append(part._replace(amount=amount, bill_id=bill.bill_id))
-            left -= amount
-    return parts
+def _as_released(owed: Reckoning) -> Debts:
+    debts = Debts(owed.balance, waived=owed.waived)
+    for part in owed.parts:
+        if part.amount > 0:
+            bill_id = part.bill_id if part.kind == BILL else None
+            debts.debts.append(Debt(part.journal, part.date, part.amount, bill_id))
+        elif part.amount < 0:
+            debts.credits.append(Credit(part.date, -part.amount, part.kind == Kind.WRITE_OFF))
+    for bill_id, bill in owed.in_force.items():
+        assert bill_id
+        debts.bills.append(Due(bill_id, bill.number, bill.sequence, due_of(bill), bill.late_charge))
+    for charge in owed.postings_of(Kind.LATE_CHARGE):
+        debts.late_charges[charge.bill_id] = owed.as_posting(charge)
+    return debts

@@ -6,17 +6,20 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from django.db import transaction
+from django.db.models import Max
+from django.utils import timezone
 
 from accounts.models import Account
 from billing.ledger.locks import lock_accounts
-from billing.ledger.posting import write_postings
 from billing.models import Posting
-from billing.payments.late import reverse_undue_charges
+from billing.receivables.books import changing, check_date
+from billing.receivables.settling import SETTLE_DAYS, settles_on
 from tariffs.common.database import lock
 from tariffs.common.errors import Refused, quoted
 from tariffs.common.importing.columns import ACCOUNT_NAMES, Column
 from tariffs.common.importing.job import Importer
 from tariffs.common.importing.table import Row, batched
+from tariffs.models import Utility
 from tariffs.rating.numbers import cents
 
 # The lock that an import of payments holds, so that every way in takes its turn.
@@ -42,11 +45,15 @@ class Taken(NamedTuple):
     def check(self, payment: Payment) -> None:
         """A repeat must be the same payment. Anything else under its reference is a mistake."""
         old = self.posting
-        if (old.paid_to, old.date, -old.amount) != payment[:3]:
+        if not _is_same(old, payment):
             raise ReferenceTaken(
                 f"the reference {quoted(old.reference)} is taken, by {-old.amount} paid to "
                 f"account {old.paid_to} on {old.date}"
             )
+
+
+def _is_same(old: Posting, payment: Payment) -> bool:
+    return (old.paid_to, old.date, -old.amount) == (payment.account, payment.date, payment.amount)
 
 
 @transaction.atomic
@@ -62,30 +69,61 @@ def take_payment(payment: Payment, *, by: str) -> Taken:
 
 def _take(payments: Sequence[Payment], *, by: str, import_id: int | None = None) -> list[Taken]:
     numbers = {payment.account for payment in payments}
-    accounts = dict(Account.objects.filter(number__in=numbers).values_list("number", "pk"))
-    lock_accounts(accounts.values())
-    stored = Posting.objects.filter(kind="payment", reference__in=[p.reference for p in payments])
-    known = {posting.reference: posting for posting in stored}
-    results = []
-    for payment in payments:
-        is_new = payment.reference not in known
-        if is_new:
-            known[payment.reference] = Posting(
+    accounts = {
+        account["number"]: account
+        for account in Account.objects.filter(number__in=numbers).values(
+            "number", "pk", "utility__settle_days"
+        )
+    }
+    # Money in suspense is no one utility's yet.
+    longest = Utility.objects.aggregate(days=Max("settle_days", default=SETTLE_DAYS))["days"]
+    with changing(account["pk"] for account in accounts.values()) as books:
+        known = _under_references(payment.reference for payment in payments)
+        results = []
+        for payment in payments:
+            earlier = known.setdefault(payment.reference, [])
+            same = next((old for old in earlier if _is_same(old, payment)), None)
+            if same or (earlier and not is_void(earlier[-1])):
+                results.append(Taken(same or earlier[-1], is_new=False))
+                continue
+            account = accounts.get(payment.account)
+            days = account["utility__settle_days"] if account else longest
+            posting = Posting(
                 kind=Posting.Kind.PAYMENT,
-                account_id=accounts.get(payment.account),
+                account_id=account["pk"] if account else None,
                 paid_to=payment.account,
                 date=payment.date,
                 amount=-cents(payment.amount),
+                follows=earlier[-1] if earlier else None,
+                settles_on=settles_on(payment.date, payment.method, days),
                 reference=payment.reference,
                 method=payment.method,
                 author=by,
                 source_import_id=import_id,
             )
-        results.append(Taken(known[payment.reference], is_new))
-    new = [taken.posting for taken in results if taken.is_new]
-    write_postings(new)
-    reverse_undue_charges(posting.account_id for posting in new)
+            earlier.append(posting)
+            results.append(Taken(posting, is_new=True))
+        books.post([taken.posting for taken in results if taken.is_new])
     return results
+
+
+def _under_references(references: Iterable[str]) -> dict[str, list[Posting]]:
+    """A reference has several payments only where each corrects the voided one before it."""
+    stored = Posting.objects.filter(kind="payment", reference__in=list(references)).order_by("pk")
+    known: dict[str, list[Posting]] = {}
+    # Apart, since each half has an index of its own.
+    for posting in (*stored.filter(follows=None), *stored.filter(follows__isnull=False)):
+        known.setdefault(posting.reference, []).append(posting)
+    return known
+
+
+def is_void(payment: Posting) -> bool:
+    if payment.pk is None:
+        return False
+    holders = [payment.pk, *payment.moves.values_list("pk", flat=True)]
+    return Posting.objects.filter(
+        reverses__in=holders, kind=Posting.Kind.VOID, reversal=None
+    ).exists()
 
 
 class PaymentImporter(Importer):
@@ -115,11 +153,14 @@ class PaymentImporter(Importer):
                 "pk", flat=True
             )
         )
-        in_suspense = 0
+        in_suspense, today = 0, timezone.localdate()
         for batch in batched(rows, 5000):
             for row in batch:
                 if row.get("amount") == 0:
                     row.reject("amount", "must be above 0")
+                if day := row.get("date"):
+                    with row.checking("date"):
+                        check_date(day, today=today)
             good = [row for row in batch if row.ok]
             results = _take(
                 [Payment(**row) for row in good],

@@ -10,7 +10,7 @@ from django.db.models import Exists, OuterRef, QuerySet
 from django.template.loader import render_to_string
 
 from billing.models import Bill, Mandate, Reminder
-from billing.payments.debts import load_debts
+from billing.receivables.standing import Standing, standing
 from tariffs.common.importing.table import batched
 from tariffs.models import Utility
 from tariffs.rating.period import DAY
@@ -25,17 +25,19 @@ def send_reminders(*, today: date) -> int:
     """Each is recorded and goes once. One that cannot be mailed is tried again the next day."""
     bills = Bill.objects.filter(in_force=True).defer("record")
     sent = _remind(
-        bills.filter(due_date__range=(today - _OVERDUE_FOR, today - DAY)), Reminder.Kind.OVERDUE
+        bills.filter(due_date__range=(today - _OVERDUE_FOR, today - DAY)),
+        Reminder.Kind.OVERDUE,
+        today,
     )
     autopay = Mandate.objects.filter(account=OuterRef("account"), ended_on=None)
     for utility in Utility.objects.all():
         soon = (today, today + DAY * utility.reminder_days)
         due = bills.filter(~Exists(autopay), account__utility=utility, due_date__range=soon)
-        sent += _remind(due, Reminder.Kind.DUE)
+        sent += _remind(due, Reminder.Kind.DUE, today)
     return sent
 
 
-def _remind(bills: QuerySet[Bill], kind: str) -> int:
+def _remind(bills: QuerySet[Bill], kind: str, today: date) -> int:
     done = Reminder.objects.filter(
         bill__account=OuterRef("account"), bill__sequence__gte=OuterRef("sequence"), kind=kind
     )
@@ -46,9 +48,9 @@ def _remind(bills: QuerySet[Bill], kind: str) -> int:
         batch = Bill.objects.filter(pk__in=ids).select_related(
             "account__customer", "account__utility"
         )
-        debts = load_debts(bill.account_id for bill in batch)
+        standings = standing((bill.account_id for bill in batch), today, whole_ledger=True)
         for bill in batch:
-            if unpaid := debts[bill.account_id].unpaid_through(bill.pk):
+            if unpaid := _to_remind_of(standings[bill.account_id], bill, kind):
                 try:
                     sent += _send(bill, kind, unpaid)
                 except OSError as error:
@@ -56,6 +58,13 @@ def _remind(bills: QuerySet[Bill], kind: str) -> int:
                         "The reminder of the bill with id %s failed: %s", bill.pk, type(error)
                     )
     return sent
+
+
+def _to_remind_of(owed: Standing, bill: Bill, kind: str) -> Decimal | None:
+    debts = [debt for debt in owed.debts if debt.bill_id == bill.pk]
+    if kind == Reminder.Kind.OVERDUE:
+        return owed.overdue if any(debt.is_overdue for debt in debts) else None
+    return owed.owed_by(bill.due_date) if any(d.pay_by <= bill.due_date for d in debts) else None
 
 
 @transaction.atomic

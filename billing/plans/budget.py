@@ -1,4 +1,4 @@
-"""Joining and leaving the Budget Payment Plan. Runs bill and settle it: see runs/budget.py."""
+"""Joining and leaving the Budget Payment Plan. Runs bill and settle it: see drafting/budget.py."""
 
 from contextlib import suppress
 from datetime import date
@@ -12,10 +12,9 @@ from billing.drafting.load import Rates, load_accounts
 from billing.drafting.pricing import in_unit
 from billing.ledger.balances import budget_difference
 from billing.ledger.locks import lock_accounts
-from billing.ledger.posting import write_postings
 from billing.metering.facts import AccountFacts, PastPeriod
 from billing.models import BudgetPlan, Posting
-from billing.payments.late import reverse_undue_charges
+from billing.receivables.books import PLANNED_DAYS_AHEAD, Books, changing
 from tariffs.common.errors import Refused
 from tariffs.rating.determinants import Determinants
 from tariffs.rating.engine import price
@@ -77,14 +76,44 @@ def leave(*, account: Account, on: date, reason: str, by: str) -> Decimal:
     lock_accounts([account.pk])
     if not account.budget_plans.filter(ended_on=None).update(ended_on=on):
         raise Refused(f"Account {account} is not on the budget plan.")
+    account.refresh_from_db(fields=["billed_to"])
+    bill_to_come = account.contracts.exclude(end__lte=account.billed_to or date.min).exists()
+    if not bill_to_come and budget_difference(account) > 0:
+        raise Refused(
+            "Service has ended. The next billing run settles the plan, with a final statement."
+        )
     return settle(account, on=on, reason=reason, by=by)
 
 
 def settle(account: Account, *, on: date, reason: str, by: str) -> Decimal:
+    with changing([account.pk], days_ahead=PLANNED_DAYS_AHEAD) as books:
+        return settle_in(books, account, on=on, reason=reason, by=by)
+
+
+def settle_in(books: Books, account: Account, *, on: date, reason: str, by: str) -> Decimal:
     if amount := budget_difference(account):
         kind = Posting.Kind.SETTLEMENT
-        write_postings(
+        books.post(
             [Posting(kind=kind, account=account, date=on, amount=amount, reason=reason, author=by)]
         )
-        reverse_undue_charges([account.pk])
     return amount
+
+
+def resume(settlement: Posting) -> None:
+    """Puts the account back on the plan that it left, since that settlement is being reversed."""
+    account = settlement.account
+    assert account
+    plan = account.budget_plans.latest("pk")
+    if plan.ended_on is None:
+        return
+    billed_since = account.bills.filter(journal__gt=settlement.pk).exists()
+    if (
+        billed_since
+        or plan.ended_on != settlement.date
+        or not account.contracts.filter(end=None).exists()
+    ):
+        raise Refused(
+            "The difference has no plan to go back to. Put the account on the budget plan first, "
+            "or adjust its balance."
+        )
+    account.budget_plans.filter(pk=plan.pk).update(ended_on=None)

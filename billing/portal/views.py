@@ -4,7 +4,7 @@ import io
 from datetime import date
 from typing import Any
 
-from django.db.models import OuterRef, QuerySet, Subquery
+from django.db.models import QuerySet
 from django.http import Http404, HttpRequest, HttpResponse, HttpResponseBase
 from django.shortcuts import get_object_or_404, render
 from django.utils import timezone
@@ -12,38 +12,40 @@ from django.utils import timezone
 from accounts.models import Account
 from billing.ledger.balances import with_balance
 from billing.models import BalancingStatement, Bill
-from billing.payments.debts import load_debts
+from billing.receivables.standing import standing, standing_now
 from billing.statements import exports
+from billing.statements.activity import ledger_of
 from billing.statements.delivery import pdf_name
 from billing.statements.pdf import statements_pdf
-from billing.statements.statement import activity_of, statement_of, usage_chart
+from billing.statements.statement import statement_of, usage_chart
 from billing.statements.wording import in_words
 from tariffs.common.admin import download
 from tariffs.common.errors import Refused
 
 
 def own_accounts(request: HttpRequest) -> QuerySet[Any]:
-    latest = Bill.objects.filter(account=OuterRef("pk"), in_force=True).order_by("-sequence")
     accounts = with_balance(Account.objects.filter(logins=request.user.pk))
-    accounts = accounts.annotate(due_date=Subquery(latest.values("due_date")[:1]))
     return accounts.select_related("customer", "premise", "utility").order_by("number")
 
 
 def home(request: HttpRequest) -> HttpResponse:
-    return render(request, "portal/home.html", {"accounts": own_accounts(request)})
+    accounts = list(own_accounts(request))
+    found = standing((each.pk for each in accounts), timezone.localdate(), whole_ledger=True)
+    return render(
+        request, "portal/home.html", {"accounts": [(each, found[each.pk]) for each in accounts]}
+    )
 
 
 def account(request: HttpRequest, pk: int) -> HttpResponse:
     own = get_object_or_404(own_accounts(request), pk=pk)
-    debts, today = load_debts([pk])[pk], timezone.localdate()
-    overdue = (debts.unpaid_through(bill.id) for bill in debts.bills if bill.due_date < today)
+    _, ledger = ledger_of(pk)
     balancing = BalancingStatement.objects.filter(posting__account=own).order_by("-pk")
     context = {
         "account": own,
-        "overdue": max(overdue, default=0),
+        "standing": standing_now(pk, timezone.localdate()),
         "chart": usage_chart(pk, date.max),
         "bills": own.bills.defer("record").order_by("-sequence"),
-        "activity": [activity_of(p) for p in own.postings.select_related("bill").order_by("-pk")],
+        "ledger": ledger[::-1],
         "balancing": balancing.select_related("group__supplier", "posting"),
         "plan": own.budget_plans.filter(ended_on=None).first(),
         "mandate": own.mandates.filter(ended_on=None).first(),

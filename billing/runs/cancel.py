@@ -1,21 +1,30 @@
-"""Cancels bills: a linked reversal for each, and for its late charge."""
+"""Cancels bills: a linked reversal for each, and for its late charge and its credits."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
+from enum import StrEnum
 
-from django.db import transaction
+from django.utils import timezone
 
 from accounts.models import Account
-from billing.ledger.locks import lock_accounts
-from billing.ledger.posting import reversal_of, write_postings
 from billing.models import Bill, BudgetPlan, Posting
-from billing.payments.late import judge_again, reverse_undue_charges
-from billing.plans.budget import settle
+from billing.plans.budget import settle_in
+from billing.receivables.books import PLANNED_DAYS_AHEAD, Books, changing, check_date, reversal_of
+from billing.receivables.credits import credits_on
+from billing.runs.back_billing import is_beyond_limit
 from tariffs.common.errors import Refused
-from tariffs.rating.period import add_months
 
 Kind = Posting.Kind
+
+
+class Credits(StrEnum):
+    """What a rebill does with the credits on the old bill."""
+
+    # Reversed by as much as the bill fell if the usage fell, since they were for that usage.
+    BY_USAGE = "by-usage"
+    KEEP = "keep"
+    REVERSE = "reverse"
 
 
 @dataclass(frozen=True)
@@ -25,44 +34,57 @@ class Rebilling:
     by: str
     # A premise's tax rate has no dates, so a replacement keeps the old bill's unless told.
     todays_tax: bool = False
+    credits: Credits = Credits.BY_USAGE
+    # The back-billing limit counts back from this, whatever date the new bills are given.
+    today: date = field(default_factory=timezone.localdate)
 
     def __post_init__(self) -> None:
         if not self.reason.strip():
             raise Refused("Give a reason. The customer will read it.")
 
+    def check_date(self) -> None:
+        check_date(self.bill_date, today=self.today, days_ahead=PLANNED_DAYS_AHEAD)
 
-@transaction.atomic
+
 def cancel_from(*, bill: Bill, how: Rebilling) -> list[Bill]:
     """Cancels the bill and all later ones, leaving their days unbilled.
 
     This is for a mistake that moves the periods themselves, such as a move reported late.
     """
+    how.check_date()
     account = bill.account
-    lock_accounts([account.pk])
-    bills = list(account.bills.filter(in_force=True, start__gte=bill.start).order_by("start"))
-    if bill not in bills:
-        raise Refused(f"Bill {bill} is cancelled already.")
-    if is_beyond_limit(bill, account.utility.back_billing_months, how.bill_date):
-        raise Refused("This bill is older than the back-billing limit. Rebill it instead.")
-    late = standing_late_charges(bills)
-    store_cancellations(
-        [p for old in bills for p in reversals_of(old, late.get(old.pk), how)], bills
-    )
-    before = account.bills.filter(in_force=True).order_by("end").last()
-    Account.objects.filter(pk=account.pk).update(billed_to=before.end if before else None)
-    _rewind_budget(account, bills, how)
-    judge_again(account.pk)
-    reverse_undue_charges([account.pk])
+    with changing([account.pk], today=how.today, days_ahead=PLANNED_DAYS_AHEAD) as books:
+        bills = list(account.bills.filter(in_force=True, start__gte=bill.start).order_by("start"))
+        if bill not in bills:
+            raise Refused(f"Bill {bill} is cancelled already.")
+        if is_beyond_limit(bill, account.utility.back_billing_months, how.today):
+            raise Refused("This bill is older than the back-billing limit. Rebill it instead.")
+        cancel(books, bills, how)
+        before = account.bills.filter(in_force=True).order_by("end").last()
+        Account.objects.filter(pk=account.pk).update(billed_to=before.end if before else None)
+        _rewind_budget(books, account, bills, how)
     return bills
+
+
+def cancel(books: Books, bills: Sequence[Bill], how: Rebilling) -> dict[int, list[Posting]]:
+    """Reverses the bills with all that hangs on them. Gives the credits that each one had."""
+    late, credits = standing_late_charges(bills), credits_on(bills)
+    reversals = []
+    for old in bills:
+        reversals += reversals_of(old, late.get(old.pk), how)
+        reason = f"Bill {old} was cancelled."
+        reversals += (
+            reversal_of(credit, Kind.REVERSAL, on=how.bill_date, reason=reason, by=how.by)
+            for credit in credits[old.pk]
+        )
+    books.post(reversals)
+    books.mark_cancelled(bills)
+    return credits
 
 
 def standing_late_charges(bills: Sequence[Bill]) -> dict[int | None, Posting]:
     charges = Posting.objects.filter(bill__in=bills, kind=Kind.LATE_CHARGE, reversal=None)
     return {charge.bill_id: charge for charge in charges}
-
-
-def is_beyond_limit(bill: Bill, months: int | None, bill_date: date) -> bool:
-    return months is not None and bill.end < add_months(bill_date, -min(months, 1200))
 
 
 def reversals_of(old: Bill, late: Posting | None, how: Rebilling) -> list[Posting]:
@@ -84,15 +106,19 @@ def reversals_of(old: Bill, late: Posting | None, how: Rebilling) -> list[Postin
 
 
 def store_cancellations(reversals: Sequence[Posting], bills: Sequence[Bill]) -> None:
-    write_postings(reversals)
-    Bill.objects.filter(pk__in=[bill.pk for bill in bills]).update(in_force=False)
+    """Released for callers that make their own reversals. `cancel` is the whole of it."""
+    with changing((bill.account_id for bill in bills), days_ahead=PLANNED_DAYS_AHEAD) as books:
+        books.post(reversals)
+        books.mark_cancelled(bills)
 
 
-def _rewind_budget(account: Account, cancelled: Sequence[Bill], how: Rebilling) -> None:
+def _rewind_budget(
+    books: Books, account: Account, cancelled: Sequence[Bill], how: Rebilling
+) -> None:
     plan = account.budget_plans.filter(ended_on=None).first()
     notes = [bill.record["budget"] for bill in cancelled if "budget" in bill.record]
     if plan is None:
-        settle(account, on=how.bill_date, reason=how.reason, by=how.by)
+        settle_in(books, account, on=how.bill_date, reason=how.reason, by=how.by)
     elif first := next((note for note in notes if note["plan"] == plan.pk), None):
         BudgetPlan.objects.filter(pk=plan.pk).update(
             amount=first["amount"], year=first["year"], bills_this_year=first["bill"] - 1

@@ -14,12 +14,13 @@ from billing.drafting.draft import Outcome, draft_bills
 from billing.drafting.load import Rates, load_accounts
 from billing.metering.facts import AccountFacts, Held
 from billing.models import BillingRun, Chunk
-from billing.payments.late import AUTOMATIC, reverse_undue_charges
-from billing.plans.budget import leave
+from billing.receivables.books import PLANNED_DAYS_AHEAD, changing
+from billing.runs.holds import write_holds, write_warnings
 from billing.runs.isolation import claim, isolating
+from billing.runs.leaving import bring_fees_forward, settle_plans, warn_of_stranded_fees
 from billing.runs.rebill import rebill_changed
 from billing.runs.vacancy import warn_of_vacant_use
-from billing.runs.write import write_bills, write_holds, write_warnings
+from billing.runs.write import issue_bills
 from tariffs.rating.numbers import ZERO
 
 
@@ -63,20 +64,18 @@ def _held(account: Account, cause: str) -> Outcome:
 
 def _bill(ids: Sequence[int], month: date, bill_date: date) -> list[Outcome]:
     rates = Rates()
-    outcomes = [
-        draft_bills(facts, rates, month=month, bill_date=bill_date)
-        for facts in load_accounts(ids, rates)
-    ]
-    write_bills(outcomes, bill_date)
+    with changing(ids, days_ahead=PLANNED_DAYS_AHEAD) as books:
+        outcomes = []
+        for facts in load_accounts(ids, rates):
+            bring_fees_forward(facts)
+            outcomes.append(draft_bills(facts, rates, month=month, bill_date=bill_date))
+        issue_bills(books, outcomes, bill_date)
+        finals = {
+            final.facts.id: final.drafts for final in settle_plans(books, outcomes, bill_date)
+        }
+    for outcome in outcomes:
+        outcome.drafts += finals.get(outcome.facts.id, ())
     warn_of_vacant_use(outcomes, month)
+    warn_of_stranded_fees(outcomes)
     write_warnings(outcomes)
-    for facts in (outcome.facts for outcome in outcomes):
-        # Service that ends on a day already billed has no final bill to settle its plan.
-        if facts.budget and not facts.budget.ended and facts.billed_to == facts.services[-1].end:
-            account = Account.objects.get(pk=facts.id)
-            leave(account=account, on=bill_date, reason="Service has ended.", by=AUTOMATIC)
-    # A bill that is a credit can pay an earlier one before that one's due date.
-    reverse_undue_charges(
-        o.facts.id for o in outcomes if any(d.priced.total < d.deferred for d in o.drafts)
-    )
     return outcomes

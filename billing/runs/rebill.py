@@ -1,10 +1,11 @@
-"""Replaces wrong bills, on the same path as any other bill."""
+"""Prices wrong bills again, on the same path as any other bill."""
 
 from collections import defaultdict
-from collections.abc import Collection, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from datetime import date
 from decimal import Decimal
+from typing import NamedTuple
 
 from django.db import transaction
 from django.db.models import Min, QuerySet
@@ -15,59 +16,87 @@ from billing.drafting.draft import Outcome, add_to_history, issue
 from billing.drafting.load import Rates, load_accounts
 from billing.drafting.pricing import Draft, price_period
 from billing.ledger.locks import lock_accounts
-from billing.ledger.posting import new_journals
 from billing.metering.facts import AccountFacts
 from billing.models import Bill, BillingRun, Posting
 from billing.models.bills import prefetched_lines
-from billing.payments.late import reverse_undue_charges
-from billing.runs.cancel import (
-    Rebilling,
-    is_beyond_limit,
-    reversals_of,
-    standing_late_charges,
-    store_cancellations,
-)
-from billing.runs.write import write_bills
+from billing.receivables.books import PLANNED_DAYS_AHEAD, Books, changing
+from billing.runs.back_billing import apply_limit, lines_before_limit
+from billing.runs.cancel import Credits, Rebilling, standing_late_charges
+from billing.runs.replace import Replaced, mark_as_replacing, replace_bills
 from tariffs.common.errors import Refused
 from tariffs.rating.errors import CannotBill
-from tariffs.rating.lines import BACK_BILLING_LIMIT, lump_sum
-from tariffs.rating.numbers import ZERO, dollars
+from tariffs.rating.lines import BACK_BILLING_LIMIT, Line
 
 
-@dataclass
-class Replaced(Outcome):
-    """`old[n]` is the bill that `drafts[n]` replaces, and `late[n]` its standing late charge."""
+class RebillPreview(NamedTuple):
+    pairs: list[tuple[Bill, Draft]]
+    # What would be posted besides the bills and their cancellations. None of it is stored.
+    postings: list[Posting]
+    # Each account's number, with its balance before and after.
+    balances: list[tuple[str, Decimal, Decimal]]
 
-    old: list[Bill] = field(default_factory=list)
-    late: list[Posting | None] = field(default_factory=list)
 
-
-@transaction.atomic
 def rebill(
     *, bill: Bill, how: Rebilling, only_if_changed: bool = False, dry_run: bool = False
 ) -> list[tuple[Bill, Draft]]:
     """Replaces the bill and each later one that changes. Gives the old bills with the new."""
+    with _redrafted(bill, how, only_if_changed) as (books, outcomes):
+        if not dry_run:
+            how.check_date()
+            replace_bills(books, outcomes, how)
+    return [pair for outcome in outcomes for pair in outcome.pairs]
+
+
+@transaction.atomic
+def preview_rebill(*, bill: Bill, how: Rebilling) -> RebillPreview:
+    """Takes every step of a rebill, and then takes them back."""
+    how.check_date()
+    with _redrafted(bill, how, only_if_changed=False) as (books, outcomes):
+        changed = [outcome.facts for outcome in outcomes if outcome.drafts]
+        before = [books.standing(facts.id).balance for facts in changed]
+        replace_bills(books, outcomes, how)
+    balances = [
+        (facts.number, was, books.standing(facts.id).balance)
+        for facts, was in zip(changed, before, strict=True)
+    ]
+    others = [each.pk for each in books.posted if each.kind != Posting.Kind.CANCELLATION]
+    postings = list(
+        Posting.objects.filter(pk__in=others).select_related("bill", "reverses").order_by("pk")
+    )
+    transaction.set_rollback(True)
+    return RebillPreview([pair for each in outcomes for pair in each.pairs], postings, balances)
+
+
+@contextmanager
+def _redrafted(
+    bill: Bill, how: Rebilling, only_if_changed: bool
+) -> Iterator[tuple[Books, list[Replaced]]]:
     # The read at a move closes one tenant's last bill and opens the next one's first.
-    neighbours = Account.objects.filter(premise=bill.account.premise_id)
-    lock_accounts(neighbours.values_list("pk", flat=True))
-    if not Bill.objects.filter(pk=bill.pk, in_force=True).exists():
-        raise Refused(f"Bill {bill} is cancelled already.")
-    touching = Bill.objects.filter(account__in=neighbours, end__gte=bill.start)
-    starts = _first_days(touching.exclude(account=bill.account_id)) | {bill.account_id: bill.start}
-    outcomes = _redraft(starts, how, forced=() if only_if_changed else [bill.pk])
-    for outcome in outcomes:
-        if outcome.hold:
-            raise Refused(f"Account {outcome.facts.number} cannot be rebilled: {outcome.hold}")
-    if not dry_run:
-        _write(outcomes, how)
-    return [pair for each in outcomes for pair in zip(each.old, each.drafts, strict=True)]
+    neighbours = list(
+        Account.objects.filter(premise=bill.account.premise_id).values_list("pk", flat=True)
+    )
+    with changing(neighbours, today=how.today, days_ahead=PLANNED_DAYS_AHEAD) as books:
+        if not Bill.objects.filter(pk=bill.pk, in_force=True).exists():
+            raise Refused(f"Bill {bill} is cancelled already.")
+        touching = Bill.objects.filter(account__in=neighbours, end__gte=bill.start)
+        starts = _first_days(touching.exclude(account=bill.account_id)) | {
+            bill.account_id: bill.start
+        }
+        outcomes = _redraft(starts, how, forced=() if only_if_changed else [bill.pk])
+        for outcome in outcomes:
+            if outcome.hold:
+                raise Refused(f"Account {outcome.facts.number} cannot be rebilled: {outcome.hold}")
+        yield books, outcomes
 
 
 def rebill_changed(ids: Sequence[int], run: BillingRun) -> list[Outcome]:
     """One chunk of a month's rebill. A second run finds nothing changed, and does nothing."""
-    how = Rebilling(run.bill_date, run.rebill_reason, run.started_by)
-    outcomes = redraft_from(ids, run.month, how)
-    _write([outcome for outcome in outcomes if not outcome.hold], how)
+    how = Rebilling(
+        run.bill_date, run.rebill_reason, run.started_by, credits=Credits(run.rebill_credits)
+    )
+    with changing(ids, days_ahead=PLANNED_DAYS_AHEAD) as books:
+        outcomes = redraft_from(ids, run.month, how)
+        replace_bills(books, outcomes, how)
     return [*outcomes]
 
 
@@ -98,77 +127,65 @@ def _redraft(starts: Mapping[int, date], how: Rebilling, forced: Collection[int]
 
     outcomes = []
     for facts in accounts:
-        outcome, todays_tax = Replaced(facts), facts.sales_tax_percent
         try:
-            for old in bills[facts.id]:
-                billed_tax = Decimal(old.record["request"].get("sales_tax_percent", 0))
-                facts.sales_tax_percent = todays_tax if how.todays_tax else billed_tax
-                draft = _price_again(facts, old, rates, how.bill_date)
-                if old.pk in forced or _differs(old, draft):
-                    _replace(outcome, old, draft, late.get(old.pk), how)
-                else:
-                    draft.number = old.number
-                    add_to_history(facts, draft)
+            outcome = _redraft_account(facts, bills[facts.id], rates, how, forced)
         except CannotBill as hold:
             outcome = Replaced(facts, hold=hold)
+        outcome.late = [late.get(old.pk) for old in outcome.old]
         outcomes.append(outcome)
     return outcomes
 
 
-def _price_again(facts: AccountFacts, old: Bill, rates: Rates, bill_date: date) -> Draft:
-    service = next(service for service in facts.services if service.id == old.contract_id)
+def _redraft_account(
+    facts: AccountFacts,
+    bills: Sequence[Bill],
+    rates: Rates,
+    how: Rebilling,
+    forced: Collection[int],
+) -> Replaced:
+    outcome, todays_tax = Replaced(facts), facts.sales_tax_percent
+    balance, deferred = facts.balance, facts.deferred
+    for old in bills:
+        billed_tax = Decimal(old.record["request"].get("sales_tax_percent", 0))
+        facts.sales_tax_percent = todays_tax if how.todays_tax else billed_tax
+        draft = _price_again(facts, old, rates)
+        if old.pk in forced or _differs(old, draft):
+            mark_as_replacing(draft, old, how.reason)
+            issue(outcome, draft)
+            outcome.old.append(old)
+        else:
+            draft.number = old.number
+            add_to_history(facts, draft)
+
+    # The limit needs every change, and only then is each total known.
+    apply_limit(outcome.pairs, facts.utility.back_billing_months, how.today)
+    facts.balance, facts.deferred = balance - sum(old.payable for old in outcome.old), deferred
+    for old, draft in outcome.pairs:
+        absorbed = carry_budget(facts, old.record, draft.priced.total - old.total, draft.record)
+        draft.deferred, draft.previous_balance = old.deferred + absorbed, facts.balance
+        facts.deferred += absorbed
+        facts.balance += draft.priced.total - draft.deferred
+    return outcome
+
+
+def _price_again(facts: AccountFacts, old: Bill, rates: Rates) -> Draft:
+    contract = next(contract for contract in facts.services if contract.id == old.contract_id)
     budget = Decimal(old.record["budget"]["amount"]) if "budget" in old.record else None
     # Whoever corrects a read and previews the rebill has reviewed it.
-    draft = price_period(facts, service, old.period, rates, budget=budget, check_reads=False)
-    limit = facts.utility.back_billing_months
-    excess = draft.priced.total - old.total
-    was_limited = any(line.kind == BACK_BILLING_LIMIT for line in old.lines.all())
-    if excess > 0 and (was_limited or is_beyond_limit(old, limit, bill_date)):
-        why = f"The correction would add {dollars(excess)}, but it is too old to be billed"
-        version = service.tariff.rules.version_on(old.period.last_day).effective
-        relief = lump_sum(BACK_BILLING_LIMIT, "Back-billing limit", -excess, version, why)
-        late_charge = min(draft.priced.late_charge, old.late_charge)
-        lines = (*draft.priced.lines, relief)
-        draft.priced = replace(draft.priced, lines=lines, late_charge=late_charge)
-    return draft
+    return price_period(facts, contract, old.period, rates, budget=budget, check_reads=False)
 
 
 def _differs(old: Bill, draft: Draft) -> bool:
+    """In what was priced, which leaves out what the back-billing limit did to the old bill."""
     priced = draft.priced
+    was_limited = any(line.kind == BACK_BILLING_LIMIT for line in old.lines.all())
     return (
-        [line.as_priced()[:-1] for line in old.lines.all()] != [line[:-1] for line in priced.lines]
+        _without_reasons(lines_before_limit(old)) != _without_reasons(priced.lines)
         or (old.usage, old.billing_demand) != (priced.usage, priced.billing_demand)
-        or old.late_charge != priced.late_charge
+        or (old.late_charge != priced.late_charge and not was_limited)
         or any(old.record.get(key) != draft.record.get(key) for key in ("meters", "true_up"))
     )
 
 
-def _replace(
-    outcome: Replaced, old: Bill, draft: Draft, late: Posting | None, how: Rebilling
-) -> None:
-    facts, change = outcome.facts, draft.priced.total - old.total
-    draft.deferred = old.deferred + carry_budget(facts, old.record, change, draft.record)
-    draft.replaces_id, draft.replaced_total = old.pk, old.total
-    draft.record["replaces"] = {"bill": old.number, "total": str(old.total)}
-    draft.record["replaces"]["reason"] = how.reason
-    facts.balance -= old.payable + (late.amount if late else ZERO)
-    facts.deferred -= old.deferred
-    issue(outcome, draft)
-    outcome.old.append(old)
-    outcome.late.append(late)
-
-
-def _write(outcomes: Sequence[Replaced], how: Rebilling) -> None:
-    changed = [outcome for outcome in outcomes if outcome.drafts]
-    # Each reversal comes just before its replacement, so every statement shows a true balance.
-    journals = iter(new_journals(3 * sum(len(outcome.drafts) for outcome in changed)))
-    reversals = []
-    for outcome in changed:
-        for old, late, draft in zip(outcome.old, outcome.late, outcome.drafts, strict=True):
-            for posting in reversals_of(old, late, how):
-                posting.pk = next(journals)
-                reversals.append(posting)
-            draft.journal = next(journals)
-    store_cancellations(reversals, [old for outcome in changed for old in outcome.old])
-    write_bills(changed, how.bill_date)
-    reverse_undue_charges(outcome.facts.id for outcome in changed)
+def _without_reasons(lines: Sequence[Line]) -> list[Line]:
+    return [line._replace(why="") for line in lines]

@@ -8,11 +8,13 @@ from typing import Any
 from django.db import transaction
 from django.db.models import Count, F, Func, IntegerField, Max, Q, QuerySet, Sum
 from django.db.models.functions import Now
+from django.utils import timezone
 from kombu.exceptions import OperationalError as BrokerError
 
 from accounts.models import Account, Cycle
 from accounts.models.customers import read_date_after
 from billing.models import BillingRun, Chunk, Study
+from billing.receivables.books import PLANNED_DAYS_AHEAD, check_date
 from billing.runs.cancel import Rebilling
 from billing.runs.chunk import bill_chunk
 from config.celery import app
@@ -50,6 +52,7 @@ def start_rebill(*, utility: Utility, month: date, how: Rebilling, dry_run: bool
         bill_date=how.bill_date,
         scope=f"Accounts of {utility.code}",
         rebill_reason=how.reason,
+        rebill_credits=how.credits,
         dry_run=dry_run,
         started_by=how.by,
     )
@@ -130,6 +133,8 @@ def launch(run: BillingRun, accounts: QuerySet[Account], most: int = CHUNK_ACCOU
 
 @transaction.atomic
 def _plan(run: BillingRun, accounts: QuerySet[Account], most: int = CHUNK_ACCOUNTS) -> None:
+    if not isinstance(run, Study):
+        check_date(run.bill_date, today=timezone.localdate(), days_ahead=PLANNED_DAYS_AHEAD)
     run.save()
     ids = accounts.order_by("pk").values_list("pk", flat=True).iterator(10_000)
     # A small utility's run is still shared among the workers.

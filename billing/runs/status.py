@@ -7,7 +7,8 @@ from django.db.models import Count, Exists, OuterRef, Sum
 
 from accounts.models import Contract, Installation, Read
 from billing.models import Bill, BillingRun, Book, Hold, LedgerEntry, ReadWarning
-from billing.payments.changes import in_suspense
+from billing.payments.approvals import waiting
+from billing.payments.moves import in_suspense
 from tariffs.catalog import load_catalog
 from tariffs.factors import FactorTable
 from tariffs.rating.charges import FactorCharge
@@ -64,6 +65,7 @@ def month_status(month: date) -> dict[str, Any]:
         "holds": Hold.objects.filter(cleared_at=None).count(),
         "warnings": ReadWarning.objects.filter(seen_by="").count(),
         "suspense": in_suspense().count(),
+        "approvals": waiting().count(),
         "owed": owed["total"],
         "preview": runs.filter(dry_run=True).last(),
         "run": runs.filter(dry_run=False).last(),

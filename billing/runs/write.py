@@ -1,20 +1,20 @@
-"""Stores a chunk's drafts with COPY: bills, lines and ledger, then holds and warnings."""
+"""Stores a chunk's drafts with COPY: bills, lines and ledger entries."""
 
 import json
 from collections.abc import Iterator, Sequence
 from datetime import date, timedelta
-
-from django.db.models.functions import Now
+from typing import NamedTuple
 
 from accounts.models import Read
 from billing.drafting.draft import Outcome
 from billing.drafting.pricing import Draft
-from billing.ledger.posting import Entry, new_journals, post
 from billing.metering.facts import AccountFacts
-from billing.models import Bill, Book, BudgetPlan, Hold, ReadWarning
-from tariffs.common.database import among, array, copy_rows, next_ids, query
+from billing.models import Bill, Book, BudgetPlan
+from billing.receivables.books import PLANNED_DAYS_AHEAD, Books, Entry, changing
+from billing.receivables.history import BILL, Movement
+from tariffs.common.database import array, copy_rows, next_ids, query
 from tariffs.models import VersionUse
-from tariffs.rating.lines import OTHER_SERVICE, SALES_TAX, Line
+from tariffs.rating.lines import OTHER_SERVICE, SALES_TAX
 from tariffs.rating.numbers import ZERO
 
 BILL_COLUMNS = (
@@ -23,24 +23,47 @@ BILL_COLUMNS = (
     *("total", "late_charge", "previous_balance", "journal", "line_count", "record"),
     *("deferred", "replaces_id"),
 )
-LINE_COLUMNS = ("bill_id", "position", *(f.replace("version", "version_id") for f in Line._fields))
+LINE_COLUMNS = (
+    *("bill_id", "position", "code", "kind", "label", "quantity", "unit"),
+    *("rate", "scale", "amount", "version_id", "why"),
+)
 
 LINE_BOOKS = {SALES_TAX: Book.SALES_TAX, OTHER_SERVICE: Book.OTHER_SERVICES}
 
 Numbered = Sequence[tuple[int, int, AccountFacts, Draft]]
 
 
+class _NumberedBill(NamedTuple):
+    id: int
+    journal: int
+    facts: AccountFacts
+    draft: Draft
+
+
 def write_bills(outcomes: Sequence[Outcome], bill_date: date) -> None:
+    ids = (outcome.facts.id for outcome in outcomes)
+    with changing(ids, days_ahead=PLANNED_DAYS_AHEAD) as books:
+        issue_bills(books, outcomes, bill_date)
+
+
+def issue_bills(
+    books: Books, outcomes: Sequence[Outcome], bill_date: date, ids: Sequence[int] = ()
+) -> None:
+    """`ids` are for the drafts in order, if the caller has had to draw them."""
     drafts = [(outcome.facts, draft) for outcome in outcomes for draft in outcome.drafts]
     if not drafts:
         return
-    numbers = zip(next_ids(Bill, len(drafts)), new_journals(len(drafts)), drafts, strict=True)
+    books.check_date(bill_date)
+    ids = ids or next_ids(Bill, len(drafts))
+    _follow_corrections(books, ids, drafts, bill_date)
+    numbers = zip(ids, books.journals(len(drafts)), drafts, strict=True)
     bills = [
-        (id_, draft.journal or journal, facts, draft) for id_, journal, (facts, draft) in numbers
+        _NumberedBill(id_, draft.journal or journal, facts, draft)
+        for id_, journal, (facts, draft) in numbers
     ]
     copy_rows("billing_bill", BILL_COLUMNS, bill_rows(bills, bill_date))
     copy_rows("billing_billline", LINE_COLUMNS, line_rows(bills))
-    post(ledger_entries(bills, bill_date))
+    books.post_entries(ledger_entries(bills, bill_date))
     _mark_versions_used([draft for _, draft in drafts])
     billed_to = {facts.id: facts.billed_to for facts, _ in drafts}
     query(
@@ -73,13 +96,56 @@ def write_bills(outcomes: Sequence[Outcome], bill_date: date) -> None:
     )
 
 
+def _follow_corrections(
+    books: Books, ids: Sequence[int], drafts: Sequence[tuple[AccountFacts, Draft]], bill_date: date
+) -> None:
+    """A replacement or a credit can undo a late charge or a write-off, and must show that."""
+    corrected = {
+        facts.id
+        for facts, draft in drafts
+        if draft.replaces_id or draft.priced.total < draft.deferred
+    }
+    coming = [
+        (id_, facts, draft)
+        for id_, (facts, draft) in zip(ids, drafts, strict=True)
+        if facts.id in corrected
+    ]
+    balances = books.expect_bills(
+        [
+            Movement(
+                account_id=facts.id,
+                journal=0,
+                kind=BILL,
+                date=bill_date,
+                amount=draft.priced.total - draft.deferred,
+                bill_id=id_,
+                due_date=_due_date(facts, bill_date),
+                replaces_id=draft.replaces_id,
+                number=draft.number,
+                sequence=draft.sequence,
+                late_charge=draft.priced.late_charge,
+            )
+            for id_, facts, draft in coming
+        ]
+    )
+    for _, facts, draft in coming:
+        draft.previous_balance = balances[facts.id]
+        facts.balance = balances[facts.id] = (
+            draft.previous_balance + draft.priced.total - draft.deferred
+        )
+
+
+def _due_date(facts: AccountFacts, bill_date: date) -> date:
+    return bill_date + timedelta(days=facts.utility.due_days)
+
+
 def bill_rows(bills: Numbered, bill_date: date) -> Iterator[tuple[object, ...]]:
     for id_, journal, facts, draft in bills:
         period, priced = draft.period, draft.priced
         yield (
             *(id_, draft.number, facts.id, draft.sequence, draft.service.id),
             *(period.start, period.end, period.month),
-            *(bill_date, bill_date + timedelta(days=facts.utility.due_days)),
+            *(bill_date, _due_date(facts, bill_date)),
             *(priced.usage, draft.service.tariff.rules.unit, draft.ccf, priced.billing_demand),
             *(draft.estimated, priced.total, priced.late_charge, draft.previous_balance),
             *(journal, len(priced.lines), json.dumps(draft.record)),
@@ -91,7 +157,10 @@ def line_rows(bills: Numbered) -> Iterator[tuple[object, ...]]:
     for id_, _, _, draft in bills:
         versions = draft.service.tariff.version_ids
         for position, line in enumerate(draft.priced.lines, 1):
-            yield id_, position, *line[:-2], versions[line.version], line.why
+            yield (
+                *(id_, position, line.code, line.kind, line.label, line.quantity, line.unit),
+                *(line.rate, line.scale, line.amount, versions[line.version], line.why),
+            )
 
 
 def ledger_entries(bills: Numbered, bill_date: date) -> Iterator[Entry]:
@@ -105,7 +174,7 @@ def ledger_entries(bills: Numbered, bill_date: date) -> Iterator[Entry]:
             amounts[book] = amounts.get(book, ZERO) - line.amount
         for book, amount in amounts.items():
             if amount or book == Book.RECEIVABLE:
-                yield Entry(journal, "bill", bill_date, book.value, facts.id, amount, id_)
+                yield Entry(journal, BILL, bill_date, book.value, facts.id, amount, id_)
 
 
 def _mark_versions_used(drafts: Sequence[Draft]) -> None:
@@ -118,42 +187,4 @@ def _mark_versions_used(drafts: Sequence[Draft]) -> None:
                 reached[version_id] = max(part.end, reached.get(version_id, date.min))
     VersionUse.objects.bulk_create(
         VersionUse(version_id=version, billed_to=day) for version, day in reached.items()
-    )
-
-
-def write_holds(outcomes: Sequence[Outcome], month: date) -> None:
-    """Keeps one open hold an account. A run of an earlier month leaves a later month's hold."""
-    found = {
-        outcome.facts.id: Hold(
-            account_id=outcome.facts.id,
-            month=outcome.held_month or month,
-            kind=outcome.hold.kind,
-            reason=str(outcome.hold),
-            read_id=getattr(outcome.hold, "read_id", None),
-        )
-        for outcome in outcomes
-        if outcome.hold
-    }
-    billed = {outcome.facts.id for outcome in outcomes if outcome.drafts}
-    ended = []
-    for old in Hold.objects.filter(
-        account__in=among(o.facts.id for o in outcomes), cleared_at=None
-    ):
-        new = found.get(old.account_id)
-        if new and new.reason == old.reason:
-            del found[old.account_id]
-        elif new or old.month <= month or old.account_id in billed:
-            ended.append(old.pk)
-    Hold.objects.filter(pk__in=ended).update(cleared_at=Now())
-    Hold.objects.bulk_create(found.values())
-
-
-def write_warnings(outcomes: Sequence[Outcome]) -> None:
-    ReadWarning.objects.bulk_create(
-        (
-            ReadWarning(account_id=outcome.facts.id, date=day, kind=kind, message=message)
-            for outcome in outcomes
-            for day, kind, message in outcome.warnings
-        ),
-        ignore_conflicts=True,
     )

@@ -14,6 +14,7 @@ from django.utils.text import get_valid_filename
 from kombu.exceptions import OperationalError as BrokerError
 
 from billing.models import Bill, Delivery, PrintBatch
+from billing.receivables.asking import asked_by
 from billing.statements.pdf import statements_pdf
 from config.celery import app
 from tariffs.common.database import lock
@@ -86,7 +87,7 @@ def _mail(delivery: Delivery) -> None:
         subject=" ".join(
             f"{bill.record['utility']}: your statement for {bill.month:%B %Y}".split()
         ),
-        body=render_to_string("mail/statement.txt", {"bill": bill}),
+        body=render_to_string("mail/statement.txt", {"bill": bill, "asked": asked_by(bill).amount}),
         to=[delivery.email],
         attachments=[(pdf_name(bill), statements_pdf([bill]), "application/pdf")],
     )

@@ -17,8 +17,10 @@ from billing.drafting.load import history_of
 from billing.ledger.balances import with_balance
 from billing.models import Bill
 from billing.models.bills import prefetched_lines
+from billing.receivables.standing import standing
 from tariffs.common.errors import Refused
 from tariffs.common.importing.export import Writable, write_csv
+from tariffs.common.importing.table import batched
 from tariffs.rating.numbers import plain
 
 BILL_FIELDS = (
@@ -27,6 +29,15 @@ BILL_FIELDS = (
 )
 USAGE_FIELDS = ("start", "end", "usage", "unit", "amount", "estimated")
 BALANCE_FIELDS = ("account", "balance")
+STANDING_FIELDS = (
+    "account",
+    "balance",
+    "overdue",
+    "oldest_due",
+    "collectable",
+    "written_off",
+    "deposit",
+)
 
 
 def with_lines(bills: QuerySet[Bill]) -> QuerySet[Bill]:
@@ -67,6 +78,16 @@ def balances() -> Iterator[dict[str, Any]]:
     accounts = with_balance(Account.objects.order_by("number"))
     for number, balance in accounts.values_list("number", "balance").iterator(5000):
         yield {"account": number, "balance": balance}
+
+
+def standings(as_of: date, *, whole_ledger: bool) -> Iterator[dict[str, Any]]:
+    accounts = Account.objects.order_by("number").values_list("pk", "number")
+    for numbers in map(dict, batched(accounts.iterator(5000), 1000)):
+        found = standing(numbers, as_of, whole_ledger=whole_ledger)
+        for id_, number in numbers.items():
+            yield {"account": number} | {
+                name: getattr(found[id_], name) for name in STANDING_FIELDS[1:]
+            }
 
 
 def write_rows(

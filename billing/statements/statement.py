@@ -3,10 +3,12 @@
 from collections import defaultdict
 from datetime import date
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
 from billing.drafting.load import history_of
-from billing.models import Bill, Book, Posting
+from billing.models import Bill, Book
+from billing.receivables.asking import asked_by
+from billing.statements.activity import Activity, activity_of
 from billing.statements.change_wording import why_it_changed
 from billing.statements.proof import sign_up_code
 from billing.wording.charts import chart
@@ -14,23 +16,6 @@ from tariffs.catalog import Catalog, load_catalog
 from tariffs.rating.numbers import ZERO, cents, rounded
 from tariffs.rating.period import add_months
 from tariffs.rating.tariff import UNIT_NAMES
-
-Kind = Posting.Kind
-# Other reasons are clerks' notes, and may name another customer's account.
-_REASON_SHOWN = (
-    Kind.LATE_CHARGE,
-    Kind.LATE_REVERSAL,
-    Kind.CANCELLATION,
-    Kind.RETURN,
-    Kind.BALANCING,
-)
-
-
-class Activity(NamedTuple):
-    date: date
-    label: str
-    amount: Decimal
-    why: str = ""
 
 
 def statement_of(bill: Bill, catalog: Catalog | None = None) -> dict[str, Any]:
@@ -41,13 +26,18 @@ def statement_of(bill: Bill, catalog: Catalog | None = None) -> dict[str, Any]:
     opening = bill.account.entries.filter(
         kind="opening", book=Book.RECEIVABLE, journal__range=between
     )
-    postings = bill.account.postings.filter(pk__range=between).select_related("bill").order_by("pk")
+    postings = (
+        bill.account.postings.filter(pk__range=between)
+        .select_related("bill", "reverses")
+        .order_by("pk")
+    )
     corrections = []
     if bill.replaces_id is None:
         last_usual = earlier.filter(replaces=None).defer("record").last()
         corrections = list(earlier.filter(sequence__gt=last_usual.sequence if last_usual else 0))
     return {
         "bill": bill,
+        "asked": asked_by(bill),
         "chart": usage_chart(bill.account_id, bill.end),
         "sign_up_code": sign_up_code(bill.account),
         "previous_balance": last.amount_due if last else cents(ZERO),
@@ -59,18 +49,6 @@ def statement_of(bill: Bill, catalog: Catalog | None = None) -> dict[str, Any]:
         "corrections": corrections,
         "replacement": None if bill.in_force else bill.replacements.first(),
     }
-
-
-def activity_of(posting: Posting) -> Activity:
-    label = posting.get_kind_display()
-    if posting.kind == Kind.CANCELLATION:
-        label = f"Bill {posting.bill} cancelled"
-    elif posting.kind == Kind.PAYMENT or posting.payment_id:
-        label = "Payment, thank you"
-    elif posting.kind == Kind.ADJUSTMENT and posting.bill_id:
-        label = f"Credit on bill {posting.bill}"
-    why = posting.reason if posting.kind in _REASON_SHOWN else ""
-    return Activity(posting.date, label, posting.amount, why)
 
 
 def usage_chart(account_id: int, until: date) -> dict[str, Any]:

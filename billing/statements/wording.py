@@ -1,9 +1,12 @@
 """A statement's words and figures as plain text, for the page and the PDF alike."""
 
+from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
 from billing.models import Bill
+from billing.models.bill_record import BudgetNote
+from billing.receivables.asking import Asked
 from billing.wording.formats import day, dollars, grouped, price, quantity
 
 
@@ -39,7 +42,7 @@ def _notes(bill: Bill, statement: dict[str, Any]) -> list[str]:
     return notes
 
 
-def _budget(plan: dict[str, Any] | None) -> str:
+def _budget(plan: BudgetNote | None) -> str:
     def against(difference: str) -> str:
         side = "more" if Decimal(difference) > 0 else "less"
         return (
@@ -82,13 +85,37 @@ def _usage(bill: Bill) -> str:
     return f"{text}."
 
 
-def _due(bill: Bill) -> list[str]:
+def _due(bill: Bill, asked: Asked) -> list[str]:
     if not bill.in_force:
         return ["Do not pay this statement", "Cancelled", ""]
-    if bill.amount_due <= 0:
-        return ["Nothing is due. Your balance is", dollars(bill.amount_due), ""]
-    late = f"{dollars(bill.amount_due + bill.late_charge)} if paid late" if bill.late_charge else ""
-    return [f"Amount due by {day(bill.due_date)}", dollars(bill.amount_due), late]
+    if asked.amount <= 0:
+        return ["Nothing is due. Your balance is", dollars(asked.amount), ""]
+    late = (
+        f"{dollars(asked.amount + asked.late_charges)} if paid late" if asked.late_charges else ""
+    )
+    return [f"Amount due by {day(bill.due_date)}", dollars(asked.amount), late]
+
+
+def _balance(statement: dict[str, Any]) -> Iterator[tuple[str, str, Decimal]]:
+    bill, asked = statement["bill"], statement["asked"]
+    yield "Previous balance", "", statement["previous_balance"]
+    for each in statement["activity"]:
+        yield each.label, f"{day(each.date)}. {each.why}".removesuffix(". "), each.amount
+    yield "New charges", "", bill.total
+    if bill.deferred:
+        yield "Budget plan adjustment", "", -bill.deferred
+    if not bill.in_force:
+        yield "New balance", "", bill.amount_due
+        return
+    if asked.issued_with:
+        yield (
+            "Bills corrected along with this one",
+            "Each has its own statement.",
+            asked.issued_with,
+        )
+    if asked.corrected_since:
+        yield "Corrections since this statement was issued", "", asked.corrected_since
+    yield "New balance", "", asked.amount
 
 
 def in_words(statement: dict[str, Any]) -> dict[str, Any]:
@@ -102,16 +129,6 @@ def in_words(statement: dict[str, Any]) -> dict[str, Any]:
         if "first" in record
         else "Statement"
     )
-    balance = [
-        ("Previous balance", "", statement["previous_balance"]),
-        *(
-            (a.label, f"{day(a.date)}. {a.why}".removesuffix(". "), a.amount)
-            for a in statement["activity"]
-        ),
-        ("New charges", "", bill.total),
-        *[("Budget plan adjustment", "", -bill.deferred)] * bool(bill.deferred),
-        ("New balance", "", bill.amount_due),
-    ]
     return {
         "number": bill.number,
         "account": bill.account.number,
@@ -121,8 +138,8 @@ def in_words(statement: dict[str, Any]) -> dict[str, Any]:
         "title": f"{kind} for {bill.month:%B %Y}",
         "name": record["name"],
         "address": record.get("mailing_address", record["service_address"]),
-        "due": _due(bill),
-        "payable": bill.in_force and bill.amount_due > 0,
+        "due": _due(bill, statement["asked"]),
+        "payable": bill.in_force and statement["asked"].amount > 0,
         "facts": [
             ["Account", bill.account.number],
             ["Bill", f"{bill.number}, {day(bill.bill_date)}"],
@@ -130,7 +147,9 @@ def in_words(statement: dict[str, Any]) -> dict[str, Any]:
             ["Service address", record["service_address"]],
         ],
         "notes": _notes(bill, statement),
-        "balance": [[[label, note], [dollars(amount), ""]] for label, note, amount in balance],
+        "balance": [
+            [[label, note], [dollars(amount), ""]] for label, note, amount in _balance(statement)
+        ],
         "budget": _budget(record.get("budget")),
         "meters": [_meter(each) for each in record["meters"]],
         "usage": _usage(bill),

@@ -5,12 +5,12 @@ from datetime import date
 from decimal import Decimal
 from functools import partial
 from itertools import zip_longest
-from typing import Any
 
 from accounts.models import Account
 from billing.drafting.load import Rates
 from billing.drafting.pricing import Draft
 from billing.models import Bill, Study
+from billing.models.bill_record import BillRecord
 from billing.models.bills import end_dates
 from billing.runs.cancel import Rebilling
 from billing.runs.rebill import redraft_from
@@ -78,11 +78,15 @@ def _differences(bill: StoredBill, priced: Priced) -> Iterator[str]:
             yield f"{(was or now).label} is {_working(was)}, but prices at {_working(now)}."
     if bill.total != priced.total:
         yield f"The total is {dollars(bill.total)}, but prices at {dollars(priced.total)}."
-    if bill.relief and bill.total != (limit := Decimal(bill.record["replaces"]["total"])):
+    if bill.relief and bill.total != (limit := _held_at(bill.record)):
         yield f"The total is {dollars(bill.total)}, but was to be held at {dollars(limit)}."
     if bill.late_charge != priced.late_charge:
         was, now = dollars(bill.late_charge), dollars(priced.late_charge)
         yield f"The late charge is {was}, but prices at {now}."
+
+
+def _held_at(record: BillRecord) -> Decimal:
+    return Decimal(record["limit"]["held_at"] if "limit" in record else record["replaces"]["total"])
 
 
 def _figures(line: Line | StoredLine | None) -> tuple[str, Decimal, Decimal, Decimal] | None:
@@ -135,9 +139,9 @@ def _causes(old: Bill, new: Draft) -> Iterator[str]:
     yield from (cause for key, cause in _OTHER_CAUSES.items() if was.get(key) != now.get(key))
 
 
-def _factors(record: dict[str, Any]) -> dict[str, str]:
+def _factors(record: BillRecord) -> dict[str, str]:
     return record["request"].get("factors", {}) | {
-        THERM_FACTOR: record.get(THERM_FACTOR, "not set")
+        THERM_FACTOR: record.get("therm_factor", "not set")
     }
 
 

@@ -5,13 +5,15 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from billing.drafting.true_up import give_back
 from billing.metering.facts import PastPeriod
 from billing.metering.history import apply_true_up
 from billing.models import Bill, Study
+from billing.models.bill_record import BillRecord
 from billing.models.bills import end_dates
+from billing.runs.back_billing import with_relief
 from tariffs.common.database import array, query
 from tariffs.rating.engine import Pricer
 from tariffs.rating.lines import BACK_BILLING_LIMIT, Priced, lump_sum
@@ -40,13 +42,13 @@ class StoredBill:
     total: Decimal
     late_charge: Decimal
     replaced_late_charge: Decimal | None
-    record: dict[str, Any]
+    record: BillRecord
     lines: list[StoredLine] = field(default_factory=list)
 
     @property
     def relief(self) -> StoredLine | None:
-        """The line by which the back-billing limit held a replacement to the old bill's total."""
-        return next((line for line in self.lines[-1:] if line.code == BACK_BILLING_LIMIT), None)
+        """The line by which the back-billing limit held a replacement down."""
+        return next((line for line in self.lines[-2:] if line.code == BACK_BILLING_LIMIT), None)
 
 
 def load_bills(ids: Sequence[int], study: Study, *, cancelled_too: bool) -> list[StoredBill]:
@@ -78,7 +80,9 @@ def price_again(bill: StoredBill, pricer: Pricer) -> Priced:
     if bill.ccf and bill.ccf < 0:
         key = bill.record["request"]["tariff"]
         priced = give_back(_history_before(bill), key, pricer, -bill.ccf, None).added_to(priced)
-    if bill.replaced_late_charge is not None and (line := bill.relief):
+    if bill.replaced_late_charge is not None and "limit" in bill.record:
+        priced = with_relief(priced, bill.record["limit"], None, bill.replaced_late_charge)
+    elif bill.replaced_late_charge is not None and (line := bill.relief):
         relief = lump_sum(BACK_BILLING_LIMIT, line.label, line.amount, None, "")
         late_charge = min(priced.late_charge, bill.replaced_late_charge)
         priced = replace(priced, lines=(*priced.lines, relief), late_charge=late_charge)

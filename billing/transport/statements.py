@@ -6,10 +6,8 @@ from typing import Any
 from django.db import transaction
 
 from accounts.models import Account, Customer, Premise, Supplier, SupplyGroup
-from billing.ledger.locks import lock_accounts
-from billing.ledger.posting import reversal_of, write_postings
 from billing.models import BalancingStatement, Posting
-from billing.payments.late import reverse_undue_charges
+from billing.receivables.books import PLANNED_DAYS_AHEAD, changing
 from billing.transport.balancing import GroupMonth
 from billing.transport.nominations import GAS_DAYS_LOCK
 from billing.transport.notices import notify_supplier
@@ -23,6 +21,7 @@ def run_balancing(*, month: date, on: date, by: str) -> dict[str, Any]:
     """A statement for each group. One that would come out the same is left as it is."""
     factors, issued, total, holds = FactorTable(), 0, cents(ZERO), []
     for group in SupplyGroup.objects.select_related("supplier").order_by("pk"):
+        old = _standing(in_force(group, month))
         try:
             statement = _issue(group, month, factors, on, by)
         except Refused as refusal:
@@ -30,9 +29,7 @@ def run_balancing(*, month: date, on: date, by: str) -> dict[str, Any]:
             continue
         if statement:
             issued += 1
-            total += statement.posting.amount - (
-                statement.replaces.posting.amount if statement.replaces else 0
-            )
+            total += statement.posting.amount - (old.amount if old else 0)
     return {"issued": issued, "held": len(holds), "total": str(total), "holds": holds}
 
 
@@ -48,20 +45,21 @@ def _issue(
     netted, old = GroupMonth(group, month), in_force(group, month)
     priced = netted.lines(factors)
     lines, days = [line.as_json() for line in priced], [day.as_json() for day in netted.days]
-    if (lines, days) == ((old.lines, old.days) if old else ([], [])):
+    standing = _standing(old)
+    if (lines, days) == ((old.lines, old.days) if old and standing else ([], [])):
         return None
     account = _ledger_account(group.supplier)
-    lock_accounts([account.pk])
     total = cents(sum((line.amount for line in priced), ZERO))
     reason = f"{group}, {month:%B %Y}"
     posting = Posting(
         kind="balancing", account=account, date=on, amount=total, reason=reason, author=by
     )
-    reversals = (
-        [reversal_of(old.posting, "balancing_reversal", on=on, reason=reason, by=by)] if old else []
-    )
-    write_postings([*reversals, posting])
-    reverse_undue_charges([account.pk])
+    with changing(
+        [account.pk, standing.account_id if standing else None], days_ahead=PLANNED_DAYS_AHEAD
+    ) as books:
+        if standing:
+            books.post([books.undoing(standing, "balancing_reversal", on=on, reason=reason, by=by)])
+        books.post([posting])
     statement = group.statements.create(
         month=month, posting=posting, replaces=old, lines=lines, days=days
     )
@@ -72,6 +70,15 @@ def _issue(
     body = f"{reason}: {dollars(total)}, on account {account}.{replacing}\n{details}"
     notify_supplier(group.supplier, str(statement), body)
     return statement
+
+
+def _standing(statement: BalancingStatement | None) -> Posting | None:
+    """Its posting, unless a clerk has reversed that."""
+    return (
+        Posting.objects.filter(pk=statement.posting_id, reversal=None).first()
+        if statement
+        else None
+    )
 
 
 def _ledger_account(supplier: Supplier) -> Account:

@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import secrets
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import nullcontext
 from typing import Any, ClassVar
@@ -12,7 +13,7 @@ from django.contrib.admin.utils import unquote
 from django.core.exceptions import PermissionDenied
 from django.db import models, transaction
 from django.http import Http404, HttpRequest, HttpResponseBase, StreamingHttpResponse
-from django.shortcuts import redirect, render
+from django.shortcuts import redirect, render, resolve_url
 from django.urls import reverse
 from django.utils.html import format_html
 from django.utils.text import slugify
@@ -20,6 +21,7 @@ from unfold import widgets
 from unfold.admin import ModelAdmin
 from unfold.decorators import action
 
+from tariffs.common import once
 from tariffs.common.admin_lists import QuickList
 from tariffs.common.errors import Refused
 from tariffs.common.history import log_change
@@ -98,6 +100,8 @@ class Screen(forms.Form):
     template = "admin/gasbill/screen.html"
     # False where the task manages its own transactions.
     atomic = True
+    # True where a repeat must be caught even from a script, which sends no form key.
+    moves_money = False
 
     def __init__(self, *args: Any, subject: Any, user: Any, **options: Any) -> None:
         super().__init__(*args, **options)
@@ -105,6 +109,7 @@ class Screen(forms.Form):
         # Where to go afterwards: a row's page, or None to show this screen again.
         self.next: models.Model | None = subject
         self.response: HttpResponseBase | None = None
+        self.key = self.data.get(once.KEY_FIELD) or secrets.token_hex(16)
         self.prepare()
         for field in self.fields.values():
             if isinstance(field, forms.FileField):
@@ -262,15 +267,21 @@ class Admin(ModelAdmin):
                     return form.response
                 if message:
                     messages.success(request, message)
-                if form.next_url:
-                    return redirect(form.next_url)
-                if form.next:
-                    return redirect(admin_url(form.next))
+                if url := _next_url(form):
+                    return redirect(url)
         context = {"title": screen.title, "form": form, "opts": self.opts, "original": subject}
         return render(request, form.template, self.admin_site.each_context(request) | context)
 
     def _perform(self, form: Screen, request: HttpRequest) -> str:
+        is_guarded = (
+            form.atomic
+            and not request.FILES
+            and (form.moves_money or once.KEY_FIELD in request.POST)
+        )
         with transaction.atomic() if form.atomic else nullcontext():
+            if is_guarded and (first := once.first_answer(request)):
+                form.next_url = first.next_url
+                return f"This form was sent twice, and acted once. {first.message}"
             message = form.perform(**form.cleaned_data)
             if message:
                 log_change(
@@ -278,7 +289,15 @@ class Admin(ModelAdmin):
                     form.subject if form.subject and form.subject.pk else form.next,
                     message,
                 )
+            if is_guarded and message and not form.response and (url := _next_url(form)):
+                once.remember(request, message, url)
         return message
+
+
+def _next_url(form: Screen) -> str:
+    if form.next_url:
+        return resolve_url(form.next_url)
+    return admin_url(form.next) if form.next else ""
 
 
 class ReadOnlyAdmin(Admin):

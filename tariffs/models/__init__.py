@@ -1,4 +1,4 @@
-from tariffs.models.records import Correction, Imported, ImportRecord
+from tariffs.models.records import Correction, Imported, ImportRecord, SentForm
 from tariffs.models.tariffs import (
     Factor,
     MeterClass,
@@ -15,6 +15,7 @@ __all__ = [
     "ImportRecord",
     "Imported",
     "MeterClass",
+    "SentForm",
     "Tariff",
     "TariffDraft",
     "TariffVersion",

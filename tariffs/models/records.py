@@ -59,3 +59,15 @@ class Correction(Imported):
 
     def __str__(self) -> str:
         return f"{self.subject} on {self.date}: {self.old_value} became {self.new_value}"
+
+
+class SentForm(models.Model):
+    """What a screen answered, to give again if the same form arrives twice."""
+
+    sha256 = models.CharField(max_length=64, primary_key=True)
+    message = models.TextField()
+    next_url = models.TextField()
+    expires_at = models.DateTimeField()
+
+    class Meta:
+        default_permissions = ()

@@ -9,7 +9,7 @@ from django.contrib.postgres.fields import ArrayField
 from django.core.exceptions import ValidationError
 from django.db import models
 
-from tariffs.common.database import ExactField, append_only, check, refuse_sql
+from tariffs.common.database import ExactField, append_only, check, money_field, refuse_sql
 from tariffs.models.records import Imported
 from tariffs.rating.tariff import version_name
 
@@ -58,6 +58,30 @@ class Utility(models.Model):
     reminder_days = models.PositiveSmallIntegerField(
         default=3, help_text="How many days before its due date an unpaid bill gets a reminder."
     )
+    approval_limit = money_field(
+        null=True,
+        blank=True,
+        default=Decimal(250),
+        db_default=Decimal(250),
+        help_text="A day's credits, adjustments and refunds on one account wait for a supervisor "
+        "above this. Blank: none waits.",
+    )
+    settle_days = models.PositiveSmallIntegerField(
+        default=5, db_default=5, help_text="Days before a check or a debit can be refunded."
+    )
+    closed_day_grace_from = models.DateField(
+        null=True,
+        blank=True,
+        help_text="From this date, a bill due on a Saturday, a Sunday or a holiday may be paid on "
+        "the next open day. Blank: it may not.",
+    )
+    holidays = ArrayField(
+        models.DateField(),
+        default=list,
+        db_default=[],
+        blank=True,
+        help_text="Closed days besides weekends, such as 2025-07-04, with commas between.",
+    )
 
     class Meta:
         verbose_name_plural = "utilities"
@@ -65,6 +89,11 @@ class Utility(models.Model):
         constraints = [
             check("atmosphere_positive", "The atmosphere must be above 0.", atmosphere_psia__gt=0),
             check("high_use_above_one", "The multiple must be above 1.", high_use_multiple__gt=1),
+            check(
+                "approval_limit_not_negative",
+                "The limit cannot be negative.",
+                approval_limit__gte=0,
+            ),
         ]
 
     def __str__(self) -> str:

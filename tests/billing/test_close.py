@@ -40,10 +40,11 @@ def books(office):
 
 def test_the_reports_by_hand(books):
     assert rows("aged", "2025-02") == [
-        "example A =Ann 120.00 2.50 0.00 0.00 0.00 122.50",
-        "example B Customer B 0.00 0.00 0.00 0.00 -5.00 -5.00",
+        # The bill less its credit, and its late charge; then the opening balance, 58 days old.
+        "example A =Ann 114.50 8.00 0.00 0.00 0.00 0.00 122.50",
+        "example B Customer B 0.00 0.00 0.00 0.00 0.00 -5.00 -5.00",
     ]
-    assert rows("aged", "2025-05")[0] == "example A =Ann 0.00 0.00 0.00 122.50 0.00 122.50"
+    assert rows("aged", "2025-05")[0] == "example A =Ann 0.00 0.00 0.00 122.50 0.00 0.00 122.50"
     assert rows("volume", "2025-02") == ["example/FLAT 2 110 ccf 140.00"]
     assert rows("revenue", "2025-02") == [
         "example/FLAT gas 110 ccf 110.00",
@@ -92,7 +93,7 @@ def test_on_screen_and_as_csv(books, staff):
     page = reader.post(url, {"report": "aged", "month": "2025-02"}).text
     assert "<strong>$117.50</strong>, and the ledger's is $117.50" in page
     download = reader.post(url, {"report": "aged", "month": "2025-02", "csv": 1})
-    assert "example,A,'=Ann,120.00,2.50" in download.getvalue().decode()
+    assert "example,A,'=Ann,114.50,8.00" in download.getvalue().decode()
     closing = "/admin/billing/closedmonth/close-a-month/", {"month": "2025-02"}
     assert staff().post(*closing).status_code == 403
     assert "February 2025 is closed" in staff("Supervisor").post(*closing, follow=True).text

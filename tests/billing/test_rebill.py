@@ -106,12 +106,13 @@ def test_a_rebill_that_cannot_be_priced_changes_nothing(owing):
     assert owing.totals() == ["100.00", "50.00"]
 
 
-def test_the_back_billing_limit_caps_an_increase_and_not_a_credit(owing):
+def test_the_back_billing_limit_forgives_a_corrections_net_rise(owing):
     Utility.objects.update(back_billing_months=6)
-    owing.read("2025-02-01", 120, replace=True)
+    owing.read("2025-02-01", 140, replace=True)  # January rises by 50,
+    owing.read("2025-03-01", 150, replace=True)  # and February falls by 30.
     owing.rebill("2025-01", on="2025-12-01")
     assert [amounts(bill) for bill in owing.bills()] == [
-        ["10.00", "120.00", "-30.00"],
+        ["10.00", "140.00", "-20.00"],
         ["10.00", "10.00"],
     ]
     assert changed_bills(owing.account(), today=day("2025-12-02")) == []

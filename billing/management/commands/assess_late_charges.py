@@ -3,7 +3,7 @@ from typing import Any
 
 from django.utils import timezone
 
-from billing.payments.late import assess_late_charges
+from billing.receivables.assessing import assess_late_charges
 from config import command
 
 

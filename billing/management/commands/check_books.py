@@ -1,18 +1,51 @@
+from argparse import ArgumentParser
 from typing import Any
 
-from billing.close.checks import check_books
-from billing.models import Bill, LedgerEntry
+from django.db import transaction
+
+from billing.close import checks
+from billing.models import Acknowledgement, Bill, LedgerEntry
 from config import command
 from tariffs.common.errors import Refused
+from tariffs.common.importing.command import operator
 
 
 class Command(command.Command):
-    help = "Check that bills, lines, payments, ledger and balances all agree."
+    help = "Check that bills, payments and the ledger agree, and keep the rules about debts."
+
+    def add_arguments(self, parser: ArgumentParser) -> None:
+        add = parser.add_argument
+        add("--mend", nargs="+", default=[], metavar="KEY", help="put these faults right")
+        add("--acknowledge", nargs="+", default=[], metavar="KEY", help="accept these faults")
+        add("--reason", default="", help="why the acknowledged faults cannot be mended")
+        add("--json", action="store_true", help="print every fault as JSON")
 
     def handle(self, *args: Any, **options: Any) -> None:
+        mend, acknowledge = options.get("mend", []), options.get("acknowledge", [])
+        if mend or acknowledge:
+            self._settle(mend, acknowledge, options["reason"])
         with command.progress("Checking") as report:
-            faults = list(check_books(report))
+            faults = checks.open_faults(report)
+        if options.get("json"):
+            shown = [{"key": f.key, "fault": f.what, "remedy": f.remedy} for f in faults]
+            self.print_json({"faults": shown})
         if faults:
-            raise Refused("\n".join([*faults, "The books do not agree."]))
-        bills, entries = Bill.objects.count(), LedgerEntry.objects.count()
-        self.stdout.write(f"The books agree: {bills:,} bills and {entries:,} ledger entries.")
+            text = "\n".join([*checks.sentences(faults, with_keys=True), "The books do not agree."])
+            if not (mend or acknowledge):
+                raise Refused(text)
+            self.note(text)
+            self.exit_partly_done()
+        if not options.get("json"):
+            bills, entries = Bill.objects.count(), LedgerEntry.objects.count()
+            self.stdout.write(f"The books agree: {bills:,} bills and {entries:,} ledger entries.")
+            if accepted := Acknowledgement.objects.filter(withdrawn_by="").count():
+                self.stdout.write(f"Acknowledged faults: {accepted:,}.")
+
+    @transaction.atomic
+    def _settle(self, mend: list[str], acknowledge: list[str], reason: str) -> None:
+        named = checks.faults_with([*mend, *acknowledge])
+        if acknowledge:
+            accepted = [fault for fault in named if fault.key in acknowledge]
+            checks.acknowledge(faults=accepted, reason=reason, by=operator())
+        for posting in checks.mend(faults=[f for f in named if f.key in mend], by=operator()):
+            self.note(f"Account {posting.account}: {posting}, for {posting.amount}.")

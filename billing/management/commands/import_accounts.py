@@ -1,4 +1,4 @@
-from billing.ledger.opening import AccountAndBalanceImporter
+from billing.receivables.opening import AccountAndBalanceImporter
 from tariffs.common.importing.command import ImportCommand
 
 

@@ -6,10 +6,11 @@ from django.utils import timezone
 
 from billing.models import Bill
 from billing.runs.affected import sentence_on
-from billing.runs.cancel import Rebilling
-from billing.runs.rebill import rebill
+from billing.runs.cancel import Credits, Rebilling
+from billing.runs.rebill import preview_rebill, rebill
 from billing.runs.run import report_of, start_rebill
 from billing.runs.waiting import Workers
+from billing.statements.activity import activity_of
 from config import command
 from tariffs.catalog import utility_named
 from tariffs.common.errors import Refused, quoted
@@ -27,11 +28,22 @@ class Command(command.Command):
         add("--month", type=command.month_argument, required=True, metavar="YYYY-MM")
         add("--reason", required=True, help="the customer will read it")
         add("--date", type=command.day_argument, help="the new bills' date; by default today")
+        add(
+            "--credits",
+            choices=[each.value for each in Credits],
+            default=Credits.BY_USAGE.value,
+            help="what becomes of credits on the old bills; by default they fall with the usage",
+        )
         add("--dry-run", action="store_true", help="show old against new, and change nothing")
         add("--json", action="store_true", help="print the result as JSON")
 
     def handle(self, *args: Any, month: date, dry_run: bool, **options: Any) -> None:
-        how = Rebilling(options["date"] or timezone.localdate(), options["reason"], operator())
+        how = Rebilling(
+            options["date"] or timezone.localdate(),
+            options["reason"],
+            operator(),
+            credits=Credits(options.get("credits", Credits.BY_USAGE)),
+        )
         if options["utility"] is not None:
             result = self._utility(options["utility"], month, how, dry_run)
         else:
@@ -41,6 +53,8 @@ class Command(command.Command):
         else:
             for each in result.get("bills", ()):
                 self.stdout.write("{old} for {old_total} becomes {new} for {total}".format(**each))
+            for each in result.get("postings", ()):
+                self.stdout.write("{label}: {amount}".format(**each))
             for hold in result["holds"]:
                 self.stdout.write("Not rebilled, {account}: {reason}".format(**hold))
             self.stdout.write(
@@ -55,7 +69,8 @@ class Command(command.Command):
         bill = bills.order_by("start").first()
         if bill is None:
             raise Refused(f"Account {quoted(number)} has no bill in force for {month:%Y-%m}.")
-        pairs = rebill(bill=bill, how=how, dry_run=dry_run)
+        preview = preview_rebill(bill=bill, how=how)
+        pairs = preview.pairs if dry_run else rebill(bill=bill, how=how)
         if not dry_run and (earlier := sentence_on(bill.account, today=how.bill_date)):
             self.note(earlier)
         return {
@@ -63,6 +78,10 @@ class Command(command.Command):
             "held": 0,
             "total": str(sum(new.priced.total - old.total for old, new in pairs)),
             "holds": [],
+            "postings": [
+                {"label": each.label, "amount": str(each.amount)}
+                for each in map(activity_of, preview.postings)
+            ],
             "bills": [
                 {
                     "old": old.number,

@@ -1,0 +1,38 @@
+"""Credits on bills, and their tax."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+from decimal import Decimal
+
+from billing.models import Bill, Posting
+from tariffs.rating.numbers import ZERO, cents
+
+
+def credits_on(bills: Sequence[Bill]) -> dict[int, list[Posting]]:
+    """Each bill's standing credits, oldest first.
+
+    Those on a bill that it replaces count too: a rebill by an earlier release left them there.
+    """
+    standing = Posting.objects.filter(
+        account__in={bill.account_id for bill in bills},
+        kind=Posting.Kind.ADJUSTMENT,
+        bill__isnull=False,
+        reversal=None,
+    ).order_by("pk")
+    replaced = Bill.objects.filter(account__in={credit.account_id for credit in standing})
+    replacement = dict(replaced.exclude(replaces=None).values_list("replaces", "pk"))
+    found = defaultdict(list)
+    for credit in standing:
+        bill_id = credit.bill_id
+        while bill_id in replacement:
+            bill_id = replacement[bill_id]
+        found[bill_id].append(credit)
+    return {bill.pk: found[bill.pk] for bill in bills}
+
+
+def tax_of_credit(
+    credit: Posting, total: Decimal, tax: Decimal, earlier: Sequence[Posting]
+) -> Decimal:
+    """Its share of a bill's tax. Rounding the running total makes the shares add up."""
+    credited = credit.amount + sum((each.amount for each in earlier), ZERO)
+    return cents(tax * credited / total) - sum((each.tax for each in earlier), ZERO)

@@ -1,0 +1,95 @@
+"""The back-billing limit: how much of a correction is too old to be billed."""
+
+from collections import defaultdict
+from collections.abc import Iterable, Sequence
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+
+from billing.drafting.pricing import Draft
+from billing.models import Bill
+from billing.models.bill_record import LimitNote
+from tariffs.rating.lines import BACK_BILLING_LIMIT, MONEY_UNIT, SALES_TAX, Line, Priced, lump_sum
+from tariffs.rating.numbers import ZERO, cents, dollars, plain, six_places
+from tariffs.rating.period import add_months
+
+
+def is_beyond_limit(bill: Bill, months: int | None, bill_date: date) -> bool:
+    """`bill_date` is the day to count back from, which is today."""
+    return months is not None and bill.end < add_months(bill_date, -min(months, 1200))
+
+
+def lines_before_limit(bill: Bill) -> list[Line]:
+    """Its lines as they were priced. The limit's own come last."""
+    lines = [line.as_priced() for line in bill.lines.all()]
+    kinds = [line.kind for line in lines]
+    return lines[: kinds.index(BACK_BILLING_LIMIT)] if BACK_BILLING_LIMIT in kinds else lines
+
+
+def _forgiven_on(bill: Bill) -> Decimal:
+    return sum((line.amount for line in lines_before_limit(bill)), ZERO) - bill.total
+
+
+def apply_limit(pairs: Sequence[tuple[Bill, Draft]], months: int | None, today: date) -> None:
+    """Takes off one account's drafts whatever their net rise owes to bills beyond the limit.
+
+    Gas that only moves from one bill to another is no rise, and nothing of it is forgiven.
+    """
+    # What was forgiven once stays forgiven, and is no part of this correction.
+    kept = [min(_forgiven_on(old), max(new.priced.total - old.total, ZERO)) for old, new in pairs]
+    changes = [new.priced.total - k - old.total for (old, new), k in zip(pairs, kept, strict=True)]
+    too_old = [bool(_forgiven_on(old)) or is_beyond_limit(old, months, today) for old, _ in pairs]
+    of_old_bills = sum((c for c, is_old in zip(changes, too_old, strict=True) if is_old), ZERO)
+    left = max(min(of_old_bills, sum(changes, ZERO)), ZERO)
+    for (old, new), forgiven, change, is_old in zip(pairs, kept, changes, too_old, strict=True):
+        share = min(left, change) if is_old and change > 0 else ZERO
+        left -= share
+        if forgiven + share:
+            new.record["limit"] = note = _note(old, new.priced, forgiven + share)
+            version = new.service.tariff.rules.version_on(old.period.last_day).effective
+            new.priced = with_relief(new.priced, note, version, old.late_charge)
+
+
+def _note(old: Bill, priced: Priced, forgiven: Decimal) -> LimitNote:
+    """Shares what is forgiven among the charges, by how far each rose from the last full bill."""
+    while _forgiven_on(old):
+        assert old.replaces
+        old = old.replaces
+    was = lines_before_limit(old)
+
+    def share(rise: Decimal) -> Decimal:
+        return rise * forgiven / (priced.total - old.total)
+
+    rises: dict[str, Decimal] = defaultdict(Decimal)
+    for sign, lines in ((1, priced.lines), (-1, was)):
+        for line in lines:
+            rises[line.code] += sign * line.amount
+    return {
+        "forgiven": str(cents(forgiven)),
+        "tax": str(cents(share(rises.pop(SALES_TAX, ZERO)))),
+        "taxed": str(cents(share(_taxed(priced.lines) - _taxed(was)))),
+        "usage": plain(six_places(share(priced.usage - old.usage))),
+        "held_at": str(priced.total - forgiven),
+        "by_code": {code: str(cents(share(rise))) for code, rise in rises.items() if rise},
+    }
+
+
+def _taxed(lines: Iterable[Line]) -> Decimal:
+    return sum(
+        (ln.quantity for ln in lines if ln.kind == SALES_TAX and ln.unit == MONEY_UNIT), ZERO
+    )
+
+
+def with_relief(
+    priced: Priced, note: LimitNote, version: date | None, old_late_charge: Decimal
+) -> Priced:
+    forgiven, tax = Decimal(note["forgiven"]), Decimal(note["tax"])
+    why = f"The correction would add {dollars(forgiven)} more, but it is too old to be billed"
+    lines = [
+        *priced.lines,
+        lump_sum(BACK_BILLING_LIMIT, "Back-billing limit", tax - forgiven, version, why),
+    ]
+    if tax:
+        why = "No tax is due on what is not billed"
+        lines.append(lump_sum(SALES_TAX, "Sales tax, back-billing limit", -tax, version, why))
+    return replace(priced, lines=tuple(lines), late_charge=min(priced.late_charge, old_late_charge))

@@ -1,0 +1,89 @@
+"""An account's postings in a customer's words, and its ledger with a running balance."""
+
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from django.db.models import Sum, Window
+
+from billing.models import Bill, Book, LedgerEntry, Posting
+from tariffs.rating.numbers import ZERO, cents
+
+Kind = Posting.Kind
+# Other reasons are clerks' notes, and may name another customer's account.
+_REASON_SHOWN = (
+    Kind.LATE_CHARGE,
+    Kind.LATE_REVERSAL,
+    Kind.CANCELLATION,
+    Kind.RETURN,
+    Kind.BALANCING,
+)
+
+
+class Activity(NamedTuple):
+    date: date
+    label: str
+    amount: Decimal
+    why: str = ""
+
+
+def activity_of(posting: Posting) -> Activity:
+    why = posting.reason if posting.kind in _REASON_SHOWN else ""
+    return Activity(posting.date, _label(posting), posting.amount, why)
+
+
+def _label(posting: Posting) -> str:
+    if posting.kind == Kind.CANCELLATION:
+        return f"Bill {posting.bill} cancelled"
+    if posting.kind == Kind.REVERSAL and posting.reverses:
+        undone = (
+            f"Credit on bill {posting.bill}"
+            if posting.bill_id
+            else posting.reverses.get_kind_display()
+        )
+        return f"{undone}, reversed"
+    if posting.kind == Kind.PAYMENT or (posting.payment_id and posting.kind != Kind.RESTORED):
+        return "Payment, thank you"
+    if posting.kind == Kind.ADJUSTMENT and posting.bill_id:
+        return f"Credit {'carried over to' if posting.follows_id else 'on'} bill {posting.bill}"
+    if posting.kind == Kind.RECOVERY and posting.amount < 0:
+        return "Recovery of a write-off undone"
+    return posting.get_kind_display()
+
+
+class LedgerRow(NamedTuple):
+    """A line of an account's ledger, with the balance after it."""
+
+    date: date
+    label: str
+    amount: Decimal
+    balance: Decimal
+    # The one that it stands for. An opening balance has neither.
+    bill: Bill | None
+    posting: Posting | None
+
+
+def ledger_of(account_id: int, most: int | None = None) -> tuple[Decimal, list[LedgerRow]]:
+    """The balance brought forward, and the latest rows in the order in which they were posted."""
+    entries = LedgerEntry.objects.filter(account=account_id, book=Book.RECEIVABLE)
+    running = Window(Sum("amount"), order_by="journal")
+    latest = entries.annotate(balance=running).select_related("bill").defer("bill__record")
+    shown = list(latest.order_by("-journal")[:most])[::-1]
+    postings = (
+        Posting.objects.select_related("bill", "reverses")
+        .defer("bill__record")
+        .in_bulk([entry.journal for entry in shown if entry.kind not in ("bill", "opening")])
+    )
+    rows = []
+    for entry in shown:
+        if posting := postings.get(entry.journal):
+            rows.append(
+                LedgerRow(posting.date, _label(posting), entry.amount, entry.balance, None, posting)
+            )
+        else:
+            label = (
+                f"Bill {entry.bill}, {entry.bill.month:%B %Y}" if entry.bill else "Opening balance"
+            )
+            day = entry.bill.bill_date if entry.bill else entry.posted_on
+            rows.append(LedgerRow(day, label, entry.amount, entry.balance, entry.bill, None))
+    return (rows[0].balance - rows[0].amount if rows else cents(ZERO)), rows
