@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 from datetime import date
 
 from billing.drafting.budget import apply_budget
-from billing.drafting.load import Rates
 from billing.drafting.pricing import Draft, price_period
+from billing.drafting.rates import Rates
 from billing.metering.estimates import estimate_reads
 from billing.metering.facts import AccountFacts, ContractFacts, Held, MeterRead, PastPeriod
 from billing.metering.history import apply_true_up
@@ -31,20 +31,20 @@ class Outcome:
 def draft_bills(facts: AccountFacts, rates: Rates, *, month: date, bill_date: date) -> Outcome:
     """A bill for each unbilled period up to `month`, oldest first. `facts` moves on with them."""
     outcome = Outcome(facts)
-    for service in facts.services:
-        while (start := max(service.start, facts.billed_to or date.min)) < service.end:
+    for contract in facts.contracts:
+        while (start := max(contract.start, facts.billed_to or date.min)) < contract.end:
             if start >= add_months(month, 1):
                 return outcome
             held_month = month
             try:
-                end, estimates = _close(facts, service, start, rates, month, bill_date)
+                end, estimates = _close(facts, contract, start, rates, month, bill_date)
                 if end is None:
                     return outcome
                 held_month = billing_month(end)
-                _check_term(service, start)
+                _check_term(contract, start)
                 plan = facts.budget
                 budget = plan.amount if plan and not plan.ended else None
-                draft = price_period(facts, service, Period(start, end), rates, budget=budget)
+                draft = price_period(facts, contract, Period(start, end), rates, budget=budget)
                 draft.deferred = apply_budget(facts, draft.priced.total, draft.record)
                 issue(outcome, draft)
                 outcome.estimates += estimates
@@ -58,7 +58,7 @@ def draft_bills(facts: AccountFacts, rates: Rates, *, month: date, bill_date: da
 
 def _close(
     facts: AccountFacts,
-    service: ContractFacts,
+    contract: ContractFacts,
     start: date,
     rates: Rates,
     month: date,
@@ -66,30 +66,30 @@ def _close(
 ) -> tuple[date | None, list[tuple[int, date, MeterRead]]]:
     """Where the period ends, and the reads that were estimated in order to end it."""
     try:
-        return period_end(facts, service, start, month), []
+        return period_end(facts, contract, start, month), []
     except MissingRead as missing:
         end = missing.on or next_read_date(facts, start)
         if (
             not facts.utility.estimate_missing_reads
             or missing.kind != "read"
             or missing.is_final
-            or end >= service.end
+            or end >= contract.end
             or end > min(bill_date, add_months(month, 1))
             # A guess must not set a year's ratchet unless a clerk asks for it.
-            or service.tariff.rules.nearest_version(start).billing_demand
+            or contract.tariff.rules.nearest_version(start).billing_demand
         ):
             raise
-    estimates = estimate_reads(facts, service, Period(start, end), rates.similar_use)
+    estimates = estimate_reads(facts, contract, Period(start, end), rates.similar_use)
     for meter, read in estimates:
         meter.reads[end] = read
-    return period_end(facts, service, start, month), [(m.meter_id, end, r) for m, r in estimates]
+    return period_end(facts, contract, start, month), [(m.meter_id, end, r) for m, r in estimates]
 
 
-def _check_term(service: ContractFacts, start: date) -> None:
-    if service.lapses and start >= service.lapses:
+def _check_term(contract: ContractFacts, start: date) -> None:
+    if contract.lapses and start >= contract.lapses:
         raise Held(
             "contract",
-            f"The contract's term ended on {service.lapses} and it does not renew. "
+            f"The contract's term ended on {contract.lapses} and it does not renew. "
             "Renew it, or move the account out.",
         )
 
@@ -114,7 +114,7 @@ def add_to_history(facts: AccountFacts, draft: Draft) -> None:
     billed = PastPeriod(
         period=period,
         usage=max(priced.usage, ZERO),
-        unit=draft.service.tariff.rules.unit,
+        unit=draft.contract.tariff.rules.unit,
         ccf=draft.ccf and max(draft.ccf, ZERO),
         billing_demand=priced.billing_demand,
         estimated=draft.estimated,

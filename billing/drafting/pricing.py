@@ -6,7 +6,7 @@ from datetime import date
 from decimal import Decimal
 from functools import partial
 
-from billing.drafting.load import Rates
+from billing.drafting.rates import Rates
 from billing.drafting.transport import with_transport
 from billing.drafting.true_up import give_back
 from billing.metering.checks import check_use
@@ -30,7 +30,7 @@ from tariffs.rating.tariff import Tariff
 class Draft:
     """A priced period. The fields from `number` on are set when it joins the account."""
 
-    service: ContractFacts
+    service: ContractFacts  # Its released name. Read it as `contract`.
     period: Period
     priced: Priced
     ccf: Decimal | None
@@ -45,6 +45,10 @@ class Draft:
     replaced_total: Decimal = ZERO
     journal: int | None = None
 
+    @property
+    def contract(self) -> ContractFacts:
+        return self.service
+
 
 def price_period(
     facts: AccountFacts,
@@ -55,12 +59,13 @@ def price_period(
     budget: Decimal | None,
     check_reads: bool = True,
 ) -> Draft:
-    tariff = service.tariff.rules
-    terms = service.terms_on(period.last_day)
+    contract = service  # The parameter keeps its released name.
+    tariff = contract.tariff.rules
+    terms = contract.terms_on(period.last_day)
     given = Determinants(
         period=period,
         usage=ZERO,
-        factors=rates.factors.for_month(service.tariff, period.month),
+        factors=rates.factors.for_month(contract.tariff, period.month),
         terms=terms if budget is None else replace(terms, budget_amount=budget),
         meter_sizes=meter_sizes(facts, tariff, period),
         history=demand_history(facts, tariff, period, rates),
@@ -69,7 +74,7 @@ def price_period(
     )
     stretches: list[Stretch] = []
     ccf = warning = therm_factor = None
-    if is_daily(service, period.start):
+    if is_daily(contract, period.start):
         days = [facts.gas_days[day] for day in period.dates() if day in facts.gas_days]
         given = replace(given, usage=gas_days.usage_of(days, period), days=days)
     else:
@@ -85,22 +90,22 @@ def price_period(
         given = replace(given, usage=usage)
     given = with_transport(facts, given, tariff.nearest_version(period.last_day), rates.factors)
     priced = price(tariff, given)
-    record = _record(facts, service, given, stretches, therm_factor)
+    record = _record(facts, contract, given, stretches, therm_factor)
     if ccf is not None and ccf < 0:
-        priced = _with_true_up(facts, service, priced, stretches, record)
+        priced = _with_true_up(facts, contract, priced, stretches, record)
 
     estimated = any(stretch.estimated for stretch in stretches)
-    return Draft(service, period, priced, ccf, estimated, record, warning)
+    return Draft(contract, period, priced, ccf, estimated, record, warning)
 
 
 def _record(
     facts: AccountFacts,
-    service: ContractFacts,
+    contract: ContractFacts,
     given: Determinants,
     stretches: Sequence[Stretch],
     therm_factor: Decimal | None,
 ) -> BillRecord:
-    period, tariff = given.period, service.tariff.rules
+    period, tariff = given.period, contract.tariff.rules
     record: BillRecord = {
         "version": RECORD_VERSION,
         "utility": facts.utility.name,
@@ -114,9 +119,9 @@ def _record(
         record["therm_factor"] = plain(therm_factor)
     if facts.mailing_address:
         record["mailing_address"] = facts.mailing_address
-    if period.start == service.start and all(s.end != period.start for s in facts.services):
+    if period.start == contract.start and all(c.end != period.start for c in facts.contracts):
         record["first"] = True
-    if period.end == service.end and all(s.start != period.end for s in facts.services):
+    if period.end == contract.end and all(c.start != period.end for c in facts.contracts):
         record["final"] = True
     return record
 
@@ -129,8 +134,16 @@ def _other_services(facts: AccountFacts, period: Period, rates: Rates) -> Iterat
             if amount is None:
                 amount = rates.factors.need(facts.utility.pk, each.factor, period.month)
                 why = f"{grouped(each.quantity)} at {dollars(amount)} ({each.factor.upper()})"
-            bases = each.monthly, each.taxed, each.in_late_charge
-            yield OtherService(each.label, amount, *bases, each.quantity, each.unit, why)
+            yield OtherService(
+                label=each.label,
+                amount=amount,
+                monthly=each.monthly,
+                taxed=each.taxed,
+                in_late_charge=each.in_late_charge,
+                quantity=each.quantity,
+                unit=each.unit,
+                why=why,
+            )
 
 
 def meter_sizes(facts: AccountFacts, tariff: Tariff, period: Period) -> list[str]:
@@ -172,14 +185,14 @@ def in_unit(past: PastPeriod, unit: str, facts: AccountFacts, rates: Rates) -> P
 
 def _with_true_up(
     facts: AccountFacts,
-    service: ContractFacts,
+    contract: ContractFacts,
     priced: Priced,
     stretches: Sequence[Stretch],
     record: BillRecord,
 ) -> Priced:
     excess = -sum((stretch.ccf for stretch in stretches), ZERO)
     read = min(stretches, key=lambda stretch: stretch.ccf).closing
-    tariff = service.tariff.rules
+    tariff = contract.tariff.rules
     true_up = give_back(facts.history, tariff.key, partial(price, tariff), excess, read.id)
     record["true_up"] = true_up.revisions
     return true_up.added_to(priced)

@@ -7,7 +7,7 @@ from decimal import Decimal
 
 from django.db.models import Sum
 
-from billing.metering.facts import AccountFacts, Held
+from billing.metering.facts import AccountFacts, Held, SeasonEnd
 from billing.models import BankEntry, BankGrant, CurtailedAccount, SupplyGap
 from tariffs.factors import FactorTable
 from tariffs.rating.determinants import DayFlow, Determinants, OtherService
@@ -22,13 +22,12 @@ def load_transport(accounts: Mapping[int, AccountFacts]) -> None:
     ids = [
         id_
         for id_, facts in accounts.items()
-        if any(v.transport for s in facts.services for v in s.tariff.rules.versions)
+        if any(v.transport for c in facts.contracts for v in c.tariff.rules.versions)
     ]
     seasonal = BankEntry.objects.filter(account__in=ids, kind__in=["fill", "buy_back"])
     for row in seasonal.values("account", "date", "kind").annotate(total=Sum("therms")):
-        accounts[row["account"]].transport.season_ends.append(
-            (row["date"], row["kind"], row["total"])
-        )
+        season_end = SeasonEnd(day=row["date"], kind=row["kind"], therms=row["total"])
+        accounts[row["account"]].transport.season_ends.append(season_end)
     for account, year in BankGrant.objects.filter(account__in=ids).values_list("account", "year"):
         accounts[account].transport.bank_years.add(year)
     for gap in SupplyGap.objects.filter(account__in=ids):
@@ -43,7 +42,7 @@ def with_transport(
     if version.transport is None:
         return given
     charges = _Charges(facts, given, version, version.transport, factors)
-    services = [*given.services, *charges.bank(), *charges.gaps(), *charges.overruns()]
+    other_services = [*given.services, *charges.gas_bank(), *charges.gaps(), *charges.overruns()]
     # The utility's own gas meets each day's use exactly, so those days have no imbalance.
     days = [
         DayFlow(day.date, day.used, ZERO, withdrawn=day.used)
@@ -51,7 +50,7 @@ def with_transport(
         else day
         for day in given.days
     ]
-    return replace(given, services=services, days=days)
+    return replace(given, services=other_services, days=days)
 
 
 class _Charges:
@@ -73,7 +72,9 @@ class _Charges:
         self, label: str, therms: Decimal, price: Decimal, why: str
     ) -> Iterator[OtherService]:
         why = f"{grouped(abs(therms))} therms at {dollars(price)}: {why}"
-        yield OtherService(label, price, False, True, True, quantity=therms, unit="therm", why=why)
+        yield OtherService(
+            label, price, taxed=True, in_late_charge=True, quantity=therms, unit="therm", why=why
+        )
 
     def _days(self, period: Period, purpose: str) -> Sequence[DayFlow]:
         for day in period.dates():
@@ -81,7 +82,7 @@ class _Charges:
                 raise Held("gas_day", f"Gas day {day} is needed for {purpose}. Import it.")
         return [self.facts.gas_days[day] for day in period.dates()]
 
-    def bank(self) -> Iterator[OtherService]:
+    def gas_bank(self) -> Iterator[OtherService]:
         banking, prices, terms = self.rules.banking, self.rules.prices, self.given.terms
         if self.facts.transport.bank_years and terms.banking and terms.supply != "utility":
             for day in self.period.dates():
@@ -144,7 +145,9 @@ class _Charges:
                 continue
             order = each.curtailment
             if each.measured is not None:
-                uses = [Decimal(use) for use in each.measured] * (each.last_day in self.period)
+                if each.last_day not in self.period:
+                    continue
+                uses = [Decimal(use) for use in each.measured]
             elif not order.hourly:
                 days = Period(
                     max(each.first_day, self.period.start),

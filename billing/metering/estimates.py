@@ -49,11 +49,12 @@ def estimate_reads(
     facts: AccountFacts, service: ContractFacts, period: Period, similar: SimilarUse
 ) -> list[tuple[InstalledMeter, MeterRead]]:
     """A read at the period's end for each meter that lacks one."""
+    contract = service  # The parameter keeps its released name.
     lacking = [m for m in unread(facts, period.start, period.end) if m.end >= period.end]
     names = ", ".join(meter.meter for meter in lacking)
     if reached := _at_limit(facts):
         raise Held("read", f"{reached}. Meter {names} needs a real read.")
-    daily, basis = _daily_use(facts, service, period, similar)
+    daily, basis = _daily_use(facts, contract, period, similar)
     if daily is None:
         raise Held("read", f"Meter {names} has no read, and no history to estimate one from.")
 
@@ -73,7 +74,7 @@ def estimate_reads(
 
 
 def _daily_use(
-    facts: AccountFacts, service: ContractFacts, period: Period, similar: SimilarUse
+    facts: AccountFacts, contract: ContractFacts, period: Period, similar: SimilarUse
 ) -> tuple[Decimal | None, str]:
     real, _ = measured(facts.history, period.start)
     if (daily := same_period_last_year(real, period)) is not None:
@@ -81,15 +82,15 @@ def _daily_use(
     if recent := [s for s in real[-_RECENT_PERIODS:] if s.period.end >= period.start - _RECENT]:
         days = sum(span.period.days for span in recent)
         return sum((span.ccf for span in recent), ZERO) / days, "recent use"
-    return similar(service.tariff.id, period.month), "similar accounts"
+    return similar(contract.tariff.id, period.month), "similar accounts"
 
 
 def _shares(facts: AccountFacts, period: Period) -> dict[str, Decimal]:
     """Each meter's part of the account's use on the last bill, or equal parts."""
-    in_service = [meter.meter for meter in facts.meters_during(period.last_day, period.end)]
+    installed = [meter.meter for meter in facts.meters_during(period.last_day, period.end)]
     last: dict[str, Decimal] = defaultdict(Decimal)
     for stretch in billed_stretches(facts, period.start):
         last[stretch["meter"]] += max(ZERO, Decimal(stretch["ccf"]))
-    if set(last) != set(in_service) or not any(last.values()):
-        last = dict.fromkeys(in_service, Decimal(1))
+    if set(last) != set(installed) or not any(last.values()):
+        last = dict.fromkeys(installed, Decimal(1))
     return {meter: ccf / sum(last.values()) for meter, ccf in last.items()}

@@ -90,10 +90,17 @@ class Budget:
     ended: bool = False
 
 
+class SeasonEnd(NamedTuple):
+    """A gas bank's fill or buy-back."""
+
+    day: date
+    kind: str
+    therms: Decimal
+
+
 @dataclass(slots=True)
 class TransportFacts:
-    # The bank's fills and buy-backs: date, kind and therms.
-    season_ends: list[tuple[date, str, Decimal]] = field(default_factory=list)
+    season_ends: list[SeasonEnd] = field(default_factory=list)
     bank_years: set[date] = field(default_factory=set)
     gaps: list[SupplyGap] = field(default_factory=list)
     curtailments: list[CurtailedAccount] = field(default_factory=list)
@@ -116,10 +123,16 @@ class AccountFacts:
     budget: Budget | None = None
     other_services: list[ServiceCharge] = field(default_factory=list)
     transport: TransportFacts = field(default_factory=TransportFacts)
+    # Its released name. Read it as `contracts`.
     services: list[ContractFacts] = field(default_factory=list)
     meters: list[InstalledMeter] = field(default_factory=list)
     history: list[PastPeriod] = field(default_factory=list)
     gas_days: dict[date, DayFlow] = field(default_factory=dict)
+
+    @property
+    def contracts(self) -> list[ContractFacts]:
+        """Oldest first."""
+        return self.services
 
     def meters_during(self, start: date, end: date) -> list[InstalledMeter]:
         return [meter for meter in self.meters if meter.start < end and start < meter.end]

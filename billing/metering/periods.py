@@ -8,17 +8,19 @@ from tariffs.rating.period import add_months, billing_month
 
 
 def is_daily(service: ContractFacts, day: date) -> bool:
-    return service.tariff.rules.nearest_version(day).needs_gas_days(service.terms_on(day))
+    contract = service  # The parameter keeps its released name.
+    return contract.tariff.rules.nearest_version(day).needs_gas_days(contract.terms_on(day))
 
 
 def must_close_by(service: ContractFacts, start: date) -> date:
     """The contract's end, or a change between reads and gas days, or to or from our own gas."""
+    contract = service  # The parameter keeps its released name.
 
     def basis(day: date) -> tuple[bool, bool]:
-        return is_daily(service, day), service.terms_on(day).supply == "utility"
+        return is_daily(contract, day), contract.terms_on(day).supply == "utility"
 
-    changes = (day for day, _ in service.terms if start < day < service.end)
-    return next((day for day in changes if basis(day) != basis(start)), service.end)
+    changes = (day for day, _ in contract.terms if start < day < contract.end)
+    return next((day for day in changes if basis(day) != basis(start)), contract.end)
 
 
 def unread(facts: AccountFacts, start: date, end: date) -> list[InstalledMeter]:
@@ -49,8 +51,9 @@ def period_end(
 
     Raises MissingRead if one is due and cannot be closed.
     """
-    limit = must_close_by(service, start)
-    if is_daily(service, start):
+    contract = service  # The parameter keeps its released name.
+    limit = must_close_by(contract, start)
+    if is_daily(contract, start):
         end = min(add_months(start, 1, on_day=1), limit)
         return end if billing_month(end) <= month else None
 

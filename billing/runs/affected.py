@@ -71,7 +71,9 @@ def sentence_on_import(import_id: int, kind: str, *, today: date) -> str:
         for account in Account.objects.filter(**{field: number}):
             if account.pk not in sentences:
                 sentences[account.pk] = sentence_on(account, today=today, since=day)
-    more = ["Only the first corrections were checked."] * (replaced.count() > _MOST_NAMED)
+    more = []
+    if replaced.count() > _MOST_NAMED:
+        more.append("Only the first corrections were checked.")
     if kind == "gas_days":
         months = replaced.dates("date", "month")
         issued = BalancingStatement.objects.filter(month__in=list(months)).dates("month", "month")
@@ -84,6 +86,7 @@ def sentence_on_import(import_id: int, kind: str, *, today: date) -> str:
 def naming(numbers: Iterable[str]) -> str:
     named, count = [], 0
     for count, number in enumerate(numbers, 1):
-        named += [number] * (count <= _MOST_NAMED)
-    more = f" and {count - _MOST_NAMED:,} more" * (count > _MOST_NAMED)
+        if count <= _MOST_NAMED:
+            named.append(number)
+    more = f" and {count - _MOST_NAMED:,} more" if count > _MOST_NAMED else ""
     return f"These bills now need a rebill: {', '.join(named)}{more}." if named else ""

@@ -2,14 +2,16 @@
 
 from collections.abc import Sequence
 from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
 
 from billing.drafting.draft import Outcome
 from billing.models import ReadWarning
-from tariffs.common.database import array, query
+from tariffs.common.database import array, named_rows
 from tariffs.rating.period import add_months
 
 _MOVED_WHILE_VACANT = """
-SELECT account_id, date, number, earlier_date, earlier, reading FROM (
+SELECT account_id, number AS meter, earlier_date AS since, earlier, date AS day, reading FROM (
     SELECT c.account_id, m.number, r.date, r.reading,
            lag(r.reading) OVER by_date AS earlier, lag(r.date) OVER by_date AS earlier_date
     FROM accounts_contract c
@@ -31,13 +33,24 @@ WHERE reading <> earlier AND NOT EXISTS (
 """
 
 
+class _Move(NamedTuple):
+    account_id: int
+    meter: str
+    since: date
+    earlier: Decimal
+    day: date
+    reading: Decimal
+
+
 def warn_of_vacant_use(outcomes: Sequence[Outcome], month: date) -> None:
     """The warning goes on the account that was last there."""
     by_id = {outcome.facts.id: outcome for outcome in outcomes}
     parameters = {"accounts": array(by_id), "until": add_months(month, 1)}
-    for account, day, meter, since, earlier, reading in query(_MOVED_WHILE_VACANT, parameters):
+    for move in named_rows(_Move, _MOVED_WHILE_VACANT, parameters):
+        outcome = by_id[move.account_id]
         message = (
-            f"Meter {meter} moved from {earlier} on {since} to {reading} on {day}, while "
-            f"{by_id[account].facts.service_address} was vacant. Nobody is billed for that gas."
+            f"Meter {move.meter} moved from {move.earlier} on {move.since} to {move.reading} on "
+            f"{move.day}, while {outcome.facts.service_address} was vacant. "
+            "Nobody is billed for that gas."
         )
-        by_id[account].warnings.append((day, ReadWarning.Kind.VACANT, message))
+        outcome.warnings.append((move.day, ReadWarning.Kind.VACANT, message))

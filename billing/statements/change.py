@@ -85,8 +85,9 @@ def split_change(old: Side, new: Side) -> Parts:
     same_rate = old.tariff.key == new.tariff.key and was.meter_sizes and now.meter_sizes
     with_old_meters = replace(now, meter_sizes=was.meter_sizes) if same_rate else now
     totals.append(price(new.tariff, with_old_meters).total)
-    named = [after - before for before, after in pairwise(totals)]
-    return Parts(*(*named, cents(new.bill.total - old.bill.total - sum(named))))
+    days, daily_use, gas_cost, demand, rates = (b - a for a, b in pairwise(totals))
+    other = cents(new.bill.total - old.bill.total - (totals[-1] - totals[0]))
+    return Parts(days, daily_use, gas_cost, demand, rates, other)
 
 
 def usage_in_unit_of(old: Side, new: Side) -> Decimal:

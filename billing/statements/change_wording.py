@@ -10,6 +10,7 @@ from typing import Any
 from django.db.models import QuerySet
 
 from billing.models import Bill
+from billing.models.bill_record import is_true_up
 from billing.statements.change import Parts, Side, side_of, split_change, usage_in_unit_of
 from billing.wording.formats import dollars, grouped, unit
 from tariffs.catalog import Catalog
@@ -50,7 +51,7 @@ def why_it_changed(bill: Bill, others: QuerySet[Bill], catalog: Catalog) -> list
                 "rows": [
                     [[f"{other.month:%B %Y}'s charges", ""], [dollars(other.total), ""]],
                     *(
-                        [[label, note], ["+" * (amount > 0) + dollars(amount), ""]]
+                        [[label, note], [_signed(amount), ""]]
                         for label, note, amount in rows
                         if amount
                     ),
@@ -61,6 +62,10 @@ def why_it_changed(bill: Bill, others: QuerySet[Bill], catalog: Catalog) -> list
     return tables
 
 
+def _signed(amount: Decimal) -> str:
+    return f"+{dollars(amount)}" if amount > 0 else dollars(amount)
+
+
 def _more(change: Decimal | int, up: str, down: str) -> str:
     return up if change > 0 else down
 
@@ -69,18 +74,18 @@ def _rows(old: Side, new: Side, parts: Parts) -> Iterator[tuple[str, str, Decima
     was, now, units = old.given, new.given, unit(old.tariff.unit)
     days = now.period.days - was.period.days
     yield (
-        f"{abs(days)} {_more(days, 'more', 'fewer')} day{'s' * (abs(days) != 1)}",
+        f"{abs(days)} {_more(days, 'more', 'fewer')} {'day' if abs(days) == 1 else 'days'}",
         f"{now.period.days} days, against {was.period.days}",
         parts.days,
     )
     yield *_daily_use(old, new), parts.daily_use
-    costs = [
+    new_cost, old_cost = (
         sum((v for n, v in side.gas_costs.items() if n in old.tariff.factors), ZERO)
         for side in (new, old)
-    ]
+    )
     yield (
         f"{_more(parts.gas_cost, 'Higher', 'Lower')} gas cost",
-        f"{dollars(costs[0])} per {units.removesuffix('s')}, against {dollars(costs[1])}",
+        f"{dollars(new_cost)} per {units.removesuffix('s')}, against {dollars(old_cost)}",
         parts.gas_cost,
     )
     yield f"{_more(parts.rates, 'Higher', 'Lower')} rates", _rates(old, new), parts.rates
@@ -94,52 +99,52 @@ def _rows(old: Side, new: Side, parts: Parts) -> Iterator[tuple[str, str, Decima
 
 
 def _daily_use(old: Side, new: Side) -> tuple[str, str]:
-    if "true_up" in new.bill.record:
+    if is_true_up(new.bill.record):
         return "No new gas to bill", "The meter is still below what was billed before"
-    if "true_up" in old.bill.record:
+    if is_true_up(old.bill.record):
         return "Gas billed this time", "The earlier bill gave gas back"
     now, was = (
         usage_in_unit_of(old, new) / new.given.period.days,
         old.given.usage / old.given.period.days,
     )
     note = f"{grouped(cents(now))} {unit(old.tariff.unit)} a day, against {grouped(cents(was))}"
-    estimated = old.bill.estimated or new.bill.estimated
-    return f"{_more(now - was, 'More', 'Less')} daily use", note + ", with an estimate" * estimated
+    if old.bill.estimated or new.bill.estimated:
+        note += ", with an estimate"
+    return f"{_more(now - was, 'More', 'Less')} daily use", note
 
 
 def _rates(old: Side, new: Side) -> str:
     if old.tariff.key != new.tariff.key:
         return f"Rate {new.tariff.key}, in place of {old.tariff.key}"
     was, now = old.given, new.given
-    versions = [[version.charges for version in side.tariff.versions] for side in (old, new)]
+    old_charges, new_charges = ([v.charges for v in side.tariff.versions] for side in (old, new))
     seasonal = (c.months for c in new.tariff.versions[-1].charges if c.months)
-    riders = [
+    old_riders, new_riders = (
         {n: v for n, v in side.given.factors.items() if n not in side.gas_costs}
         for side in (old, new)
-    ]
-    options = [replace(given.terms, demand=None, budget_amount=None) for given in (was, now)]
+    )
+    old_terms, new_terms = (replace(g.terms, demand=None, budget_amount=None) for g in (was, now))
     causes = {
-        "new prices": versions[0] != versions[1],
+        "new prices": old_charges != new_charges,
         "another season's prices": any(
             (old.bill.month.month in m) != (new.bill.month.month in m) for m in seasonal
         ),
-        "a rider or pass-through": riders[0] != riders[1],
-        "the contract's terms": options[0] != options[1],
+        "a rider or pass-through": old_riders != new_riders,
+        "the contract's terms": old_terms != new_terms,
         "the price for the month's imbalance": bool(was.days and now.days),
     }
     return _listed(causes)
 
 
 def _other(old: Side, new: Side) -> str:
-    requests = [side.bill.record["request"] for side in (old, new)]
+    was, now = old.bill.record["request"], new.bill.record["request"]
     return _listed(
         {
-            "sales tax": any("sales_tax_percent" in request for request in requests),
-            "other services": requests[0].get("other_services")
-            != requests[1].get("other_services"),
+            "sales tax": "sales_tax_percent" in was or "sales_tax_percent" in now,
+            "other services": was.get("other_services") != now.get("other_services"),
             "a change of meters": sorted(old.given.meter_sizes) != sorted(new.given.meter_sizes),
             "a credit for gas billed before": any(
-                "true_up" in side.bill.record for side in (old, new)
+                is_true_up(side.bill.record) for side in (old, new)
             ),
         }
     )

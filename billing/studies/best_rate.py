@@ -9,8 +9,9 @@ from typing import NamedTuple
 from django.db import transaction
 
 from accounts.models import Account
-from billing.drafting.load import HISTORY_MONTHS, Rates, add_gas_days, load_accounts
+from billing.drafting.load import HISTORY_MONTHS, add_gas_days, load_accounts
 from billing.drafting.pricing import in_unit
+from billing.drafting.rates import Rates
 from billing.metering.facts import AccountFacts, PastPeriod
 from billing.models import Study
 from billing.studies.choices import Choice, Situation, choices, load_situations
@@ -170,7 +171,8 @@ def find_savings(ids: Sequence[int], study: Study) -> Found:
             found.tally["too_new",] += 1
             continue
         own = each.offers[0]
-        found.tally["compared",] += own.total is not None
+        if own.total is not None:
+            found.tally["compared",] += 1
         if failed := next((offer for offer in each.offers if offer.failed), None):
             found.rows.append(Row(UNPRICED, each.account, note=f"On {failed.name}: {failed.note}"))
         if best := each.best:
@@ -191,11 +193,14 @@ def best_rate_report(study: Study) -> Report:
         Column("saving", "money", "size"),
     )
     note = "Each account's last 12 months at today's rates, before sales tax and other services."
-    return Report(
+    headline = (
         f"Of {count_of(compared, 'account')}, {savers:,} would save {dollars(saving)} a year "
         "on another rate."
-        + f" Left out, with less than a year of use: {too_new:,}."
-        * bool(too_new),
+    )
+    if too_new:
+        headline += f" Left out, with less than a year of use: {too_new:,}."
+    return Report(
+        headline,
         {"compared": compared, "too_new": too_new, "would_save": savers, "saving": saving},
         [
             Table(

@@ -53,7 +53,9 @@ class Choice(NamedTuple):
     @property
     def name(self) -> str:
         rules = self.tariff.rules
-        return rules.key + f", {self.terms.delivery} delivery" * offers(rules, "delivery")
+        if offers(rules, "delivery"):
+            return f"{rules.key}, {self.terms.delivery} delivery"
+        return rules.key
 
     def eligibility(self, situation: Situation, annual_usage: Decimal) -> tuple[bool, str]:
         if self.conditions is None:
@@ -63,7 +65,7 @@ class Choice(NamedTuple):
             start=situation.today,
             term_months=rules.versions[0].applicability.min_term_months or 12,
             annual_usage=annual_usage,
-            waiver_reason="On it already" * (self.tariff.id == situation.tariff_id),
+            waiver_reason="On it already" if self.tariff.id == situation.tariff_id else "",
         )
         found = breaches(rules, contract, [self.terms], situation.installations)
         return not found, " ".join([f"{rule}." for _, rule in found] or self.conditions)

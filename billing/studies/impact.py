@@ -8,7 +8,8 @@ from functools import partial
 from itertools import groupby
 
 from accounts.models import Account, Contract
-from billing.drafting.load import HISTORY_MONTHS, Rates, load_accounts
+from billing.drafting.load import HISTORY_MONTHS, load_accounts
+from billing.drafting.rates import Rates
 from billing.models import Study
 from billing.studies.found import UNPRICED, Found, Row
 from billing.studies.replay import Replay

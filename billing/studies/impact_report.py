@@ -47,6 +47,7 @@ def impact_report(study: Study) -> Report:
     stored = load_catalog().find(study.options["tariff"])
     charges = list(_by_charge(tally, stored.rules, proposal))
     _, current, proposed, change, percent = charges[-1]
+    in_percent = "" if percent is None else f", or {PERCENT.shown(percent)}"
     accounts = findings(study, PRICED)
     counts = accounts.aggregate(
         accounts_paying_more=Count("pk", filter=Q(change__gt=0)),
@@ -57,7 +58,7 @@ def impact_report(study: Study) -> Report:
     headline = (
         f"{count_of(bills, 'bill')} came to {dollars(current)}, and would come to "
         f"{dollars(proposed)}: "
-        f"a change of {dollars(change)}{f', or {PERCENT.shown(percent)}' * (percent is not None)}. "
+        f"a change of {dollars(change)}{in_percent}. "
         "Accounts paying more: {:,}. Less: {:,}. The same: {:,}.".format(*counts.values())
     )
     figures = {"bills": bills, "current": current, "proposed": proposed, "change": change, **counts}
@@ -109,8 +110,8 @@ def impact_report(study: Study) -> Report:
     ]
     drawn = chart(
         "Accounts, by the change in their bills",
-        [b[0] for b in bands],
-        [Decimal(b[1]) for b in bands],
+        [label for label, _ in bands],
+        [Decimal(count) for _, count in bands],
         {},
     )
     return Report(

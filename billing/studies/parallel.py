@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
-from typing import IO, Any
+from typing import IO, NamedTuple
 
 from django.db import transaction
 from django.db.models import Count, Exists, OuterRef, Sum
@@ -52,7 +52,7 @@ def start_parallel_run(
     if not months:
         raise Refused(f"{job.record.file_name}: there are no good rows below the header")
     first = [f"{problem}." for problem in job.problems.in_order()[:3]]
-    skipped = [f"Rows skipped: {job.record.rejected:,}.", *first] * bool(first)
+    skipped = [f"Rows skipped: {job.record.rejected:,}.", *first] if first else []
     utilities = Account.objects.filter(number__in=totals.values("account")).values_list(
         "utility", flat=True
     )
@@ -85,9 +85,14 @@ def start_parallel_run(
 def compare_totals(ids: Sequence[int], study: Study) -> Found:
     sides, found = _Sides(ids, study), Found()
     months = {date.fromisoformat(month) for month in study.options["months"]}
-    keys = sides.old.keys() | {key for key in sides.ours if key[1] in months}
-    found.rows += (sides.compare(*key) for key in sorted(keys))
+    keys = sides.old.keys() | {(account, month) for account, month in sides.ours if month in months}
+    found.rows += (sides.compare(account, month) for account, month in sorted(keys))
     return found
+
+
+class _Charge(NamedTuple):
+    label: str
+    amount: Decimal
 
 
 class _Sides:
@@ -112,13 +117,13 @@ class _Sides:
         self.held = {numbers[id_]: reason for id_, reason in holds.values_list("account", "reason")}
         self.lines = self._lines_of_differing_bills()
 
-    def _lines_of_differing_bills(self) -> dict[int, list[Sequence[Any]]]:
+    def _lines_of_differing_bills(self) -> dict[int, list[_Charge]]:
         keys = (key for key, (amount, _) in self.old.items() if self.sums.get(key) != amount)
         bills = among(bill.pk for key in keys for bill in self.ours.get(key, ()))
         stored = BillLine.objects.filter(bill__in=bills).values_list("bill", "label", "amount")
-        lines: dict[int, list[Sequence[Any]]] = defaultdict(list)
-        for bill_id, *line in stored:
-            lines[bill_id].append(line)
+        lines: dict[int, list[_Charge]] = defaultdict(list)
+        for bill_id, label, amount in stored:
+            lines[bill_id].append(_Charge(label, amount))
         return lines
 
     def compare(self, account: str, month: date) -> Row:
@@ -153,9 +158,9 @@ class _Sides:
             yield from _clues(amount, bills, [line for b in bills for line in self.lines[b.pk]])
 
 
-def _clues(amount: Decimal, bills: Sequence[Bill], lines: Sequence[Sequence[Any]]) -> Iterator[str]:
+def _clues(amount: Decimal, bills: Sequence[Bill], lines: Sequence[_Charge]) -> Iterator[str]:
     gap = sum((bill.total for bill in bills), ZERO) - amount
-    if labels := [label for label, charged in lines if charged == gap]:
+    if labels := [line.label for line in lines if line.amount == gap]:
         yield f"The difference equals our line: {', or '.join(labels)}."
     elif amount == sum(bill.payable for bill in bills):
         yield "It equals what our budget plan asks for."
@@ -182,10 +187,11 @@ def parallel_report(study: Study) -> Report:
         return Table(name, title, (ACCOUNT, MONTH, *columns), rows)
 
     totals = counts[MATCHED] + counts[DIFFERENT] + counts[ONLY_OLD]
+    in_all = f", by {dollars(change)} in all" if change else ""
     headline = (
         f"Matching to the cent: {counts[MATCHED]:,} of the old system's "
         f"{count_of(totals, 'total')}. "
-        f"Different: {counts[DIFFERENT]:,}{f', by {dollars(change)} in all' * bool(change)}. "
+        f"Different: {counts[DIFFERENT]:,}{in_all}. "
         f"Billed only there: {counts[ONLY_OLD]:,}. Only here: {counts[ONLY_OURS]:,}."
     )
     return Report(

@@ -3,8 +3,8 @@
 from dataclasses import replace
 from datetime import date
 
-from billing.drafting.load import Rates
 from billing.drafting.pricing import demand_history, meter_sizes
+from billing.drafting.rates import Rates
 from billing.metering.facts import AccountFacts
 from tariffs.rating.determinants import Determinants, PastUse
 from tariffs.rating.engine import price

@@ -112,4 +112,4 @@ def percent_of(change: Decimal, base: Decimal) -> Decimal | None:
 
 
 def count_of(count: int | Decimal, thing: str) -> str:
-    return f"{count:,} {thing}{'s' * (count != 1)}"
+    return f"{count:,} {thing}" if count == 1 else f"{count:,} {thing}s"

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import ROUND_HALF_UP, Context, Decimal
-from typing import Any
+from typing import Any, NamedTuple
 
 from billing.studies.found import Tally
 from billing.studies.report import percent_of
@@ -23,6 +23,13 @@ from tariffs.rating.tariff import Tariff
 
 _PERCENTILES = (10, 25, 50, 75, 90)
 _TWO_DIGITS = Context(prec=2, rounding=ROUND_HALF_UP)
+
+
+class _Season(NamedTuple):
+    """Months in which the same charges apply, and how many of their bills had each usage."""
+
+    months: list[date]
+    counts: Counter[int]
 
 
 def note_usage(tally: Tally, bill: StoredBill) -> None:
@@ -51,9 +58,7 @@ def typical_bills(
     terms = Terms(delivery=delivery, supply=supply, banking=banking)
 
     charges = [charge for rules in (present, proposal) for charge in rules.versions[0].charges]
-    seasons: dict[tuple[bool, ...], tuple[list[date], Counter[int]]] = defaultdict(
-        lambda: ([], Counter())
-    )
+    seasons: dict[tuple[bool, ...], _Season] = defaultdict(lambda: _Season([], Counter()))
     for (text, usage), count in tally["usage"].items():
         month = date.fromisoformat(text)
         months, counts = seasons[tuple(charge.applies(month.month, terms) for charge in charges)]
@@ -61,7 +66,7 @@ def typical_bills(
         counts[usage] += int(count)
 
     factors = FactorTable()
-    for months, counts in sorted(seasons.values(), key=lambda season: max(season[0])):
+    for months, counts in sorted(seasons.values(), key=lambda season: max(season.months)):
         month = max(months)
         for usage in usages or _levels(counts):
             before, after = (

@@ -101,7 +101,7 @@ class GroupMonth:
         """A price is needed only where there is something to charge for."""
         if self.missing:
             account, day = self.missing[0]
-            more = f" and {len(self.missing) - 1} more" * (len(self.missing) > 1)
+            more = f" and {len(self.missing) - 1} more" if len(self.missing) > 1 else ""
             raise MissingGasDay(f"Account {account}'s gas day {day}{more} missing. Import them.")
         lines = []
         for label, factor, quantity, unit, why in self._charges() if self.days else ():
@@ -169,7 +169,8 @@ class GroupMonth:
                     (prices.non_performance, day.standard),
                 ):
                     if (net.imbalance < 0) == (order.forbids == "short"):
-                        ignored[factor] += net.split(order.tolerance_percent)[1]
+                        _, beyond = net.split(order.tolerance_percent)
+                        ignored[factor] += beyond
             for factor, therms in ignored.items():
                 why = (
                     f"{order.get_forbids_display()} by more than "

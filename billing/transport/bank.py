@@ -32,6 +32,18 @@ class Step(NamedTuple):
     shortfall: str | None = None
 
 
+class Minimum(NamedTuple):
+    """What a gas bank must still hold on a day."""
+
+    day: date
+    therms: Decimal
+
+
+class Fault(NamedTuple):
+    day: date
+    cause: str
+
+
 class GasBank:
     def __init__(self, shipper: Shipper) -> None:
         self.shipper, account = shipper, shipper.account
@@ -47,11 +59,14 @@ class GasBank:
         banks = rules and self.shipper.banks_on(day)
         return self.grants.get(rules.banking.year_of(day)) if rules and banks else None
 
-    def least_on(self, day: date) -> tuple[date, Decimal] | None:
+    def least_on(self, day: date) -> Minimum | None:
         """In winter, the next minimum. Nothing can be injected before it, so it binds already."""
         rules, grant = self.shipper.rules_on(day), self.grant_on(day)
         minimum = rules and rules.banking.is_winter(day) and rules.banking.next_minimum(day)
-        return (minimum[0], grant * minimum[1] / HUNDRED) if minimum and grant else None
+        if not (minimum and grant):
+            return None
+        due, percent = minimum
+        return Minimum(due, grant * percent / HUNDRED)
 
     def inventory_after(self, day: date) -> Decimal:
         return sum((entry.therms for entry in self.entries if entry.date <= day), ZERO)
@@ -84,7 +99,8 @@ class GasBank:
         if rules.is_winter(tomorrow):
             return {Kind.FILL: max(ZERO, grant - inventory)}
         # Assumed: a customer with no bank in the new year carries nothing over.
-        allowed = grant * rules.carry_over_percent / HUNDRED * self.shipper.banks_on(tomorrow)
+        percent = rules.carry_over_percent if self.shipper.banks_on(tomorrow) else ZERO
+        allowed = grant * percent / HUNDRED
         return {Kind.BUY_BACK: min(ZERO, allowed - inventory)}
 
     def _breach(self, day: date, flows: Banked, carried: Decimal) -> str | None:
@@ -129,16 +145,14 @@ class GasBank:
                 return f"{what} would leave {grouped(inventory)}, below {rule}"
         return None
 
-    def first_fault(
-        self, days: Mapping[date, Banked], changed: Iterable[date]
-    ) -> tuple[date, str] | None:
+    def first_fault(self, days: Mapping[date, Banked], changed: Iterable[date]) -> Fault | None:
         """The first changed day that breaks a rule, or that makes a later day break one."""
         changed, last_change = set(changed), None
         for step in self.walk(days):
             last_change = step.date if step.date in changed else last_change
             cause = (step.breach if step.date in changed else None) or step.shortfall
             if cause and last_change:
-                return last_change, cause
+                return Fault(last_change, cause)
         return None
 
     def differences(self) -> dict[tuple[date, str], Decimal]:

@@ -34,8 +34,8 @@ def grant_volumes(
     """
     shippers = [s for s in on_transport_rates(utility.pk) if s.contract_on(on) and s.rules_on(on)]
     lock_accounts(shipper.account.pk for shipper in shippers)
-    years = {s: s.need(on)[1].banking.year_of(on) for s in shippers}
-    winters = {s: s.usage_in(_last_winter(s.need(on)[1].banking, years[s])) for s in shippers}
+    years = {s: s.need(on).rules.banking.year_of(on) for s in shippers}
+    winters = {s: s.usage_in(_last_winter(s.need(on).rules.banking, years[s])) for s in shippers}
     known = [usage for usage in winters.values() if usage is not None]
     if throughput <= 0 or throughput < sum(known):
         raise Refused(
@@ -72,7 +72,7 @@ def _grant(
 
 def _banker(account: Account, day: date) -> tuple[Shipper, Banking]:
     shipper = locked_shipper(account)
-    rules = shipper.need(day)[1].banking
+    rules = shipper.need(day).rules.banking
     if not shipper.banks_on(day):
         raise Refused(
             f"Account {account} has no banking on {day}: that needs a supplier, and no opt-out."
@@ -105,7 +105,7 @@ def _electing(account: Account, on: date) -> tuple[Shipper, date]:
         hint = f"The next is {coming}." if coming else "Enter its dates under Election periods."
         raise Refused(f"{on} is outside the Election Period. {hint}")
     shipper = locked_shipper(account)
-    return shipper, add_months(shipper.need(on)[1].banking.year_of(on), 12)
+    return shipper, add_months(shipper.need(on).rules.banking.year_of(on), 12)
 
 
 @transaction.atomic
@@ -206,7 +206,7 @@ def ask_to_return(
 def confirm_return(*, election: BankingElection, cost: Decimal) -> None:
     """The customer has seen the estimate and goes ahead. What it really cost goes on a bill."""
     shipper = locked_shipper(election.account)
-    if shipper.need(election.effective)[0].banking:
+    if shipper.need(election.effective).terms.banking:
         raise Refused("The account is back on banking already.")
     shipper.amend(election.effective, banking=True)
     BankingElection.objects.filter(pk=election.pk).update(in_effect=True)

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
-from typing import Any
+from typing import Any, NamedTuple
 
 from django.db.models import Prefetch, QuerySet
 
@@ -24,6 +24,13 @@ from tariffs.rating.transport import Transport
 
 def short_date(day: date) -> str:
     return f"{day:%b} {day.day}"
+
+
+class InForce(NamedTuple):
+    """A transport customer's terms on a day, with its rate's rules."""
+
+    terms: ContractTerms
+    rules: Transport
 
 
 class Shipper:
@@ -51,11 +58,11 @@ class Shipper:
         version = self.version_on(day)
         return version.transport if version else None
 
-    def need(self, day: date) -> tuple[ContractTerms, Transport]:
+    def need(self, day: date) -> InForce:
         terms, rules = self.terms_on(day), self.rules_on(day)
         if terms is None or rules is None:
             raise Refused(f"Account {self.account} is on no transportation rate on {day}.")
-        return terms, rules
+        return InForce(terms, rules)
 
     def group_on(self, day: date) -> SupplyGroup | None:
         """Who answers for the day's gas. Nobody does once the supplier has gone."""

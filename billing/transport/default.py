@@ -21,7 +21,7 @@ Kind = SupplyChange.Kind
 def end_agreement(*, account: Account, on: date, by: str) -> None:
     """From `on` to the next cycle, gas used beyond deliveries is billed at the utility's price."""
     shipper = locked_shipper(account)
-    if shipper.need(on)[0].supply == "utility":
+    if shipper.need(on).terms.supply == "utility":
         raise Refused(f"The utility supplies account {account} on {on} already.")
     _lose_supplier(shipper, on, SupplyGap.Kind.ENDED, by)
 

@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable
 from datetime import date
 from decimal import Decimal
+from typing import NamedTuple
 
 from accounts.models import Account, GasDay, Supplier
 from billing.ledger.locks import lock_accounts
@@ -21,7 +22,10 @@ from tariffs.rating.numbers import ZERO, plain
 FLOWS = ("used", "delivered", "nominated", "withdrawn", "injected")
 MOST_ROWS = 250_000
 
-Key = tuple[int, date]
+
+class Key(NamedTuple):
+    account_id: int
+    day: date
 
 
 class GasDayImporter(Importer):
@@ -48,10 +52,10 @@ class GasDayImporter(Importer):
         self.shippers = {shipper.account.pk: shipper for shipper in load_shippers(accounts)}
         self.rows_of = self._by_day(rows)
         self.stored = {
-            (d.account_id, d.date): d for d in GasDay.objects.filter(account__in=accounts)
+            Key(d.account_id, d.date): d for d in GasDay.objects.filter(account__in=accounts)
         }
         confirmed = Nomination.objects.filter(account__in=accounts, state="confirmed")
-        nominations = {(n.account_id, n.date): n for n in confirmed}
+        nominations = {Key(n.account_id, n.date): n for n in confirmed}
 
         self.new: dict[Key, GasDay] = {}
         for key in self.rows_of:
@@ -78,7 +82,7 @@ class GasDayImporter(Importer):
                 if "pipeline" in row and (rules := shipper.rules_on(row["date"])):
                     with row.checking("pipeline"):
                         row["pipeline"] = pipeline_named(rules.pipelines, row["pipeline"])
-                days[shipper.account.pk, row["date"]].append(row)
+                days[Key(shipper.account.pk, row["date"])].append(row)
         return days
 
     def _reject(self, key: Key, column: str, cause: str) -> None:
@@ -96,17 +100,17 @@ class GasDayImporter(Importer):
             None in parts and len(parts) > 1
         ):
             return self._reject(
-                key, "date", f"the file has {key[1]} more than once, with other values"
+                key, "date", f"the file has {key.day} more than once, with other values"
             )
 
-        day = GasDay(account_id=key[0], date=key[1], source_import=self.record)
+        day = GasDay(account_id=key.account_id, date=key.day, source_import=self.record)
         nominated = {name: row.get("nominated", row["delivered"]) for name, row in parts.items()}
         for flow in FLOWS:
             setattr(day, flow, sum((row.get(flow, ZERO) for row in parts.values()), ZERO))
         day.nominated = sum(nominated.values())
         day.pipelines = {name: plain(therms) for name, therms in nominated.items() if name}
         if nomination:
-            for flow in FLOWS[2:]:
+            for flow in ("nominated", "withdrawn", "injected"):
                 agreed = getattr(nomination, flow)
                 stated = any(flow in row for row in rows)
                 if stated and getattr(day, flow) != agreed and key not in self.stored:
@@ -119,19 +123,19 @@ class GasDayImporter(Importer):
             self.record.unchanged += len(rows)
         elif old and not self.options.replace:
             self._reject(
-                key, "used", conflict(self._subject(key), key[1], _described(old), _described(day))
+                key, "used", conflict(self._subject(key), key.day, _described(old), _described(day))
             )
         else:
             self.new[key] = day
 
     def _subject(self, key: Key) -> str:
-        return f"account {self.shippers[key[0]].account}"
+        return f"account {self.shippers[key.account_id].account}"
 
     def _check_pipelines(self) -> list[Supplier]:
         days: dict[Supplier, dict[date, list[Key]]] = defaultdict(lambda: defaultdict(list))
         for key in self.new:
-            if group := self.shippers[key[0]].group_on(key[1]):
-                days[group.supplier][key[1]].append(key)
+            if group := self.shippers[key.account_id].group_on(key.day):
+                days[group.supplier][key.day].append(key)
         for supplier, keys_by_day in days.items():
             rule = PipelineRule(supplier)
             known: dict[date, dict[int, ByPipeline]] = defaultdict(dict)
@@ -141,7 +145,7 @@ class GasDayImporter(Importer):
             for account, day, pipelines in stored.values_list("account", "date", "pipelines"):
                 known[day][account] = pipelines
             for day, keys in keys_by_day.items():
-                known[day] |= {key[0]: self.new[key].pipelines for key in keys}
+                known[day] |= {key.account_id: self.new[key].pipelines for key in keys}
                 if breach := rule.breach(day, known[day]):
                     for key in keys:
                         self._reject(key, "pipeline", breach)
@@ -152,10 +156,8 @@ class GasDayImporter(Importer):
         stored = {day.date: day for day in account.gas_days.all()}
         new = {day: each for (id_, day), each in self.new.items() if id_ == account.pk}
         while fault := bank.first_fault(stored | new, new):
-            day, cause = fault
-            self._reject(
-                (account.pk, day), "injected" if new.pop(day).injected else "withdrawn", cause
-            )
+            column = "injected" if new.pop(fault.day).injected else "withdrawn"
+            self._reject(Key(account.pk, fault.day), column, fault.cause)
         if any((d.injected or d.withdrawn) and bank.grant_on(on) is None for on, d in new.items()):
             self.warnings.append(
                 f"Account {account} banks gas with no grant, so no limit was checked."
@@ -165,7 +167,7 @@ class GasDayImporter(Importer):
         for key, day in self.new.items():
             if old := self.stored.get(key):
                 self.record.replaced += len(self.rows_of[key])
-                self.keep_old(self._subject(key), key[1], _described(old), _described(day))
+                self.keep_old(self._subject(key), key.day, _described(old), _described(day))
             else:
                 self.record.created += len(self.rows_of[key])
         GasDay.objects.bulk_create(

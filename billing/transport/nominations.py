@@ -28,7 +28,7 @@ def record_estimate(
     members = [shipper for shipper in ever_in([group]) if shipper.group_on(month) == group]
     if not members:
         raise Refused(f"{group} has no customers on {month}.")
-    due = month - DAY * members[0].need(month)[1].estimate_due_days
+    due = month - DAY * members[0].need(month).rules.estimate_due_days
     if received_on > due:
         raise Refused(
             f"The estimate for {month:%B %Y} was due by {due}, and came on {received_on}."
@@ -52,7 +52,7 @@ def nominate(
     """It is confirmed at once, unless the group's day is far from its estimate or has none."""
     lock(GAS_DAYS_LOCK)
     shipper = locked_shipper(account)
-    rules, group = shipper.need(day)[1], shipper.group_on(day)
+    rules, group = shipper.need(day).rules, shipper.group_on(day)
     if group is None:
         raise Refused(f"Account {account} has no supplier on {day}.")
     if day < today or account.gas_days.filter(date=day).exists():
@@ -106,7 +106,7 @@ def _check_bank(shipper: Shipper, nomination: Nomination) -> None:
     days |= {day.date: day for day in account.gas_days.all()} | {nomination.date: nomination}
     bank = GasBank(shipper)
     if fault := bank.first_fault(days, [nomination.date]):
-        raise Refused(f"{fault[1]}.")
+        raise Refused(f"{fault.cause}.")
     if (nomination.injected or nomination.withdrawn) and bank.grant_on(nomination.date) is None:
         raise Refused(f"Account {account} has been granted no bank for {nomination.date}.")
 

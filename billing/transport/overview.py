@@ -62,9 +62,10 @@ def overview(group: SupplyGroup, month: date) -> dict[str, Any]:
             if shipper.group_on(day) == group:
                 stored[n] += inventory
                 granted[n] += bank.grant_on(day) or ZERO
-                least[n] += (bank.least_on(day) or (day, ZERO))[1]
+                if minimum := bank.least_on(day):
+                    least[n] += minimum.therms
         last = next(day for day in reversed(dates) if shipper.group_on(day) == group)
-        members.append((shipper.account, shipper.need(last)[0], bank.grant_on(last), inventory))
+        members.append((shipper.account, shipper.need(last).terms, bank.grant_on(last), inventory))
     limits: dict[str, list[Decimal | None]] = {
         "Granted": [each or None for each in granted],
         "Next minimum": [each or None for each in least],

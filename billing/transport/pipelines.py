@@ -59,11 +59,11 @@ class PipelineRule:
         bound = self.bound_on(day)
         if not bound or not all(by_account.get(shipper.account.pk) for shipper in bound):
             return None
-        rules = bound[0].need(day)[1].pipelines
+        rules = bound[0].need(day).rules.pipelines
         volumes = [pair for s in bound for pair in by_account[s.account.pk].items()]
         total = _sum(volumes)
         for share in rules.shares:
-            therms = _sum(pair for pair in volumes if pair[0] in share.names)
+            therms = _sum((name, each) for name, each in volumes if name in share.names)
             if abs(therms - total * share.percent / HUNDRED) > rules.tolerance:
                 return (
                     f"{self.supplier} has {grouped(therms)} of {grouped(total)} therms, or "
@@ -82,7 +82,7 @@ def exempt(*, account: Account, on: date) -> PipelineExemption:
     """First come, first served. After the first is given up, only in the sign-up that follows."""
     lock("pipeline exemptions")
     shipper = locked_shipper(account)
-    rules, usage = shipper.need(on)[1].pipelines, shipper.annual_usage(on)
+    rules, usage = shipper.need(on).rules.pipelines, shipper.annual_usage(on)
     if usage <= rules.exempt_above:
         raise Refused(
             f"An exemption needs more than {grouped(rules.exempt_above)} therms a year, not "
@@ -116,7 +116,7 @@ def end_exemption(*, exemption: PipelineExemption, on: date) -> None:
     notices = []
     for shipper in on_transport_rates(exemption.account.utility_id):
         if shipper.group_on(on) and shipper.account != exemption.account:
-            rules = shipper.need(on)[1].pipelines
+            rules = shipper.need(on).rules.pipelines
             body = (
                 "Room has opened for exemptions from the pipeline rule. A customer who uses more "
                 f"than {grouped(rules.exempt_above)} therms a year may ask in writing, from {on} "

@@ -137,16 +137,16 @@ def _check_return(shipper: Shipper, change: SupplyChange) -> None:
     _check_can_change(shipper, on, Kind.RETURN, rules)
     bank = GasBank(shipper)
     least, in_store = bank.least_on(on - DAY), bank.inventory_after(on - DAY)
-    if rules.banking.is_winter(on) and least and in_store < least[1]:
+    if rules.banking.is_winter(on) and least and in_store < least.therms:
         raise Refused(
-            f"A return in winter needs the bank's minimum of {grouped(least[1])} therms for "
-            f"{short_date(least[0])}, and it holds {grouped(in_store)}."
+            f"A return in winter needs the bank's minimum of {grouped(least.therms)} therms for "
+            f"{short_date(least.day)}, and it holds {grouped(in_store)}."
         )
 
 
 def to_utility(shipper: Shipper, on: date) -> None:
     """Basic delivery, an opt-out and back-up supply all need a supplier, so they end too."""
-    backup = shipper.need(on)[1].prices.backup_supply
+    backup = shipper.need(on).rules.prices.backup_supply
     shipper.amend(on, supply="utility", group=None, delivery="standard", banking=True)
     reserved = shipper.account.service_charges.filter(factor=backup).exclude(end__lte=on)
     reserved.filter(start__gte=on).delete()

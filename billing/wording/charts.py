@@ -18,10 +18,12 @@ def chart(
     values = [v for series in (bars, *lines.values()) for v in series if v is not None]
     low, high = min([ZERO, *values]), max([ZERO, *values])
     step = round_step((high - low) / 4 or ONE)
-    low, high = (
-        -(-low // step + bool(low % step)) * step,
-        (high // step + bool(high % step or not high)) * step,
-    )
+    steps_below, steps_above = -low // step, high // step
+    if low % step:
+        steps_below += 1
+    if high % step or not high:
+        steps_above += 1
+    low, high = -steps_below * step, steps_above * step
     slot = (WIDTH - LEFT) / max(len(labels), 1)
 
     def y(value: Decimal) -> float:

@@ -29,7 +29,7 @@ def unit(name: str) -> str:
 def quantity(value: Decimal, unit_name: str) -> str:
     if unit_name == MONEY_UNIT:
         return dollars(value)
-    plural = "s" * (value != 1 and unit_name in ("day", "meter"))
+    plural = "s" if value != 1 and unit_name in ("day", "meter") else ""
     return f"{grouped(value)} {unit(unit_name)}{plural}"
 
 

@@ -4,7 +4,8 @@ from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
 from decimal import Decimal
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 
 import pgtrigger
 from django import forms
@@ -17,6 +18,8 @@ if TYPE_CHECKING:
     _DecimalField = models.Field[Any, Any]
 else:
     _DecimalField = models.Field
+
+_Row = TypeVar("_Row", bound=NamedTuple)
 
 
 class ExactField(_DecimalField):
@@ -123,6 +126,17 @@ def query(sql: str, parameters: Any = None) -> list[tuple[Any, ...]]:
         return cursor.fetchall() if cursor.description else []
 
 
+def named_rows(shape: type[_Row], sql: str, parameters: Any = None) -> Iterator[_Row]:
+    """Runs the query at once. Its columns must have the names of `shape`'s fields, in order."""
+    with connection.cursor() as cursor:
+        cursor.execute(sql, parameters)
+        columns = tuple(column.name for column in cursor.description)
+        if columns != shape._fields:
+            raise TypeError(f"{shape.__name__} has {shape._fields}, but the query gives {columns}")
+        # As `_make` does, but with no Python call for each row.
+        return map(partial(tuple.__new__, shape), cursor.fetchall())
+
+
 @contextmanager
 def foreign_keys_checked_afterwards(tables: Iterable[str]) -> Iterator[None]:
     """For filling empty tables in a transaction: one check of each key, not one of each row."""
@@ -141,9 +155,10 @@ def foreign_keys_checked_afterwards(tables: Iterable[str]) -> Iterator[None]:
 
 def next_ids(model: type[models.Model], count: int) -> list[int]:
     sql = "SELECT nextval((SELECT pg_get_serial_sequence(%s, 'id'))) FROM generate_series(1, %s)"
-    return [row[0] for row in query(sql, [model._meta.db_table, count])]
+    return [id_ for (id_,) in query(sql, [model._meta.db_table, count])]
 
 
 def lock(name: str, *, shared: bool = False) -> None:
     """Waits for a named lock, and holds it until the transaction ends."""
-    query(f"SELECT pg_advisory_xact_lock{'_shared' * shared}(hashtextextended(%s, 0))", [name])
+    function = "pg_advisory_xact_lock_shared" if shared else "pg_advisory_xact_lock"
+    query(f"SELECT {function}(hashtextextended(%s, 0))", [name])

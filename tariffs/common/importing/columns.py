@@ -100,8 +100,8 @@ class Header:
     """A row read as the header: where each column is in it."""
 
     def __init__(self, line: Line, columns: Sequence[Column], unit: str | None = None) -> None:
-        self.row_number = line[0]
-        self.cells = [str(cell).strip() for cell in line[1]]
+        self.row_number, cells = line
+        self.cells = [str(cell).strip() for cell in cells]
         while self.cells and not self.cells[-1]:
             self.cells.pop()
         self.columns = columns

@@ -55,12 +55,13 @@ class Importer:
 
     def sentence(self) -> str:
         record = self.record
-        return (
+        counts = (
             f"{record.rows:,} rows: {record.created:,} new, {record.replaced:,} replaced, "
             f"{record.unchanged:,} already stored, {record.rejected:,} rejected."
-            + " This was a dry run: nothing was stored."
-            * self.options.dry_run
         )
+        if self.options.dry_run:
+            return f"{counts} This was a dry run: nothing was stored."
+        return counts
 
     def run(self, file: IO[bytes], name: str, report: OnProgress = unreported) -> None:
         """Raises Refused, having stored nothing, unless every row is good or may be skipped."""

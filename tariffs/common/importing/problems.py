@@ -40,7 +40,7 @@ class BadRows(Refused):
             self.verdict = f"Reading stopped at the limit of {count:,} errors. Nothing was stored."
         else:
             self.verdict = (
-                f"{count:,} error{'s' * (count != 1)}. Nothing was stored. "
+                f"{count:,} {'error' if count == 1 else 'errors'}. Nothing was stored. "
                 "Fix the file, or use --skip-bad-rows to store the other rows."
             )
         lines = (f"{file_name}, {problem}" for problem in self.problems)

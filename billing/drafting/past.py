@@ -1,0 +1,94 @@
+"""Loads accounts' past periods: their bills, and their imported usage."""
+
+import json
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from datetime import date
+from decimal import Decimal
+from functools import cache
+from typing import NamedTuple
+
+from billing.metering.facts import PastPeriod
+from billing.metering.history import apply_true_up
+from tariffs.common.database import array, named_rows, query
+from tariffs.rating.numbers import ZERO
+from tariffs.rating.period import Period
+
+
+def billed_periods(
+    earliest: Mapping[int, date], with_records: Collection[int], billed_to: Mapping[int, date]
+) -> dict[int, list[PastPeriod]]:
+    """Each account's bills that end after its date, oldest first."""
+    rows = query(
+        """
+        SELECT account_id, start, "end", nullif(usage, usage_ccf), unit, usage_ccf,
+               billing_demand, estimated, b.number, total,
+               CASE WHEN "end" = upto OR estimated OR usage_ccf < 0 OR a.id = ANY(%s)
+               THEN record END
+        FROM unnest(%s::bigint[], %s::date[], %s::date[]) AS chunk (id, since, rewound)
+        JOIN accounts_account a ON a.id = chunk.id
+        CROSS JOIN LATERAL coalesce(rewound, billed_to) AS upto
+        JOIN billing_bill b ON account_id = a.id AND in_force AND "end" > since AND "end" <= upto
+        ORDER BY a.id, start
+        """,
+        [
+            array(with_records),
+            array(earliest),
+            array(earliest.values()),
+            array(map(billed_to.get, earliest)),
+        ],
+    )
+    bills: dict[int, list[PastPeriod]] = defaultdict(list)
+    period_of = cache(Period)  # A cycle's accounts share their dates.
+    # Unpacked, not named: at two years of bills an account, named rows slow the whole load by 5%.
+    for account, start, end, usage, unit, ccf, demand, estimated, number, total, record in rows:
+        if record:
+            record = json.loads(record)
+            if ccf is not None and ccf < 0:
+                apply_true_up(bills[account], record["true_up"])
+                usage = ccf = ZERO
+        # The query leaves out a usage that equals the CCF, to save parsing it twice.
+        usage = ccf if usage is None else usage
+        bills[account].append(
+            PastPeriod(
+                period_of(start, end), usage, unit, ccf, demand, estimated, number, total, record
+            )
+        )
+    return bills
+
+
+class _UsageRow(NamedTuple):
+    account_id: int
+    start: date
+    end: date
+    usage: Decimal
+    unit: str
+    billing_demand: Decimal | None
+    estimated: bool
+    amount: Decimal | None
+
+
+def imported_periods(earliest: Mapping[int, date]) -> dict[int, list[PastPeriod]]:
+    """Each account's imported usage that ends after its date."""
+    rows = named_rows(
+        _UsageRow,
+        """
+        SELECT account_id, start, "end", usage, unit, billing_demand, estimated, amount
+        FROM unnest(%s::bigint[], %s::date[]) AS chunk (id, since)
+        JOIN accounts_usageperiod ON account_id = chunk.id AND "end" > since
+        """,
+        [array(earliest), array(earliest.values())],
+    )
+    imported: dict[int, list[PastPeriod]] = defaultdict(list)
+    period_of = cache(Period)
+    for row in rows:
+        past = PastPeriod(
+            period_of(row.start, row.end),
+            row.usage,
+            row.unit,
+            billing_demand=row.billing_demand,
+            estimated=row.estimated,
+            amount=row.amount,
+        )
+        imported[row.account_id].append(past)
+    return imported
