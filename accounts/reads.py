@@ -3,8 +3,10 @@
 from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
 from django.db import transaction
+from django.db.models import QuerySet
 
 from accounts.models import Account, Installation, Meter, Read
 from accounts.volume import check_fits
@@ -27,6 +29,15 @@ def lock_premise(premise_id: int) -> list[Account]:
     """Waits for a run that is billing the premise, and keeps the next from starting on it."""
     accounts = Account.objects.filter(premise=premise_id).order_by("pk")
     return list(accounts.select_for_update(no_key=True))
+
+
+def lock_premises(premises: QuerySet[Any, Any]) -> None:
+    """Holds every account at those premises, in one go and in id order, as a run does.
+
+    Taking them premise by premise would deadlock with a run that has one and wants another.
+    """
+    accounts = Account.objects.filter(premise__in=premises).order_by("pk")
+    list(accounts.select_for_update(no_key=True).values_list("pk"))
 
 
 def check_reading(meter: Meter, day: date, reading: Decimal) -> None:
@@ -66,7 +77,7 @@ def record_read(
     if created:
         return read
     if read.type == Read.Type.ESTIMATED and read_type != Read.Type.ESTIMATED:
-        read = correct_read(read=read, reading=reading, by=by, reason="A real read came in.")
+        read = _correct(read, reading, by, "A real read came in.")
     elif read.reading != reading:
         raise Refused(
             f"Meter {meter} already has a read of {plain(read.reading)} on {day}. "
@@ -81,6 +92,12 @@ def record_read(
 @transaction.atomic
 def correct_read(*, read: Read, reading: Decimal, by: str, reason: str) -> Read:
     """The old value stays on record. The new one has to pass the read checks for itself."""
+    # Accounts come before reads, since the caller goes on to check their bills.
+    lock_premises(Installation.objects.filter(meter=read.meter_id).values("premise"))
+    return _correct(read, reading, by, reason)
+
+
+def _correct(read: Read, reading: Decimal, by: str, reason: str) -> Read:
     check_reading(read.meter, read.date, reading)
     read = Read.objects.select_for_update().get(pk=read.pk)
     new_type = Read.Type.ACTUAL if read.type == Read.Type.ESTIMATED else read.type

@@ -2,14 +2,17 @@
 
 from collections.abc import Iterable, Iterator
 
-from accounts.models import Meter, Read
-from accounts.reads import describe
+from django.db.models.expressions import RawSQL
+
+from accounts.models import Installation, Meter, Read
+from accounts.reads import describe, lock_premises
 from tariffs.common.database import copy_rows, query
 from tariffs.common.errors import Refused, quoted
 from tariffs.common.importing import limits
 from tariffs.common.importing.columns import METER_NAMES, Column, choices
 from tariffs.common.importing.job import Importer, conflict
 from tariffs.common.importing.table import Row
+from tariffs.models import Utility
 from tariffs.rating.numbers import plain
 
 READ_TYPES = choices(
@@ -83,6 +86,7 @@ class ReadImporter(Importer):
         columns = ("line", "sound", "meter", "date", "reading", "type")
         copy_rows("staged", columns, self._staged(rows))
         query("ANALYZE staged")
+        self._lock_accounts()
         query(_JUDGE, {"replace": self.options.replace})
         query("ANALYZE judged")
         self._report_faults()
@@ -95,6 +99,19 @@ class ReadImporter(Importer):
             meter = self.stated_or_cell(row, "meter")
             reading = row["reading"] if row.ok else None
             yield row.number, row.ok, meter, row.get("date"), reading, row.get("type", "actual")
+
+    def _lock_accounts(self) -> None:
+        """Takes, before any read is judged or written, the accounts that a run may contend for.
+
+        A replaced read has its accounts' bills checked. A run that estimates writes reads itself.
+        Any other import needs no account, and so never waits for a run.
+        """
+        numbers = RawSQL("SELECT meter FROM staged", [])
+        installed = Installation.objects.filter(meter__number__in=numbers)
+        if not self.options.replace:
+            estimating = list(Utility.objects.filter(estimate_missing_reads=True))
+            installed = installed.filter(premise__accounts__utility__in=estimating)
+        lock_premises(installed.values("premise"))
 
     def _report_faults(self) -> None:
         faulty = query(

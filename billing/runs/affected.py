@@ -57,7 +57,10 @@ def bills_on_another_value(factor: Factor) -> QuerySet[Bill]:
 
 
 def sentence_on_import(import_id: int, kind: str, *, today: date) -> str:
-    """For an import that replaced reads, gas days or factors."""
+    """For an import that replaced reads, gas days or factors.
+
+    An import of reads or gas days must hold its premises already: this takes them in date order.
+    """
     if kind == "factors":
         factors = Factor.objects.filter(source_import=import_id)
         found = (bills_on_another_value(f).values_list("number", flat=True) for f in factors)

@@ -7,7 +7,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from accounts.models import Account, GasDay, Supplier
-from billing.ledger.locks import lock_accounts
+from accounts.reads import lock_premises
 from billing.models import Nomination
 from billing.transport.bank import GasBank
 from billing.transport.customers import load_shippers
@@ -48,7 +48,8 @@ class GasDayImporter(Importer):
         if self.record.rows > MOST_ROWS:  # The rules look at a whole file at once.
             raise Refused(f"more than the limit of {MOST_ROWS:,} gas days; split the file")
         accounts = Account.objects.filter(number__in={n for (n,) in self.table.peek("account")})
-        lock_accounts(accounts.values_list("pk", flat=True))
+        # Checking the bills after a correction also takes the premise's other accounts.
+        lock_premises(accounts.values("premise"))
         self.shippers = {shipper.account.pk: shipper for shipper in load_shippers(accounts)}
         self.rows_of = self._by_day(rows)
         self.stored = {
