@@ -9,15 +9,13 @@ from pathlib import Path
 from textwrap import dedent
 
 import pytest
-from billing.ledger.checks import check_books
 from django.db import connection, transaction
 from django.test.utils import CaptureQueriesContext
-from tariffs.admin.base import admin_url
-from tariffs.importing.options import Options
 
 from accounts.models import Account, Installation, Read
 from billing.imports import IMPORTERS
 from billing.ledger.balances import balance_of
+from billing.ledger.checks import check_books
 from billing.models import Bill, BillingRun, Chunk, Posting, Study
 from billing.payments.late import assess_late_charges
 from billing.payments.receive import Payment, take_payment
@@ -27,6 +25,8 @@ from billing.runs.rebill import rebill
 from billing.runs.run import report_of
 from billing.studies.audit import audit_records
 from billing.studies.kinds import study_chunk, study_report
+from tariffs.admin.base import admin_url
+from tariffs.importing.options import Options
 from tariffs.rating.period import add_months
 from tariffs.store import import_tariff
 

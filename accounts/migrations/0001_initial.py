@@ -6,9 +6,10 @@ import django.contrib.postgres.constraints
 import django.contrib.postgres.fields.ranges
 import django.db.models.deletion
 import django.db.models.functions.datetime
-import tariffs.database
 from django.conf import settings
 from django.db import migrations, models
+
+import tariffs.database
 
 
 class Migration(migrations.Migration):

@@ -113,7 +113,7 @@ class CheckBooks(Screen):
         if "mend" in self.data:
             posted = checks.mend(faults=faults, by=self.by)
             total = sum((posting.amount for posting in posted), NOTHING)
-            return f"Mended by {len(posted):,} new postings, which change balances by {dollars(total)}."
+            return f"Mended. New postings: {len(posted):,}, for {dollars(total)}."
         checks.acknowledge(faults=faults, by=self.by, **values)
         return f"Acknowledged: {len(faults):,}."
 

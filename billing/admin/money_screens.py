@@ -125,9 +125,8 @@ class Refund(_Request):
 
     def prepare(self) -> None:
         owed = standing_now(self.subject.pk, timezone.localdate())
-        self.fields[
-            "amount"
-        ].help_text = f"The balance is {dollars(owed.balance)}, and {dollars(owed.refundable)} can be refunded today."
+        balance, most = dollars(owed.balance), dollars(owed.refundable)
+        self.fields["amount"].help_text = f"The balance is {balance}. {most} can be refunded today."
 
 
 class WriteOff(_OfAnAmount):

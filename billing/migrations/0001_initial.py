@@ -8,11 +8,11 @@ import django.db.models.deletion
 import django.db.models.functions.datetime
 import pgtrigger.compiler
 import pgtrigger.migrations
-import tariffs.database
 from django.conf import settings
 from django.db import migrations, models
 
 import billing.autopay.banks
+import tariffs.database
 
 
 class Migration(migrations.Migration):

@@ -3,10 +3,10 @@
 from decimal import Decimal
 
 import pytest
-from tariffs.errors import Refused
 
 from accounts.models import Account, Contract, GasDay, Installation, Read
 from billing.ledger.balances import balance_of
+from tariffs.errors import Refused
 from tariffs.models import Correction, Factor, ImportRecord
 from tests.helpers import account_row, as_csv
 

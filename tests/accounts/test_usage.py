@@ -11,11 +11,11 @@ import pytest
 import xmlschema
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from tariffs.errors import Refused
 
 from accounts.green_button.reader import read_feed
 from accounts.models import UsagePeriod
 from billing.statements.exports import green_button
+from tariffs.errors import Refused
 from tariffs.models import Utility
 from tests.helpers import shared
 

@@ -8,15 +8,15 @@ import pytest
 from django.utils import timezone
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from tariffs.admin.base import admin_url
-from tariffs.database import query
-from tariffs.errors import Refused
 
 from billing.autopay import nacha
 from billing.autopay.banks import decrypt, is_routing_number
 from billing.autopay.debits import create_debit_file
 from billing.autopay.mandates import start_mandate
 from billing.models import BankNotice, Debit, DebitFile, Mandate, Originator
+from tariffs.admin.base import admin_url
+from tariffs.database import query
+from tariffs.errors import Refused
 from tests.helpers import day, shared, submit
 
 ROUTING, SECRET = "231380104", "9876543210"

@@ -3,11 +3,11 @@
 from decimal import Decimal
 
 import pytest
-from tariffs.errors import Refused
 
 from accounts.models import Contract
 from billing.models import BankEntry, Notice
 from billing.transport import banking, supply
+from tariffs.errors import Refused
 from tests.billing.transport_helpers import (
     balance,
     charged,

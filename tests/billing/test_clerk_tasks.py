@@ -3,10 +3,10 @@
 from decimal import Decimal
 
 from django.contrib.admin.models import LogEntry
-from tariffs.admin.base import admin_url
 
 from accounts.models import Account, Premise
 from billing.runs.status import month_status
+from tariffs.admin.base import admin_url
 from tariffs.models import Tariff, TariffDraft
 from tests.helpers import month, submit
 

@@ -4,12 +4,12 @@ from decimal import Decimal
 
 import pytest
 from django.db import IntegrityError
-from tariffs.errors import Refused
 
 from billing.close.closing import close_month
 from billing.close.reports import REPORTS
 from billing.models import LedgerEntry
 from billing.payments.changes import credit_bill
+from tariffs.errors import Refused
 from tests.helpers import LATE, day, month
 
 

@@ -1,15 +1,15 @@
 """What PostgreSQL itself refuses, and what check_books finds when it is made not to."""
 
 import pytest
-from billing.ledger.checks import check_books
 from django.db import IntegrityError, connection
-from tariffs.database import query
 
 from accounts.models import Contract, Installation
 from billing.close.closing import close_month
+from billing.ledger.checks import check_books
 from billing.ledger.posting import Entry, post
 from billing.models import Bill, BillLine, LedgerEntry, Posting
 from billing.payments.changes import return_payment
+from tariffs.database import query
 from tariffs.models import TariffVersion
 from tests.helpers import day
 

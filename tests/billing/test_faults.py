@@ -13,17 +13,17 @@ from pathlib import Path
 import psutil
 import psycopg
 import pytest
-from billing.ledger.checks import check_books
 from django.contrib.auth.models import User
 from django.db import Error, connection
 from django.db.models import F
 from django.test import Client
-from tariffs.admin.base import admin_url
-from tariffs.database import query
 
 from accounts.models import Installation
+from billing.ledger.checks import check_books
 from billing.models import Bill, BillingRun, Chunk, Hold
 from config.celery import app
+from tariffs.admin.base import admin_url
+from tariffs.database import query
 from tests.helpers import Gasbill, account_row, as_csv
 
 pytestmark = pytest.mark.slow

@@ -4,12 +4,12 @@ from decimal import Decimal
 
 import pytest
 from django.utils import timezone
-from tariffs.admin.base import admin_url
-from tariffs.errors import Refused
 
 from billing.gas_cost.recovery import asset_recovery, gas_cost_recovery
 from billing.gas_cost.worksheet import approve, work_out
 from billing.models import RegulatoryAsset, Worksheet
+from tariffs.admin.base import admin_url
+from tariffs.errors import Refused
 from tariffs.models import Utility
 from tests.helpers import month, submit
 

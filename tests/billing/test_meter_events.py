@@ -8,13 +8,13 @@ import pytest
 from django.db import transaction
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from tariffs.errors import Refused
 
 from accounts import events
 from accounts.events import NewMeter, SetUp
 from accounts.models import Account, Contract, ContractTerms, Customer, Read
 from accounts.reads import accept_read, record_read
 from billing.models import Bill, ReadWarning
+from tariffs.errors import Refused
 from tariffs.models import Tariff, Utility
 from tests.helpers import FLAT, amounts, day
 

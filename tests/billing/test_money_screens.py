@@ -2,9 +2,8 @@
 
 import re
 
-from tariffs.admin.base import admin_url
-
 from billing.models import Posting, ServiceCharge
+from tariffs.admin.base import admin_url
 from tests.helpers import submit
 
 WHY = {"on": "2025-04-01", "reason": "Agreed"}

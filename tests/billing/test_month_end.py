@@ -8,10 +8,10 @@ import signal
 import time
 from datetime import timedelta
 
-from billing.ledger.checks import check_books
 from django.utils import timezone
 
 from accounts.models import Cycle
+from billing.ledger.checks import check_books
 from billing.models import Bill, BillingRun, Chunk
 from tests.helpers import FLAT, account_row, as_csv, shared
 

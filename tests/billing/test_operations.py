@@ -14,12 +14,12 @@ import pytest
 from django.contrib.auth.models import Group
 from django.db import OperationalError, connection
 from django.db.migrations.executor import MigrationExecutor
-from tariffs.database import query
 
 from billing.studies.audit import start_audit
 from config import health
 from config.celery import app
 from config.logs import JsonLines
+from tariffs.database import query
 from tests.helpers import ASKED, LATE, Gasbill, finish
 
 PRIVATE = "DATABASE_URL", "REDIS_URL", "GASBILL_DATA_KEY"

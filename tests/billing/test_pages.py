@@ -5,9 +5,6 @@ from django.contrib import admin
 from django.contrib.auth.models import User
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
-from tariffs.admin.base import admin_url
-from tariffs.errors import Refused
-from tariffs.history import log_change
 
 from accounts.models import Contract, Cycle, Read
 from billing.api.tokens import create_token
@@ -16,6 +13,9 @@ from billing.demo.studies import start_studies
 from billing.models import ApiToken, BillingRun, Hold
 from billing.payments.reminders import send_reminders
 from billing.statements.delivery import send_statements
+from tariffs.admin.base import admin_url
+from tariffs.errors import Refused
+from tariffs.history import log_change
 from tariffs.models import Factor, ImportRecord, Tariff, TariffVersion
 from tests.helpers import FLAT, day, finish, queries, submit
 

@@ -7,7 +7,6 @@ from threading import Barrier
 import pytest
 from django.core import mail
 from django.db import connection
-from tariffs.errors import Refused
 
 from accounts.models import Customer
 from billing.api.tokens import create_token
@@ -17,6 +16,7 @@ from billing.payments.debts import load_debts
 from billing.payments.late import waive_late_charge
 from billing.payments.reminders import send_reminders
 from billing.tasks import daily
+from tariffs.errors import Refused
 from tests.helpers import LATE, day
 
 WHY = {"on": day("2025-04-01"), "reason": "Agreed", "by": "test"}

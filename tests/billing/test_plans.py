@@ -4,14 +4,14 @@ from decimal import Decimal
 from itertools import pairwise
 
 import pytest
-from billing.payments.services import add_service
-from tariffs.errors import Refused
 
 from accounts import events
 from billing.ledger.balances import budget_difference
 from billing.models import BudgetPlan, ServiceCharge
 from billing.payments import budget
+from billing.payments.services import add_service
 from billing.runs.cancel import Rebilling, cancel_from
+from tariffs.errors import Refused
 from tariffs.rating.period import add_months
 from tests.helpers import LATE, amounts, as_csv, day
 

@@ -6,17 +6,17 @@ from datetime import timedelta
 
 import pypdf
 import pytest
-from billing.portal.proof import sign_up_code
 from django.contrib.admin.models import LogEntry
 from django.contrib.auth.models import User
 from django.core import mail
 from django.utils import timezone
-from tariffs.admin.base import admin_url
 
 from accounts.models import Account, Customer, Read
 from billing.models import Delivery, Mandate, Originator, PrintBatch
+from billing.portal.proof import sign_up_code
 from billing.statements import delivery
 from billing.statements.pdf import statements_pdf
+from tariffs.admin.base import admin_url
 from tariffs.models import Utility
 from tests.billing.transport_helpers import fill_month, group, shipper
 from tests.helpers import month, queries, submit

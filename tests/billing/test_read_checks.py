@@ -1,11 +1,11 @@
 """Doubtful reads, estimates and true-ups."""
 
 import pytest
-from tariffs.errors import Refused
 
 from accounts.models import Cycle, Read
 from accounts.reads import accept_read, correct_read
 from billing.runs.estimate import estimate_account
+from tariffs.errors import Refused
 from tariffs.models import Utility
 from tests.helpers import amounts, day
 

@@ -2,13 +2,13 @@
 
 import pytest
 from django.contrib.auth.models import User
-from tariffs.errors import Refused
 
 from accounts import events
 from accounts.models import Account, Contract, ContractTerms, Customer, Premise
 from billing.models import Bill, LedgerEntry
 from billing.runs.affected import changed_bills
 from billing.runs.cancel import Rebilling, cancel_from
+from tariffs.errors import Refused
 from tariffs.models import Tariff, Utility
 from tests.helpers import FLAT, amounts, as_csv, day
 

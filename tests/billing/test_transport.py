@@ -7,8 +7,6 @@ import pytest
 from django.contrib.auth.models import User
 from django.core import mail
 from django.utils import timezone
-from tariffs.admin.base import admin_url
-from tariffs.errors import Refused
 
 from accounts.models import Account, Contract, Customer, GasDay, Supplier
 from billing.api.tokens import create_token
@@ -24,6 +22,8 @@ from billing.models import (
 from billing.transport import default, nominations, pipelines, supply
 from billing.transport.notices import send_notices
 from billing.transport.orders import curtail, issue_flow_order, record_use
+from tariffs.admin.base import admin_url
+from tariffs.errors import Refused
 from tariffs.rating.period import add_months
 from tests.billing.transport_helpers import (
     balance,

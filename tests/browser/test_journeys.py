@@ -1,10 +1,10 @@
 """A clerk's month-end, a correction, and a customer's sign-up, in a real browser."""
 
 from axe_playwright_python.sync_playwright import Axe
-from billing.portal.proof import sign_up_code
 from playwright.sync_api import expect
 
 from billing.models import Originator
+from billing.portal.proof import sign_up_code
 
 
 def follow(page, name):

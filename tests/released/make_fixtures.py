@@ -30,7 +30,7 @@ os.environ |= {"DJANGO_SETTINGS_MODULE": "config.settings", "TZ": "UTC"}
 django.setup()
 
 # These are the release's paths, which ruff would sort by whether they still exist.
-# ruff: noqa: E402, I001
+# ruff: noqa: E402
 from contents import contents
 from django.contrib.auth.models import Group, User
 

@@ -9,15 +9,15 @@ import openpyxl
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
+
+from accounts.imports.account_rows import COLUMNS as ACCOUNT_COLUMNS
+from accounts.imports.reads import ReadImporter
 from tariffs.errors import Refused
 from tariffs.importing.columns import Column
 from tariffs.importing.export import write_csv
 from tariffs.importing.options import Options
 from tariffs.importing.problems import Problems
 from tariffs.importing.table import Table
-
-from accounts.imports.account_rows import COLUMNS as ACCOUNT_COLUMNS
-from accounts.imports.reads import ReadImporter
 
 CLEAN = "meter,date,reading\n007,2024-04-15,1080\n0É8,2024-05-02,12.5\n"
 EXPECTED = [

@@ -4,9 +4,9 @@ import pytest
 from django.db import IntegrityError
 from hypothesis import given
 from hypothesis import strategies as st
-from tariffs.errors import Refused
 
 from tariffs.catalog import load_catalog
+from tariffs.errors import Refused
 from tariffs.models import MeterClass, Tariff, TariffVersion, Utility
 from tariffs.tariff_file import parse_tariff, shipped_tariffs
 from tests.helpers import FLAT

@@ -1,13 +1,13 @@
 """Every run and rebill in the other tests is audited too. These show that an audit can fail."""
 
 import pytest
-from tariffs.database import query
-from tariffs.errors import Refused
 
 from accounts.models import ContractTerms, Read
 from billing.models import Bill
 from billing.studies import stored
 from billing.studies.audit import start_audit
+from tariffs.database import query
+from tariffs.errors import Refused
 from tariffs.models import Utility
 from tests.helpers import ASKED, FLAT, as_csv, finish, month
 

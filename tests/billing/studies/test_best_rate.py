@@ -1,10 +1,10 @@
 from decimal import Decimal
 
 import pytest
-from tariffs.admin.base import admin_url
 
 from accounts.models import ContractTerms
 from billing.studies.best_rate import compare_rates, start_best_rate
+from tariffs.admin.base import admin_url
 from tariffs.rating.period import Period, add_months
 from tests.billing.transport_helpers import MONTHS, fill_month, set_prices, shipper
 from tests.helpers import ASKED, as_csv, day, finish, month

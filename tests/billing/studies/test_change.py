@@ -1,10 +1,9 @@
 """Why did my bill change? The parts are days, daily use, gas cost, demand, rates and other."""
 
-from billing.studies.change import side_of, split_change
-from tariffs.admin.base import admin_url
-
 from billing.statements.pdf import statements_pdf
 from billing.statements.statement import statement_of
+from billing.studies.change import side_of, split_change
+from tariffs.admin.base import admin_url
 from tariffs.catalog import load_catalog
 from tests.billing.transport_helpers import fill_month, set_prices, shipper
 from tests.helpers import FLAT

@@ -3,9 +3,9 @@
 from decimal import Decimal
 
 import pytest
-from tariffs.errors import Refused
 
 from billing.studies.impact import start_impact
+from tariffs.errors import Refused
 from tariffs.tariff_file import SHIPPED, parse_tariff
 from tests.billing.transport_helpers import fill_month, set_prices, shipper
 from tests.helpers import ASKED, FLAT, finish, month

@@ -1,11 +1,11 @@
 import io
 
 import pytest
-from tariffs.errors import Refused
-from tariffs.importing.options import Options
 
 from billing.models import OldTotal, Study
 from billing.studies.parallel import start_parallel_run
+from tariffs.errors import Refused
+from tariffs.importing.options import Options
 from tests.helpers import ASKED, finish
 
 

@@ -3,12 +3,12 @@ import io
 
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
-from tariffs.admin.base import admin_url
 
 from billing.api.tokens import create_token
 from billing.models import BillingRun, Finding, Study
 from billing.runs.status import month_status
 from tariffs import sheet
+from tariffs.admin.base import admin_url
 from tariffs.models import TariffVersion
 from tests.helpers import FLAT, day, finish, month, submit
 
