@@ -8,6 +8,7 @@ from django.utils import timezone
 
 from accounts import admin as accounts_admin
 from accounts.models import Contract
+from accounts.reads import lock_premise
 from billing.admin.rebill_screens import CorrectTariff, RebillMonth
 from billing.runs.affected import bills_on_another_value, naming, sentence_on
 from billing.transport.bank import GasBank
@@ -21,6 +22,8 @@ class ContractAdmin(accounts_admin.ContractAdmin):
     screens = [CorrectTariff]
 
     def save_related(self, request: HttpRequest, form: Any, *args: Any, **options: Any) -> None:
+        # The whole premise at once, since checking its bills takes the other tenants too.
+        lock_premise(form.instance.premise_id)
         super().save_related(request, form, *args, **options)
         GasBank(locked_shipper(form.instance.account)).post()
         if affected := sentence_on(form.instance.account, today=timezone.localdate()):

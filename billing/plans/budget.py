@@ -38,19 +38,19 @@ def _amount(past: PastPeriod, facts: AccountFacts, rates: Rates, on: date) -> De
     """What was billed or, for usage imported without that, what it costs on the latest factors."""
     if past.amount is not None:
         return past.amount
-    for service in facts.services[-1:]:
+    for contract in facts.contracts[-1:]:
         for back in range(-1, BILLS_A_YEAR):
             end = add_months(on, -back, on_day=1)
             period = Period(end - DAY * past.period.days, end)
             with suppress(CannotBill):
                 given = Determinants(
                     period=period,
-                    usage=in_unit(past, service.tariff.rules.unit, facts, rates).usage,
-                    factors=rates.factors.for_month(service.tariff, period.month),
-                    terms=service.terms[-1][1],
+                    usage=in_unit(past, contract.tariff.rules.unit, facts, rates).usage,
+                    factors=rates.factors.for_month(contract.tariff, period.month),
+                    terms=contract.terms[-1][1],
                     sales_tax_percent=facts.sales_tax_percent,
                 )
-                return price(service.tariff.rules, given).total
+                return price(contract.tariff.rules, given).total
     raise Refused(
         f"The usage from {past.period} has no amount and cannot be priced. Give an amount."
     )

@@ -46,7 +46,7 @@ def apply_limit(pairs: Sequence[tuple[Bill, Draft]], months: int | None, today: 
         left -= share
         if forgiven + share:
             new.record["limit"] = note = _note(old, new.priced, forgiven + share)
-            version = new.service.tariff.rules.version_on(old.period.last_day).effective
+            version = new.contract.tariff.rules.version_on(old.period.last_day).effective
             new.priced = with_relief(new.priced, note, version, old.late_charge)
 
 

@@ -38,7 +38,7 @@ def bill_chunk(chunk_id: int) -> None:
     drafts = [draft for outcome in outcomes for draft in outcome.drafts]
     by_tariff: dict[str, Decimal] = defaultdict(Decimal)
     for draft in drafts:
-        by_tariff[draft.service.tariff.rules.key] += draft.priced.total - draft.replaced_total
+        by_tariff[draft.contract.tariff.rules.key] += draft.priced.total - draft.replaced_total
     Chunk.objects.filter(pk=chunk_id).update(
         done_at=Now(),
         billed=len(drafts),

@@ -25,14 +25,14 @@ def _stranded(facts: AccountFacts) -> list[ServiceCharge]:
     return [
         fee
         for fee in facts.other_services
-        if not fee.monthly and not any(c.start <= fee.start < c.end for c in facts.services)
+        if not fee.monthly and not any(c.start <= fee.start < c.end for c in facts.contracts)
     ]
 
 
 def bring_fees_forward(facts: AccountFacts) -> None:
     """Moves each stranded fee onto the final bill, while that is still to come."""
     for fee in _stranded(facts):
-        ended = max((c.end for c in facts.services if c.end <= fee.start), default=None)
+        ended = max((c.end for c in facts.contracts if c.end <= fee.start), default=None)
         # One that a tariff prices is for something that was to happen on its date.
         if ended and ended > (facts.billed_to or date.min) and not fee.factor:
             fee.start = ended - DAY
@@ -65,7 +65,7 @@ def settle_plans(books: Books, outcomes: Sequence[Outcome], bill_date: date) -> 
     """
     finals = []
     for facts in (outcome.facts for outcome in outcomes):
-        if facts.budget and not facts.budget.ended and facts.billed_to == facts.services[-1].end:
+        if facts.budget and not facts.budget.ended and facts.billed_to == facts.contracts[-1].end:
             facts.budget.ended = True
             if facts.deferred:
                 finals.append(_final_statement(facts))
@@ -83,7 +83,7 @@ def _final_statement(facts: AccountFacts) -> Replaced:
     old = bills.latest("end")
     lines = tuple(line.as_priced() for line in old.lines.all())
     priced = Priced(lines, old.usage, old.billing_demand, old.late_charge)
-    contract = next(each for each in facts.services if each.id == old.contract_id)
+    contract = next(each for each in facts.contracts if each.id == old.contract_id)
     record = old.record | {"final": True, "version": RECORD_VERSION}
     if facts.mailing_address:
         record["mailing_address"] = facts.mailing_address

@@ -169,7 +169,7 @@ def _redraft_account(
 
 
 def _price_again(facts: AccountFacts, old: Bill, rates: Rates) -> Draft:
-    contract = next(contract for contract in facts.services if contract.id == old.contract_id)
+    contract = next(contract for contract in facts.contracts if contract.id == old.contract_id)
     budget = Decimal(old.record["budget"]["amount"]) if "budget" in old.record else None
     # Whoever corrects a read and previews the rebill has reviewed it.
     return price_period(facts, contract, old.period, rates, budget=budget, check_reads=False)

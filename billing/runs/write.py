@@ -143,10 +143,10 @@ def bill_rows(bills: Numbered, bill_date: date) -> Iterator[tuple[object, ...]]:
     for id_, journal, facts, draft in bills:
         period, priced = draft.period, draft.priced
         yield (
-            *(id_, draft.number, facts.id, draft.sequence, draft.service.id),
+            *(id_, draft.number, facts.id, draft.sequence, draft.contract.id),
             *(period.start, period.end, period.month),
             *(bill_date, _due_date(facts, bill_date)),
-            *(priced.usage, draft.service.tariff.rules.unit, draft.ccf, priced.billing_demand),
+            *(priced.usage, draft.contract.tariff.rules.unit, draft.ccf, priced.billing_demand),
             *(draft.estimated, priced.total, priced.late_charge, draft.previous_balance),
             *(journal, len(priced.lines), json.dumps(draft.record)),
             *(draft.deferred, draft.replaces_id),
@@ -155,7 +155,7 @@ def bill_rows(bills: Numbered, bill_date: date) -> Iterator[tuple[object, ...]]:
 
 def line_rows(bills: Numbered) -> Iterator[tuple[object, ...]]:
     for id_, _, _, draft in bills:
-        versions = draft.service.tariff.version_ids
+        versions = draft.contract.tariff.version_ids
         for position, line in enumerate(draft.priced.lines, 1):
             yield (
                 *(id_, position, line.code, line.kind, line.label, line.quantity, line.unit),
@@ -179,7 +179,7 @@ def ledger_entries(bills: Numbered, bill_date: date) -> Iterator[Entry]:
 
 def _mark_versions_used(drafts: Sequence[Draft]) -> None:
     reached: dict[int, date] = {}
-    distinct = {(draft.service.tariff.id, draft.period): draft.service.tariff for draft in drafts}
+    distinct = {(draft.contract.tariff.id, draft.period): draft.contract.tariff for draft in drafts}
     for (_, period), tariff in distinct.items():
         for part, version in tariff.rules.parts(period):
             if part.end > tariff.billed_to.get(version.effective, date.min):

@@ -98,7 +98,7 @@ def write_rows(
         return
     out.write("[")
     for n, row in enumerate(rows):
-        out.write(",\n" * (n > 0) + json.dumps(row, default=_json_text))
+        out.write((",\n" if n else "") + json.dumps(row, default=_json_text))
     out.write("]\n")
 
 

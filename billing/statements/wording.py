@@ -5,7 +5,15 @@ from decimal import Decimal
 from typing import Any
 
 from billing.models import Bill
-from billing.models.bill_record import BudgetNote
+from billing.models.bill_record import (
+    BudgetNote,
+    budget_is_running,
+    budget_is_settled,
+    is_final,
+    is_first,
+    is_replacement,
+    is_true_up,
+)
 from billing.receivables.asking import Asked
 from billing.wording.formats import day, dollars, grouped, price, quantity
 
@@ -23,7 +31,7 @@ def _notes(bill: Bill, statement: dict[str, Any]) -> list[str]:
             "This bill was cancelled."
             + (f" Bill {replacement} replaces it." if replacement else "")
         )
-    if "replaces" in bill.record:
+    if is_replacement(bill.record):
         notes.append(
             f"This is a corrected bill. It replaces bill {bill.record['replaces']['bill']}, "
             f"and the charges go {_replaced(bill)}"
@@ -34,7 +42,7 @@ def _notes(bill: Bill, statement: dict[str, Any]) -> list[str]:
     )
     if bill.estimated:
         notes.append("This bill is estimated. The next real read will put any difference right.")
-    if "true_up" in bill.record:
+    if is_true_up(bill.record):
         notes.append(
             "Earlier bills were for more gas than the meter now shows. The difference is "
             "credited below, at the prices you were charged."
@@ -53,9 +61,9 @@ def _budget(plan: BudgetNote | None) -> str:
     if plan is None:
         return ""
     text = f"Budget plan: bill {plan['bill']} of 12, at {dollars(plan['amount'])} a month."
-    if "difference" in plan:
+    if budget_is_running(plan):
         text += f" So far this year, {against(plan['difference'])}"
-    if "settled" in plan:
+    if budget_is_settled(plan):
         text += f" This bill settles the plan year, in which {against(plan['settled'])}"
     if "next_amount" in plan:
         text += f" From the next bill, the amount is {dollars(plan['next_amount'])}."
@@ -65,7 +73,7 @@ def _budget(plan: BudgetNote | None) -> str:
 def _meter(each: dict[str, Any]) -> list[list[str]]:
     factors = f"multiplier {each['multiplier']} × pressure factor {each['pressure_factor']}"
     return [
-        [each["meter"], "The index rolled over" * ("rolled_over" in each)],
+        [each["meter"], "The index rolled over" if "rolled_over" in each else ""],
         *(
             [each[f"{end}_reading"], f"{day(each[end])}, {each[f'{end}_type']}"]
             for end in ("start", "end")
@@ -78,7 +86,7 @@ def _usage(bill: Bill) -> str:
     text = f"Billed usage: {quantity(bill.usage, bill.unit)} in {bill.period.days} days"
     if not bill.record["meters"]:
         return f"{text}, the sum of the daily readings."
-    if "therm_factor" in bill.record and "true_up" not in bill.record:
+    if "therm_factor" in bill.record and not is_true_up(bill.record):
         text += (
             f", from {grouped(bill.usage_ccf)} CCF at {bill.record['therm_factor']} therms per CCF"
         )
@@ -124,9 +132,9 @@ def in_words(statement: dict[str, Any]) -> dict[str, Any]:
     utility = bill.account.utility
     kind = (
         "Final statement"
-        if "final" in record
+        if is_final(record)
         else "First statement"
-        if "first" in record
+        if is_first(record)
         else "Statement"
     )
     return {
@@ -157,7 +165,11 @@ def in_words(statement: dict[str, Any]) -> dict[str, Any]:
         "lines": [
             [
                 [line.label, line.why],
-                [quantity(line.quantity, line.unit) + f" × {line.scale}" * (line.scale != "1"), ""],
+                [
+                    quantity(line.quantity, line.unit)
+                    + ("" if line.scale == "1" else f" × {line.scale}"),
+                    "",
+                ],
                 [price(line.rate, line.unit), ""],
                 [dollars(line.amount), ""],
             ]

@@ -128,7 +128,7 @@ def _causes(old: Bill, new: Draft) -> Iterator[str]:
         before, after = (quantity(ccf or ZERO, "ccf") for ccf in (old.usage_ccf, new.ccf))
         yield (
             "A read or a meter has changed"
-            + f": {before} becomes {after}" * (before != after)
+            + ("" if before == after else f": {before} becomes {after}")
             + "."
         )
     factors = _factors(old.record), _factors(new.record)
@@ -159,7 +159,7 @@ def audit_report(study: Study) -> Report:
         title = "Bills that need a rebill"
         headline = (
             f"Priced again on today's data: {count_of(checked, 'bill')}. Needing a rebill: "
-            f"{different:,}" + f", for a change of {dollars(change)}" * bool(different) + "."
+            f"{different:,}" + (f", for a change of {dollars(change)}." if different else ".")
         )
     amounts = Column("billed", "money", "before"), Column("priced", "money", "after"), CHANGE
     columns = BILL, ACCOUNT, MONTH, *amounts, Column("difference", source="note")

@@ -64,13 +64,41 @@ def load_bills(ids: Sequence[int], study: Study, *, cancelled_too: bool) -> list
         """,
         [array(ids), *end_dates(study.first_month, study.month), cancelled_too],
     )
-    bills = {row[0]: StoredBill(*(*row[:-1], json.loads(row[-1]))) for row in rows}
-    for row in query(
+    bills = {}
+    for (
+        id_,
+        account_id,
+        account,
+        number,
+        sequence,
+        month,
+        start,
+        ccf,
+        total,
+        late,
+        replaced,
+        record,
+    ) in rows:
+        bills[id_] = StoredBill(
+            id_,
+            account_id,
+            account,
+            number,
+            sequence,
+            month,
+            start,
+            ccf,
+            total,
+            late,
+            replaced,
+            json.loads(record),
+        )
+    for bill_id, code, label, quantity, rate, amount in query(
         "SELECT bill_id, code, label, quantity, rate, amount FROM billing_billline "
         "WHERE bill_id = ANY(%s) ORDER BY bill_id, position",
         [array(bills)],
     ):
-        bills[row[0]].lines.append(StoredLine._make(row[1:]))
+        bills[bill_id].lines.append(StoredLine(code, label, quantity, rate, amount))
     return list(bills.values())
 
 

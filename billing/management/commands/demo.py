@@ -7,6 +7,7 @@ from django.conf import settings
 from django.utils import timezone
 
 from billing.close.checks import check_books
+from billing.demo.corrections import make_corrections
 from billing.demo.load import load_demo, new_logins
 from billing.demo.money import collect
 from billing.demo.studies import start_studies
@@ -33,13 +34,16 @@ class Command(command.Command):
         with nullcontext() if no_serve else listen(port) as listener:
             self._say("The customers are invented. Their factors and taxes are illustrative.")
             self._bill(load_demo(timezone.localdate(), self._say))
+            logins = list(new_logins())
+            for line in make_corrections(timezone.localdate()):
+                self._say(f"  {line}")
             if faults := list(check_books()):
                 raise Refused("\n".join(faults))
             self._say("The books agree. Held for a clerk:")
             for hold in Hold.objects.filter(cleared_at=None).select_related("account"):
                 self._say(f"  {hold.account}: {hold.reason}")
             self._say(f"\nThe demo's data is in {settings.GASBILL_HOME}. Its logins are:")
-            for role, username, password in new_logins():
+            for role, username, password in logins:
                 self._say(f"  {role:<11} username: {username:<11} password: {password}")
             if listener:
                 serve(listener, self._announce)

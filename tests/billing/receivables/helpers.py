@@ -24,7 +24,8 @@ def on_g(office, uses, **columns):
     """10.36 a month and 0.735 a CCF, with a late charge of 2% on 10.36 and 0.535 a CCF."""
     office.open(tariff="cps/G", **columns)
     office.factors("cps", MONTHS, gas_cost="0.42")
-    office.monthly(uses)
+    if uses:
+        office.monthly(uses)
 
 
 def gas_cost(office, month, value):

@@ -75,7 +75,7 @@ def test_a_mistyped_payment_is_voided_and_taken_again_under_its_reference(owing)
         "-100.00",
         "0.00",
     )
-    with pytest.raises(Refused, match="is taken, by 100.00"):
+    with pytest.raises(Refused, match=r"is taken, by 100\.00"):
         owing.pay(7, "2025-02-10", reference="1001")
     with pytest.raises(Refused, match="in this payment's place"):
         undo(void)
