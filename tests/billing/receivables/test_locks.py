@@ -48,7 +48,7 @@ def test_returns_and_a_run_both_finish(committing):
             connection.close()
 
     waiting = (
-        "SELECT FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY(pg_blocking_pids(pid))"
+        "SELECT 1 FROM pg_locks WHERE NOT granted AND pg_backend_pid() = ANY(pg_blocking_pids(pid))"
     )
     with ThreadPoolExecutor(1) as pool:
         with transaction.atomic():
