@@ -10,6 +10,7 @@ from billing.autopay.forms import BankDetails
 from billing.autopay.mandates import end_mandate
 from billing.ledger.balances import budget_difference
 from billing.models import ServiceCharge
+from billing.payments.approvals import check_discount
 from billing.plans import budget
 from billing.plans.fees import add_service
 from billing.wording.formats import dollars
@@ -77,6 +78,7 @@ class AddService(Screen):
         self.order_fields(names)
 
     def perform(self, **values: Any) -> str:
+        check_discount(account=self.subject, amount=values["amount"], user=self.user)
         charge = add_service(ServiceCharge(account=self.subject, **values))
         return f"{charge.label} is added, starting with the bill that covers {charge.start}."
 

@@ -1,8 +1,11 @@
 """Payments and other postings, budget plans, other services and reminders."""
 
+from decimal import Decimal
+from functools import partial
 from typing import Any
 
 from django.contrib import admin
+from django.core.exceptions import ValidationError
 from django.core.validators import MinValueValidator
 from django.db.models import QuerySet
 from django.http import HttpRequest
@@ -10,10 +13,12 @@ from django.utils import timezone
 
 from billing.admin import money_screens
 from billing.models import BudgetPlan, Posting, Reminder, ServiceCharge
+from billing.payments.approvals import check_discount
 from billing.payments.moves import in_suspense
 from billing.receivables.assessing import assess_late_charges
 from billing.wording.formats import dollars
 from tariffs.common.admin import DayField, KeptAdmin, ReadOnlyAdmin, Screen, link
+from tariffs.common.errors import Refused
 from tariffs.rating.period import DAY
 
 
@@ -98,6 +103,14 @@ class BudgetPlanAdmin(ReadOnlyAdmin):
     search_fields = ["account__number"]
 
 
+def _check_amount(charge: ServiceCharge, user: Any, amount: Decimal) -> None:
+    try:
+        if amount != charge.amount:
+            check_discount(account=charge.account, amount=amount * charge.quantity, user=user)
+    except Refused as refusal:
+        raise ValidationError(str(refusal)) from None
+
+
 @admin.register(ServiceCharge)
 class ServiceChargeAdmin(KeptAdmin):
     """One is added from its account's page. Here it can be ended or corrected."""
@@ -115,6 +128,8 @@ class ServiceChargeAdmin(KeptAdmin):
         if obj and obj.factor and "amount" in form.base_fields:
             form.base_fields["amount"].required = False
             form.base_fields["amount"].help_text = f"Blank: priced by {obj.factor}."
+        if obj and "amount" in form.base_fields:
+            form.base_fields["amount"].validators.append(partial(_check_amount, obj, request.user))
         if obj and "end" in form.base_fields:
             form.base_fields["end"].validators.append(MinValueValidator(obj.start + DAY))
         return form

@@ -99,6 +99,15 @@ def limit_for(account: Account | None) -> Decimal | None:
     return Utility.objects.aggregate(limit=Min("approval_limit"))["limit"]
 
 
+def check_discount(*, account: Account, amount: Decimal | None, user: User) -> None:
+    """A discount on a coming bill is a credit by another name, and has no queue to wait in."""
+    limit = limit_for(account)
+    if amount and limit is not None and -amount > limit and not user.has_perm(APPROVE):
+        raise Refused(
+            f"A discount above {dollars(limit)} takes a supervisor. Ask one, or adjust the balance."
+        )
+
+
 def _counts(request: ChangeRequest) -> bool:
     """A reversal counts if it gives money or credit, not if it only takes back or moves some."""
     if request.kind != Kind.REVERSAL:

@@ -28,7 +28,8 @@ class Activity(NamedTuple):
 
 
 def activity_of(posting: Posting) -> Activity:
-    why = posting.reason if posting.kind in _REASON_SHOWN else ""
+    reinstated = posting.kind == Kind.LATE_CHARGE and posting.reverses_id
+    why = posting.reason if posting.kind in _REASON_SHOWN and not reinstated else ""
     return Activity(posting.date, _label(posting), posting.amount, why)
 
 

@@ -181,3 +181,15 @@ def test_the_rebill_screen_shows_the_credit_and_the_choice(office, staff):
         )
         assert expected in page
     assert office.balance() == "80.00"
+
+
+def test_a_large_discount_is_no_way_round(owing, staff):
+    clerk, discount = staff(), {"label": "Goodwill", "start": "2025-03-05"}
+    assert "takes a supervisor" in submit(
+        clerk, owing.account(), "add_another_service", amount=-251, **discount
+    )
+    submit(clerk, owing.account(), "add_another_service", amount=-250, **discount)
+    charge = ServiceCharge.objects.get()
+    assert "takes a supervisor" in submit(clerk, charge, "change", amount=-900, **discount)
+    submit(staff("Supervisor"), charge, "change", amount=-900, **discount)
+    assert ServiceCharge.objects.get().amount == -900
