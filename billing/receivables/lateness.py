@@ -1,13 +1,14 @@
 """Which bills earn a late charge. It goes by the date paid, whenever the payment was entered."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
 from itertools import groupby, takewhile
 
 from billing.models import Posting
-from billing.receivables.debts import Reckoning, due_of
-from billing.receivables.history import Movement
+from billing.receivables.debts import Part, Reckoning, due_of
+from billing.receivables.history import BILL, Movement
+from billing.receivables.recovery import recoverable
 from tariffs.rating.numbers import ZERO
 
 Kind = Posting.Kind
@@ -63,59 +64,78 @@ def _shortfall(owed: Reckoning, bill: Movement) -> Decimal:
 
 def _uncovered(owed: Reckoning, place: int, issued: date, due: date) -> Decimal:
     """What was unpaid on `due` of the debts up to `place`, leaving unpaid late charges aside."""
-    last_day, left = owed.terms.last_day_to_pay(due), ZERO
-    for part in owed.parts:
-        if part.kind == Kind.LATE_CHARGE:
-            continue
-        if part.amount > 0 or part.kind == Kind.WRITE_OFF:
-            counts = part.place <= place
-        else:
-            counts = part.date <= last_day
-        if counts:
-            left += part.amount
-    return left + _late_charges(owed, place, issued)[0]
+    return _balance(_by(owed, place, due)) - _unpaid_late_charges(owed, place, issued)
 
 
-def _late_charges(owed: Reckoning, place: int, issued: date) -> tuple[Decimal, Decimal]:
-    """The late charges before a bill: how much was paid before its date, and how much was not.
+def _by(owed: Reckoning, place: int, due: date) -> list[Part]:
+    """The debts and write-offs up to `place`, and the money that came in time for `due`."""
+    last_day = owed.terms.last_day_to_pay(due)
+    return [
+        part
+        for part in owed.gross_parts
+        if (part.date <= last_day if _is_money(part) else part.place <= place)
+    ]
+
+
+def _is_money(part: Part) -> bool:
+    return part.amount < 0 and part.kind != Kind.WRITE_OFF
+
+
+def _balance(parts: Sequence[Part]) -> Decimal:
+    """Had there been nothing else. Money that recovers a write-off pays no other debt."""
+    return sum((part.amount for part in parts), ZERO) + recoverable(parts)
+
+
+def _unpaid_late_charges(owed: Reckoning, place: int, issued: date) -> Decimal:
+    """What was not paid, before a bill's date, of the late charges before it.
 
     Money counts towards one only once every other debt is covered. So a customer who pays each
     bill and ignores a late charge is never late for that, and one who paid it cannot use it twice.
     """
-    charges = [p for p in owed.parts if p.kind == Kind.LATE_CHARGE and p.place < place]
+    charges = [p for p in owed.gross_parts if p.kind == Kind.LATE_CHARGE and p.place < place]
     if not charges:
-        return ZERO, ZERO
-    earlier = (p for p in owed.parts if p.date < issued and (p.amount < 0 or p.place < place))
-    paid = charged = spare = ZERO
-    for _, parts in groupby(sorted(earlier, key=lambda p: p.date), lambda p: p.date):
+        return ZERO
+    earlier = [p for p in owed.gross_parts if p.date < issued and (p.amount < 0 or p.place < place)]
+    days, charged, spare = [], ZERO, ZERO
+    for day, parts in groupby(sorted(earlier, key=lambda p: p.date), lambda p: p.date):
         for part in parts:
             if part.kind == Kind.LATE_CHARGE:
                 charged += part.amount
             else:
                 spare -= part.amount
-        paid = max(paid, min(charged, spare))
-    return paid, sum((charge.amount for charge in charges), ZERO) - paid
+        days.append((day, charged, spare))
+    paid = ZERO
+    # The latest day is nearly always the best, which spares replaying the others.
+    for day, charged, spare in reversed(days):
+        if min(charged, spare) > paid:
+            recovered = recoverable([part for part in earlier if part.date <= day])
+            paid = max(paid, min(charged, spare - recovered))
+    return sum((charge.amount for charge in charges), ZERO) - paid
 
 
 def _short_of_statement(owed: Reckoning, statement: Movement, bill: Movement) -> Decimal:
-    """What a statement asked and was not paid by its date, whatever has been undone since."""
-    together = [statement, *issued_with(owed, statement)]
-    left = statement.previous_balance + sum(each.amount for each in together)
-    left -= _late_charges(owed, statement.journal, statement.date)[1]
+    """What a statement asks and was not paid by its date. What is undone since cannot raise it."""
+    last = [statement, *issued_with(owed, statement)][-1].journal
+    then, in_time = Reckoning(owed.history.before(last + 1)), _by(owed, last, due_of(statement))
+    left = then.balance + min(_carried(owed, last) - _carried(then, last), ZERO)
+    left -= _unpaid_late_charges(owed, statement.journal, statement.date)
     # A later statement that took the bill as paid, by money that was then lost, did not ask for it.
     if statement is not bill:
-        lost = (
-            Reckoning(owed.history.before(statement.journal)).postings.keys() - owed.postings.keys()
-        )
+        lost = then.postings.keys() - owed.postings.keys()
         left -= sum(
             e.amount for e in lost if e.journal > bill.journal and not e.bill_id and e.amount < 0
         )
-    last_day = owed.terms.last_day_to_pay(due_of(statement))
-    for part in owed.parts:
-        since = part.journal > together[-1].journal and part.date <= last_day
-        if since and part.amount < 0 and part.kind != Kind.WRITE_OFF:
-            left += part.amount
-    return left
+    left += sum(part.amount for part in in_time if part.journal > last and _is_money(part))
+    return left + max(recoverable(in_time) - recoverable(then.gross_parts), ZERO)
+
+
+def _carried(owed: Reckoning, journal: int) -> Decimal:
+    """The bills, credits on bills and late charges up to that journal, as they now stand."""
+
+    def began(part: Part) -> int:
+        return owed.first_bill[part.bill_id].journal if part.kind == BILL else part.journal
+
+    return sum((p.amount for p in owed.gross_parts if p.bill_id and began(p) <= journal), ZERO)
 
 
 def _given_up(owed: Reckoning, bill: Movement) -> Decimal:

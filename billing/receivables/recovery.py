@@ -1,5 +1,6 @@
 """How much of an account's write-offs has come back."""
 
+from collections.abc import Sequence
 from decimal import Decimal
 
 from billing.models import Posting
@@ -16,15 +17,17 @@ def recovery_due(before: Reckoning | None, after: Reckoning) -> Decimal:
     `before`, it recovers whatever credit the account has.
     """
     new_credit = max(-after.balance, ZERO) - (max(-before.balance, ZERO) if before else ZERO)
-    amount = _recoverable(after) - _recoverable(before) if before else ZERO
+    amount = recoverable(after.gross_parts) - recoverable(before.gross_parts) if before else ZERO
     if new_credit > 0:
         amount = max(amount, new_credit)
     return min(max(amount, -after.recovered), after.written_off)
 
 
-def _recoverable(owed: Reckoning) -> Decimal:
-    """Replays the account, taking each credit that no debt needs off the write-offs."""
-    write_offs = owed.postings_of(Kind.WRITE_OFF)
+def recoverable(parts: Sequence[Part]) -> Decimal:
+    """Replays gross parts, taking each credit that no debt needs off the write-offs."""
+    write_offs = [part for part in parts if part.kind == Kind.WRITE_OFF]
+    if not write_offs:
+        return ZERO
 
     def place(part: Part) -> int:
         # Money that was paid before a write-off, and entered after it, was never a bad debt.
@@ -33,7 +36,7 @@ def _recoverable(owed: Reckoning) -> Decimal:
         return part.place
 
     balance = standing = recovered = ZERO
-    for part in sorted(owed.gross_parts, key=place):
+    for part in sorted(parts, key=place):
         balance += part.amount
         if part.kind == Kind.WRITE_OFF:
             standing -= part.amount
