@@ -1,0 +1,265 @@
+"""One customer's reads, bills and budget plan. Nothing here comes from the product.
+
+The tariff is $10 a month and $1 a CCF, with a late charge of 10% before sales tax.
+"""
+
+from dataclasses import dataclass, field, replace
+from datetime import date
+from decimal import ROUND_HALF_UP, Decimal
+from typing import NamedTuple
+
+from tests.billing.machine.model_debts import DAYS_TO_PAY, ZERO, Debts, next_place, require, total
+
+START = date(2025, 1, 1)
+
+
+def cents(amount):
+    return Decimal(amount).quantize(Decimal("0.01"), ROUND_HALF_UP)
+
+
+def months_on(day, months):
+    year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
+    return date(year, month + 1, min(day.day, 28))
+
+
+class Read(NamedTuple):
+    on: date
+    index: int
+    estimated: bool = False
+
+
+@dataclass(eq=False)
+class Plan:
+    """One year of a budget plan."""
+
+    level: Decimal
+    bills: int = 0
+    joined: int = field(default_factory=next_place)
+
+
+@dataclass(eq=False)
+class Bill:
+    opening: Read
+    closing: Read
+    percent: int
+    charges: Decimal
+    tax: Decimal
+    fees: Decimal
+    # The estimated bills that it trues up, with the CCF that it gives back of each.
+    gives_back: dict = field(repr=False)
+    late_charge: Decimal
+    last_real: Read
+    forgiven: Decimal = ZERO
+    forgiven_tax: Decimal = ZERO
+    deferred: Decimal = ZERO
+    plan: Plan | None = None
+    replaces: "Bill | None" = field(default=None, repr=False)
+    waived: bool = False
+    on: date = date.min
+    place: int = 0
+    # The account as its statement showed it.
+    asked_at: int = 0
+    asked: Decimal = ZERO
+    carried: Decimal = ZERO
+    recovered: Decimal = ZERO
+    money: tuple = field(default=(), repr=False)
+
+    @property
+    def usage(self):
+        return self.closing.index - self.opening.index
+
+    @property
+    def total(self):
+        return self.charges + self.tax + self.fees - self.forgiven
+
+    @property
+    def tax_kept(self):
+        return self.tax - self.forgiven_tax
+
+    @property
+    def payable(self):
+        return self.total - self.deferred
+
+    @property
+    def due(self):
+        return self.on + DAYS_TO_PAY
+
+    @property
+    def first(self):
+        return self.replaces.first if self.replaces else self
+
+
+class Customer(Debts):
+    def __init__(self, number, percent):
+        super().__init__()
+        self.number, self.percent = number, percent
+        self.reads, self.moved_out = [Read(START, 0)], None
+        # A fee that is dated after the move-out waits for a final bill.
+        self.fee, self.waiting_fee = ZERO, ZERO
+        self.plan, self.last_plan, self.difference = None, None, ZERO
+
+    @property
+    def bills(self):
+        return sorted(self.statements, key=lambda bill: bill.opening.on)
+
+    @property
+    def tax(self):
+        """Unrounded, where part of a bill is credited."""
+        credited = (c.amount * c.bill.tax_kept / c.bill.total for c in self.of("credit"))
+        return sum(bill.tax_kept for bill in self.statements) + sum(credited)
+
+    def _price(self, earlier, percent):
+        opening, closing = self.reads[len(earlier) : len(earlier) + 2]
+        days, used = (closing.on - opening.on).days, closing.index - opening.index
+        charges = cents(10 if 25 <= days <= 35 else Decimal(10 * days) / 30) + max(used, 0)
+        tax, late_charge, gives_back = cents(charges * percent / 100), cents(charges / 10), {}
+        left = {bill: max(bill.usage, 0) for bill in earlier}
+        for bill in earlier:
+            for estimate, ccf in bill.gives_back.items():
+                left[estimate] = left.get(estimate, 0) - ccf
+        for bill in reversed(earlier):
+            if (ccf := min(-used, left[bill])) > 0:
+                gives_back[bill], used = ccf, used + ccf
+                charges, tax = charges - ccf, tax - cents(Decimal(ccf * bill.percent) / 100)
+        last_real = [read for read in self.reads if read.on <= closing.on and not read.estimated][
+            -1
+        ]
+        fees = self.fee if closing.on == self.moved_out else ZERO
+        late_charge = late_charge if charges + tax + fees > 0 else ZERO
+        return Bill(
+            opening, closing, percent, charges, tax, fees, gives_back, late_charge, last_real
+        )
+
+    def bill(self, today):
+        """Bills every period that has its reads."""
+        while len(self.statements) < len(self.reads) - 1:
+            self.fee, self.waiting_fee = self.fee + self.waiting_fee, ZERO
+            bill = self._price(self.bills, self.percent)
+            if plan := self.plan:
+                bill.plan, plan.bills = plan, plan.bills + 1
+                bill.deferred = bill.total - plan.level
+                if bill.closing.on == self.moved_out:
+                    bill.deferred, self.plan = -self.difference, None
+                elif plan.bills == 12:
+                    year = [*self.bills, bill][-12:]
+                    self.plan = Plan(cents(sum(each.total for each in year) / 12), 0, plan.joined)
+                    bill.deferred = -self.difference
+            self._issue(bill, today)
+            self.add("bill", bill.payable, today, bill.due, bill, place=bill.place)
+            self._ask([bill])
+        if self.plan and self.moved_out:
+            self.plan, last = None, self.bills[-1]
+            if self.difference:
+                final = replace(last, deferred=last.deferred - self.difference, waived=False)
+                self._replace({last: final}, today, "keep")
+
+    def _issue(self, bill, today):
+        bill.on, bill.place = today, next_place()
+        self.statements.append(bill)
+        self.sent.append(bill)
+        self.difference += bill.deferred
+
+    def _ask(self, bills):
+        for bill in bills:
+            bill.asked_at = next_place()
+            self._show(bill)
+        self.drop_undue_charges()
+        for bill in bills:
+            self._show(bill)
+
+    def _show(self, bill):
+        bill.asked, bill.carried, bill.recovered = self.balance, self.carried(bill), self.recovered
+        bill.money = tuple(e for e in self.entries if e.amount < 0 and not e.bill)
+
+    def _withdraw(self, bill):
+        self.statements.remove(bill)
+        self.difference -= bill.deferred
+        self.entries = [entry for entry in self.entries if entry.bill is not bill]
+
+    def rebill(self, n, today, credits, limit, todays_tax):
+        """Bill `n` and each later one that changes, on the reads as they now are."""
+        bills, changes = self.bills[:n], {}
+        for old in self.bills[n:]:
+            new = self._price(bills, self.percent if todays_tax else old.percent)
+            same = ("opening", "closing", "charges", "tax", "percent", "gives_back", "last_real")
+            if changes and all(getattr(old, name) == getattr(new, name) for name in same):
+                new = old
+            else:
+                changes[old] = new
+            bills.append(new)
+        if limit is not None:
+            self._forgive(changes, months_on(today, -limit))
+        for old, new in changes.items():
+            new.plan, new.deferred = old.plan, old.deferred
+            if old.plan and old.plan is self.plan:
+                new.deferred += new.total - old.total
+        self._replace(changes, today, credits)
+
+    def _forgive(self, changes, limit):
+        for old, new in changes.items():
+            new.forgiven = max(ZERO, min(old.forgiven, new.total - old.total))
+        rises = {old: new.total - old.total for old, new in changes.items()}
+        beyond = [old for old in changes if old.closing.on < limit]
+        left = min(sum(rises[old] for old in beyond), sum(rises.values()))
+        for old in beyond:
+            new, full, more = changes[old], old, max(ZERO, min(left, rises[old]))
+            new.forgiven, left = new.forgiven + more, left - more
+            while full.forgiven:
+                full = full.replaces
+            if new.forgiven:
+                rise = new.total + new.forgiven - full.total
+                new.forgiven_tax = cents((new.tax - full.tax) * new.forgiven / rise)
+                new.late_charge = min(new.late_charge, old.late_charge)
+
+    def _replace(self, changes, today, credits):
+        for old, new in changes.items():
+            parts, given = self.of("bill", old), self.of("credit", old)
+            self._withdraw(old)
+            new.replaces = old
+            self._issue(new, today)
+            self._keep_place(new, parts)
+            fell = max(ZERO, old.total - new.total) if new.usage < old.usage else ZERO
+            kept = {"keep": -total(given), "reverse": ZERO, "by-usage": -total(given) - fell}
+            left = min(kept[credits], new.total)
+            for credit in given:
+                if (amount := min(left, -credit.amount)) > 0:
+                    self.add("credit", -amount, credit.on, bill=new, place=credit.place)
+                    left -= amount
+        self._ask(changes.values())
+
+    def _keep_place(self, new, parts):
+        """Only a rise is a new debt. A fall comes off the latest rise first."""
+        rise = new.payable - total(parts)
+        if rise > 0:
+            self.add("bill", rise, new.on, new.due, new, place=new.place)
+        for part in sorted(parts, key=lambda part: -part.place):
+            fall = max(-rise, ZERO)
+            fall = fall if part.place == new.first.place else min(fall, part.amount)
+            part.amount, part.bill, rise = part.amount - fall, new, rise + fall
+            self.entries.append(part)
+
+    def cancel(self, n, today, limit):
+        bills = self.bills[n:]
+        require(limit is None or bills[0].closing.on >= months_on(today, -limit), "too old")
+        for bill in reversed(bills):
+            self._withdraw(bill)
+            if self.plan and bill.plan and bill.plan.joined == self.plan.joined:
+                self.plan = bill.plan
+                self.plan.bills -= 1
+        if not self.plan:
+            self._settle(today)
+
+    def enrol(self, level):
+        require(not self.plan and not self.moved_out, "on the plan already, or gone")
+        self.plan = Plan(level)
+
+    def leave(self, today):
+        require(self.plan, "not on the plan")
+        all_billed = self.moved_out and len(self.statements) == len(self.reads) - 1
+        require(not all_billed or self.difference <= 0, "the final statement will settle it")
+        self.plan, self.last_plan = None, self.plan
+        return self._settle(today)
+
+    def _settle(self, today):
+        amount, self.difference = self.difference, ZERO
+        return amount and self.add("settlement", amount, today, today + DAYS_TO_PAY)
