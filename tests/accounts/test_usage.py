@@ -208,6 +208,17 @@ def test_an_export_is_valid_against_the_schema(exported):
 
 
 SEED = feed([(*MONTH, 42000, 6300000), (MONTH[0] + MONTH[1], 3600, 5)], power=-3)
+CAUSES = [
+    "the feed names no unit",
+    r"the unit code -?\d+ is not therms",
+    "the power of ten is outside",
+    "the readings are running totals",
+    "every reading has the same start",
+    r"the readings on lines \d+ and \d+ overlap",
+    r"not well-formed XML: \w+",
+    r"line \d+: [a-z]+ \S+ \S+",
+    r"the file holds .*(not gas|no Green Button readings)",
+]
 
 
 @settings(max_examples=600)
@@ -220,6 +231,7 @@ def test_any_bytes_give_usage_or_a_refusal(at, cut, junk):
     try:
         count, found = read_feed(io.BytesIO(SEED[:at] + junk + SEED[at + cut :]), NEW_YORK, None)
     except Refused as refusal:
-        assert str(refusal)
+        assert re.match("|".join(CAUSES), str(refusal))
+        assert str(refusal).isprintable()
     else:
         assert 0 < len(found) <= count

@@ -1,22 +1,30 @@
-"""The worked cases, where their folder lies beside the project."""
+"""The worked quotes: arithmetic on the rate sheets, and the totals of three published bills."""
 
 import json
+from pathlib import Path
 
 import pytest
 
 from tariffs.quotes import answer
 from tariffs.tariff_file import read_tariffs, with_shipped
-from tests.helpers import SHARED, shared
 
+CASES = Path(__file__).with_name("cases")
 LINES = [
-    line for file in sorted(SHARED.glob("cases/*.jsonl")) for line in file.read_text().splitlines()
+    line
+    for name in ("published.jsonl", "sheets.jsonl")
+    for line in (CASES / name).read_text("utf-8").splitlines()
 ]
 
 
+@pytest.fixture(scope="module")
+def tariffs():
+    return with_shipped(read_tariffs(CASES / "tariffs"))
+
+
 @pytest.mark.parametrize("line", LINES, ids=lambda line: json.loads(line)["name"])
-def test_case(line):
+def test_case(line, tariffs):
     expect = json.loads(line)["expect"]
-    result = answer(line, with_shipped(read_tariffs(shared("cases/tariffs"))))
+    result = answer(line, tariffs)
     if "error_mentions" in expect:
         assert expect["error_mentions"] in result["error"]
         return

@@ -1,6 +1,7 @@
 """Each way of saving a table gives the clean file's result, or a refusal that names the cause."""
 
 import io
+import re
 import zipfile
 from datetime import date, datetime
 from decimal import Decimal
@@ -205,6 +206,19 @@ def test_exported_text_never_becomes_a_formula_and_reads_back(name):
 
 
 SEEDS = [form if isinstance(form, bytes) else form.encode() for form in FORMS.values()]
+CAUSES = [
+    "a PDF cannot be imported",
+    "an old .xls or password-protected workbook",
+    "the file is empty",
+    r"no header in the first \d+ rows; it needs meter",
+    r"row \d+: no column for \w+",
+    r"row \d+: the column .+ (is there twice|looks like \w+)",
+    r"row \d+: a quotation mark is unmatched",
+    r"row \d+ is not text",
+    r"it is not \S+ text: ",
+    "not a readable xlsx workbook",
+    "this is a zip archive but not an xlsx workbook",
+]
 
 
 @settings(max_examples=600)
@@ -214,6 +228,10 @@ def test_any_bytes_give_rows_or_a_refusal(seed, where, cut, junk):
     try:
         rows, problems = parse(seed[:at] + junk + seed[at + cut :])
     except Refused as refusal:
-        assert str(refusal)
+        assert re.match("|".join(CAUSES), str(refusal))
+        assert str(refusal).isprintable()
     else:
-        assert problems or all({"meter", "date", "reading"} <= set(row) for row in rows)
+        # Each value that a row lacks is one of the problems.
+        for name in ("meter", "date", "reading"):
+            lacking = sum(name not in row for row in rows)
+            assert lacking <= sum(f"column {name}:" in problem for problem in problems)

@@ -1,3 +1,4 @@
+import re
 from decimal import Decimal
 
 import pytest
@@ -81,9 +82,10 @@ def test_numbers_and_text_are_read_exactly(encoding):
 @given(st.integers(0, len(FLAT)), st.integers(0, 12), st.binary(max_size=6))
 def test_any_damage_gives_a_tariff_or_a_refusal(at, cut, junk):
     try:
-        assert parse_tariff(FLAT.encode()[:at] + junk + FLAT.encode()[at + cut :], "t").versions
+        damaged = FLAT.encode()[:at] + junk + FLAT.encode()[at + cut :]
+        assert parse_tariff(damaged, "bad.yaml").versions
     except Refused as refusal:
-        assert str(refusal).startswith("t")
+        assert re.match(r"bad\.yaml(, line \d+)?: \S", str(refusal))
 
 
 def test_a_new_database_has_the_five_sheets(db):
