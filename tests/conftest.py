@@ -1,19 +1,24 @@
+import gc
 import os
 import shutil
 import tempfile
-import uuid
+from functools import partial
 from pathlib import Path
-from urllib.parse import urlsplit
 
 import pytest
+from django.contrib import admin, auth
 from django.contrib.auth.models import Group, User
 from django.db import connection
 from django.test import Client
 from django.test.utils import setup_databases, teardown_databases
 from hypothesis import HealthCheck, settings
 
+from config.celery import app
 from config.services import services
-from tests.helpers import LATE, Gasbill, Office
+from tests import databases
+from tests.helpers import LATE, Commands, Gasbill, Office, logged_errors
+from tests.serving import Server
+from tests.stock import stock
 
 # Many tests start the command, and each start would compile it again.
 os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
@@ -27,6 +32,25 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+
+# Each is built once in a process, so the tests that use it are sent to the same one.
+COSTLY_FIXTURES = "server", "stocked_template"
+
+
+def pytest_configure():
+    # Imports, migrations and pages make many objects and little garbage.
+    gc.set_threshold(100_000)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if name := next((name for name in COSTLY_FIXTURES if name in item.fixturenames), None):
+            item.add_marker(pytest.mark.xdist_group(name))
+
+
+def pytest_collection_finish():
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")
@@ -46,11 +70,16 @@ def django_db_setup(django_test_environment, django_db_modify_db_settings, djang
     pytest-django's own fixture makes none when only such tests are selected.
     """
     with django_db_blocker.unblock():
+        if (Path(os.environ["GASBILL_HOME"]) / "postgres/url").exists():
+            # The scratch server may be killed, but need not outlive the machine.
+            for setting in ("fsync", "full_page_writes"):
+                databases.maintain(f"ALTER SYSTEM SET {setting} = off")
+            databases.maintain("SELECT pg_reload_conf()")
         made = setup_databases(verbosity=0, interactive=False, serialized_aliases=set())
         name = connection.settings_dict["NAME"]
         connection.close()
-        _maintain(f'DROP DATABASE IF EXISTS "{name}_new"')
-        _maintain(f'CREATE DATABASE "{name}_new" TEMPLATE "{name}"')
+        databases.drop(f"{name}_new")
+        databases.copy(name, f"{name}_new")
         # Autovacuum cannot see a test's uncommitted rows. It would record the tables as empty,
         # and the planner would then choose joins that take minutes.
         with connection.cursor() as cursor:
@@ -58,47 +87,99 @@ def django_db_setup(django_test_environment, django_db_modify_db_settings, djang
                 cursor.execute(f'ALTER TABLE "{table}" SET (autovacuum_enabled = false)')
     yield f"{name}_new"
     with django_db_blocker.unblock():
-        _maintain(f'DROP DATABASE "{name}_new"')
+        databases.drop(f"{name}_new")
         teardown_databases(made, verbosity=0)
 
 
-def _maintain(sql):
-    with connection._nodb_cursor() as cursor:
-        cursor.execute(sql)
-
-
 @pytest.fixture
-def committing(django_db_setup, django_db_blocker):
+def committing(request, django_db_setup, django_db_blocker):
     """A database of the test's own, where it really commits. Issued bills cannot be flushed."""
-    usual, own = connection.settings_dict["NAME"], f"test_{uuid.uuid4().hex}"
-    with django_db_blocker.unblock():
-        connection.close()
-        _maintain(f'CREATE DATABASE "{own}" TEMPLATE "{django_db_setup}"')
-        connection.settings_dict["NAME"] = own
-        try:
-            yield Office()
-        finally:
-            connection.close()
-            connection.settings_dict["NAME"] = usual
-            _maintain(f'DROP DATABASE "{own}" WITH (FORCE)')
+    served = "server" in request.fixturenames
+    name = request.getfixturevalue("server").database if served else None
+    with django_db_blocker.unblock(), databases.using_a_copy(django_db_setup, name):
+        yield Office()
 
 
 @pytest.fixture
 def gasbill(committing, tmp_path):
     """The real command, in its own process, on that database and the real broker."""
-    url = urlsplit(os.environ["DATABASE_URL"])._replace(path=connection.settings_dict["NAME"])
-    return Gasbill(tmp_path, os.environ | {"DATABASE_URL": url.geturl()})
+    return Gasbill(tmp_path, databases.environment_for(connection.settings_dict["NAME"]))
 
 
 @pytest.fixture
-def site(gasbill):
-    """The address of a real `gasbill serve` on that database."""
-    with (gasbill.folder / "serve.log").open("w") as log:
-        server = gasbill.start("serve", "--port", "0", stderr=log)
-    yield server.stdout.readline().split()[1].rstrip("/")
-    server.terminate()
-    server.communicate(timeout=120)
-    assert "Traceback" not in (gasbill.folder / "serve.log").read_text()
+def commands(committing, tmp_path, monkeypatch):
+    """Called like `gasbill`, but the command and its tasks run in this process, a second sooner."""
+
+    def do_at_once(name, args=None, kwargs=None, **options):
+        app.tasks[name](*args or (), **kwargs or {})
+
+    app.loader.import_default_modules()
+    monkeypatch.setattr(app, "send_task", do_at_once)
+    monkeypatch.setattr(app.control, "ping", lambda **options: ["this process"])
+    return Commands(tmp_path)
+
+
+@pytest.fixture(scope="session")
+def server(django_db_setup, tmp_path_factory):
+    shared = Server(tmp_path_factory.mktemp("serve"))
+    yield shared
+    shared.stop()
+
+
+@pytest.fixture
+def site(server, committing):
+    """The address of a real `gasbill serve` on that database. It may log no error."""
+    if not server.process:
+        server.start()
+    shutil.rmtree(server.home / "mail", ignore_errors=True)
+    yield server.url
+    server.finish_tasks()
+    assert logged_errors(server.log.read()) == []
+
+
+@pytest.fixture
+def real_worker(site, server, commands, monkeypatch):
+    """Sends the tasks of `commands` through the real broker, to the site's worker."""
+    send = partial(type(app).send_task, app, connection=server.broker)
+    monkeypatch.setattr(app, "send_task", send)
+
+
+@pytest.fixture(scope="session")
+def stocked_template(django_db_setup, django_db_blocker):
+    name = databases.new_name()
+    with django_db_blocker.unblock():
+        databases.copy(django_db_setup, name)
+        with databases.using(name):
+            stock(Office())
+    yield name
+    with django_db_blocker.unblock():
+        databases.drop(name)
+
+
+@pytest.fixture
+def stocked(stocked_template, django_db_blocker):
+    """A database of the test's own, with several rows of everything."""
+    with django_db_blocker.unblock(), databases.using_a_copy(stocked_template):
+        yield
+
+
+@pytest.fixture
+def quick_pages(settings, monkeypatch):
+    """For a walk of hundreds of pages: no sidebar, and each session's user is looked up once."""
+    users, get_user = {}, auth.get_user
+
+    def remembered(request):
+        key = request.session.session_key
+        if key not in users:
+            users[key] = get_user(request)
+        return users[key]
+
+    monkeypatch.setattr(auth, "get_user", remembered)
+    settings.UNFOLD = settings.UNFOLD | {"SIDEBAR": {"navigation": []}}
+    apps_of = admin.site.get_app_list
+    monkeypatch.setattr(
+        admin.site, "get_app_list", lambda request, app=None: apps_of(request, app) if app else []
+    )
 
 
 @pytest.fixture

@@ -1,14 +1,18 @@
 import csv
 import io
 import json
+import logging
 import subprocess
 import sys
+from contextlib import chdir
 from datetime import date
 from decimal import Decimal
 from pathlib import Path
 from textwrap import dedent
+from unittest import mock
 
 import pytest
+from django.core.management import get_commands, load_command_class
 from django.db import connection, transaction
 from django.test.utils import CaptureQueriesContext
 
@@ -25,7 +29,9 @@ from billing.runs.rebill import rebill
 from billing.runs.run import report_of
 from billing.studies.audit import audit_records
 from billing.studies.kinds import study_chunk, study_report
+from config.logs import JsonLines
 from tariffs.admin.base import admin_url
+from tariffs.common.errors import Refused
 from tariffs.importing.options import Options
 from tariffs.rating.period import add_months
 from tariffs.store import import_tariff
@@ -98,6 +104,17 @@ def queries(client, url, **options):
     with CaptureQueriesContext(connection) as captured:
         assert client.get(url, **options).status_code == 200, url
     return len(captured)
+
+
+def logged_errors(text):
+    """The errors in a log or on standard error. Ours are JSON, and Python's own are tracebacks."""
+    errors = [text] if "Traceback" in text else []
+    for line in text.splitlines():
+        if line.startswith('{"time": '):
+            entry = json.loads(line)
+            if entry["level"] in ("ERROR", "CRITICAL") or "error" in entry:
+                errors.append(entry)
+    return errors
 
 
 def audit_differences():
@@ -229,16 +246,55 @@ class Gasbill:
             **dict.fromkeys(("stdin", "stdout", "stderr"), subprocess.PIPE) | options,
         )
 
-    def __call__(self, *arguments, status=0, stdin=""):
-        process = self.start(*arguments)
-        out, err = process.communicate(stdin, timeout=300)
-        assert "Traceback" not in err
-        assert process.returncode == status, err
+    def __call__(self, *arguments, status=0, stdin="", errors=0):
+        """`errors` is how many it should log."""
+        returned, out, err = self._finish(arguments, stdin)
+        assert "Traceback" not in err, err
+        assert len(logged_errors(err)) == errors, err
+        assert returned == status, err
         return subprocess.CompletedProcess(arguments, status, out, err)
 
-    def json(self, *arguments, status=0):
-        return json.loads(self(*arguments, status=status).stdout)
+    def _finish(self, arguments, stdin):
+        process = self.start(*arguments)
+        out, err = process.communicate(stdin, timeout=300)
+        return process.returncode, out, err
+
+    def json(self, *arguments, **options):
+        return json.loads(self(*arguments, **options).stdout)
 
     def file(self, name, text):
         (self.folder / name).write_text(dedent(text))
         return name
+
+
+class Commands(Gasbill):
+    """Runs the command in this process, for a test whose subject is not the process."""
+
+    def __init__(self, folder):
+        self.folder = folder
+
+    def _finish(self, arguments, stdin):
+        name, *rest = map(str, arguments)
+        given, out, err = (
+            io.TextIOWrapper(io.BytesIO(text.encode()), "utf-8") for text in (stdin, "", "")
+        )
+        log = logging.StreamHandler(err)
+        log.setLevel(logging.ERROR)
+        log.setFormatter(JsonLines())
+        with (
+            chdir(self.folder),
+            mock.patch.multiple(sys, stdin=given, stdout=out, stderr=err),
+            mock.patch.object(logging.root, "handlers", [log]),
+        ):
+            status = 0
+            try:
+                command = load_command_class(get_commands()[name], name)
+                command.run_from_argv(["gasbill", name, *rest])
+            except Refused as refusal:
+                print(refusal, file=err)
+                status = 1
+            except SystemExit as stop:
+                status = stop.code or 0
+        out.seek(0)
+        err.seek(0)
+        return status, out.read(), err.read()

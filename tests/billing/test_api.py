@@ -13,11 +13,11 @@ from accounts import events
 from accounts.models import Account, Contract, ContractTerms, Customer
 from billing.api.tokens import create_token
 from billing.api.urls import RESOURCES
-from billing.models import BillingRun
+from billing.models import Attempts, BillingRun
 from billing.runs.chunk import bill_chunk
 from tariffs.models import Tariff
-from tests.billing.transport_helpers import fill_month, shipper
 from tests.helpers import FLAT, account_row, day, queries
+from tests.stock import MORE, SEVERAL
 
 
 def supervisors_token():
@@ -125,20 +125,23 @@ def test_every_error_has_one_shape(api, client, settings):
     assert all(list(each.json()) == ["detail", "errors"] for each in answers)
 
 
-def test_pages_follow_a_cursor_in_a_fixed_number_of_queries(api, owing):
-    for number in "BC":
-        shipper(owing, number)
-        fill_month(owing, "2025-04", number)
-        owing.pay(5, "2025-02-10", account=number)
-    owing.factors("citizens", "2025-04", rider_a=0, rider_c=0)
-    owing.run("2025-05")
+def test_pages_follow_a_cursor_in_a_fixed_number_of_queries(stocked):
+    api = Api(supervisors_token())
     for route in RESOURCES.keys() - {"quotes"}:
-        assert queries(api, f"/api/v1/{route}/?page_size=1") == queries(api, f"/api/v1/{route}/"), (
-            route
-        )
+        counts = []
+        for size in (SEVERAL, MORE):
+            page = f"{route}/?page_size={size}"
+            assert len(api.rows(page)) == size, f"{route} needs rows in tests/stock.py"
+            counts.append(queries(api, f"/api/v1/{page}"))
+        assert counts == [queries(api, f"/api/v1/{route}/")] * 2, route
     first = api.get("/api/v1/accounts/?page_size=2").json()
     rest = api.get(first["next"]).json()
-    assert [row["number"] for row in first["results"] + rest["results"]] == ["A", "B", "C"]
+    assert [row["number"] for row in first["results"] + rest["results"]] == [
+        "A",
+        "BIG0",
+        "B",
+        "BIG1",
+    ]
 
 
 def test_a_tenant_sees_no_reads_from_anothers_time(owing):
@@ -157,6 +160,7 @@ def test_a_tenant_sees_no_reads_from_anothers_time(owing):
     ]
 
 
+@pytest.mark.slow
 def test_schemathesis_finds_no_server_error(committing, site, tmp_path):
     committing.open()
     committing.monthly([5])
@@ -183,3 +187,5 @@ def test_schemathesis_finds_no_server_error(committing, site, tmp_path):
         command, cwd=tmp_path, capture_output=True, text=True, env={"NO_PROXY": "*"}
     )
     assert result.returncode == 0, result.stdout + result.stderr
+    # A refused token would give no server error either. Only a caller who is let in is counted.
+    assert Attempts.objects.exists()

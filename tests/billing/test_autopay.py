@@ -167,17 +167,17 @@ def test_an_account_number_is_in_no_table_and_on_no_page(owing, staff, settings)
     assert "another key" in supervisor.post(url, {"go": 1}).text
 
 
-def test_the_command_writes_a_private_file_or_none(gasbill, committing):
+def test_the_command_writes_a_private_file_or_none(commands, committing):
     committing.open()
     committing.monthly([5])
     committing.run("2025-01")
     enrol(committing)
     options = "--utility", "example", "--date", timezone.localdate()
-    assert "1 debits for 15.00" in gasbill("create_debit_file", "a.ach", *options).stdout
-    assert stat.S_IMODE((gasbill.folder / "a.ach").stat().st_mode) == 0o600
-    assert gasbill.json("import_ach_returns", "a.ach", "--json")["debits"] == "15.00"
-    gasbill("create_debit_file", "b.ach", *options, status=1)
-    assert not (gasbill.folder / "b.ach").exists()
+    assert "1 debits for 15.00" in commands("create_debit_file", "a.ach", *options).stdout
+    assert stat.S_IMODE((commands.folder / "a.ach").stat().st_mode) == 0o600
+    assert commands.json("import_ach_returns", "a.ach", "--json")["debits"] == "15.00"
+    commands("create_debit_file", "b.ach", *options, status=1)
+    assert not (commands.folder / "b.ach").exists()
 
 
 @pytest.mark.parametrize(

@@ -158,7 +158,7 @@ def test_every_task_is_delivered_twice(gasbill, utility):
 
 def test_an_account_whose_data_breaks_the_write_is_held_alone(gasbill, utility):
     Installation.objects.filter(meter__number="M007").update(multiplier=10**20)
-    result = gasbill.json(*RUN, status=3)
+    result = gasbill.json(*RUN, status=3, errors=1)
     assert (result["billed"], [hold["account"] for hold in result["holds"]]) == (149, ["007"])
     assert "An unexpected error" in result["holds"][0]["reason"]
     assert list(check_books()) == []

@@ -251,9 +251,17 @@ steps = st.tuples(
 )
 
 
-@settings(max_examples=50)
-@given(index=st.sampled_from([0, 9900, 9990]), timeline=st.lists(steps, min_size=3, max_size=14))
-def test_any_sequence_of_events_conserves_each_tenants_volume(office, index, timeline):
+@pytest.mark.parametrize("examples", [15, pytest.param(50, marks=pytest.mark.slow)])
+def test_any_sequence_of_events_conserves_each_tenants_volume(office, examples):
+    @settings(max_examples=examples)
+    @given(st.sampled_from([0, 9900, 9990]), st.lists(steps, min_size=3, max_size=14))
+    def check(index, timeline):
+        assert_volume_is_conserved(office, index, timeline)
+
+    check()
+
+
+def assert_volume_is_conserved(office, index, timeline):
     with transaction.atomic():
         # The use here is random, so the read checks are put out of its way.
         Utility.objects.update(high_use_multiple=10**9, max_estimates_in_a_row=99)

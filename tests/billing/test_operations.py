@@ -20,7 +20,7 @@ from config import health
 from config.celery import app
 from config.logs import JsonLines
 from tariffs.database import query
-from tests.helpers import ASKED, LATE, Gasbill, finish
+from tests.helpers import ASKED, LATE, Gasbill, finish, logged_errors
 
 PRIVATE = "DATABASE_URL", "REDIS_URL", "GASBILL_DATA_KEY"
 
@@ -82,11 +82,11 @@ def test_a_backup_from_an_earlier_schema_is_upgraded(gasbill, committing, tmp_pa
     assert Group.objects.get(name="Clerk").permissions.filter(codename="add_study").exists()
 
 
-def test_a_running_site_is_healthy_and_logs_json(site, tmp_path):
+def test_a_running_site_is_healthy_and_logs_json(site, server):
     with socket.create_connection(("127.0.0.1", urlsplit(site).port)) as client:
         client.sendall(b"GET /Ann Lee HTTP/1.1\r\n\r\n")
         assert b"400" in client.recv(100)
-    (line,) = (tmp_path / "serve.log").read_text().splitlines()
+    (line,) = server.log.read().splitlines()
     assert json.loads(line)["logger"] == "gunicorn.error"
     assert "Lee" not in line
     for _ in range(120):
@@ -95,8 +95,10 @@ def test_a_running_site_is_healthy_and_logs_json(site, tmp_path):
                 answer = json.load(response)
             break
         except HTTPError:
-            time.sleep(1)
+            time.sleep(0.2)
     assert answer == {"database": "ok", "broker": "ok", "workers": "ok"}
+    # Each answer of 503, given while the worker was starting, is logged.
+    assert [error for error in logged_errors(server.log.read()) if error["status"] != 503] == []
 
 
 def test_health_names_what_is_down(committing, client, monkeypatch, tmp_path):
@@ -109,6 +111,9 @@ def test_health_names_what_is_down(committing, client, monkeypatch, tmp_path):
     def refuse():
         raise OperationalError
 
+    # No worker will answer, however long it is given.
+    ping = app.control.ping
+    monkeypatch.setattr(app.control, "ping", lambda **options: ping(**options | {"timeout": 0.1}))
     assert answer() == ["workers"]
     connect = app.connection_for_write
     nowhere = f"redis+socket://{tmp_path}/none"
@@ -135,6 +140,7 @@ def test_logs_hold_no_personal_data(logger, message, arguments):
     record = logging.LogRecord(logger, logging.ERROR, "x.py", 1, message, arguments, error)
     text = JsonLines().format(record)
     assert "Ann" not in text
+    assert logged_errors(f"Billing chunks: 1 of 2\n{text}\n") == [json.loads(text)]
     line = json.loads(text)
     assert (line["error"], len(line["trace"])) == ("ValueError", 1)
     assert ("for 7" in line["message"]) == logger.startswith("billing")

@@ -1,13 +1,18 @@
 """The admin, the customer's pages and the import API."""
 
+from functools import partial
+
 import pytest
 from django.contrib import admin
 from django.contrib.auth.models import User
 from django.core.files.uploadedfile import SimpleUploadedFile
+from django.db import connection
+from django.test.utils import CaptureQueriesContext
 from django.urls import reverse
 
 from accounts.models import Contract, Cycle, Read
 from billing.api.tokens import create_token
+from billing.demo import invent
 from billing.demo.load import load_demo
 from billing.demo.studies import start_studies
 from billing.models import ApiToken, BillingRun, Hold
@@ -18,6 +23,7 @@ from tariffs.errors import Refused
 from tariffs.history import log_change
 from tariffs.models import Factor, ImportRecord, Tariff, TariffVersion
 from tests.helpers import FLAT, day, finish, queries, submit
+from tests.stock import MORE, SEVERAL
 
 TERMS = {"term_months": 12, "renews": "on", "use": "commercial", "delivery": "standard"}
 TERMS |= {"supply": "utility", "banking": "on"}
@@ -27,9 +33,21 @@ def upload(text, name="reads.csv"):
     return SimpleUploadedFile(name, text.encode())
 
 
+def listed(client, url):
+    """How many rows a list shows, and how many queries that takes."""
+    with CaptureQueriesContext(connection) as captured:
+        response = client.get(url)
+    assert response.status_code == 200, url
+    return len(response.context_data["cl"].result_list), len(captured)
+
+
 def test_every_admin_page_opens_on_the_demos_data_in_a_fixed_number_of_queries(
-    office, client, monkeypatch, tmp_path
+    office, client, quick_pages, monkeypatch, tmp_path
 ):
+    # Every kind of account that the demo has, but fewer. The slow tests load all 300.
+    fewer = {"cps/G": 30, "cps/CSV": 2, "cps/LVG": 19, "citizens/D5": 10}
+    kinds = [kind._replace(accounts=fewer[kind.tariff]) for kind in invent._KINDS]
+    monkeypatch.setattr("billing.demo.load.DemoFiles", partial(invent.DemoFiles, kinds=kinds))
     months = load_demo(day("2026-01-15"), lambda line: None)
     client.force_login(User.objects.create_superuser("admin"))
     office.run("2025-12")
@@ -40,10 +58,13 @@ def test_every_admin_page_opens_on_the_demos_data_in_a_fixed_number_of_queries(
     create_token(username="robot", account_number=None)
     office.read("2025-12-25", 1, meter="M0100001A")
     office.read("2025-12-25", 2, meter="M0100001A", replace=True)
-    for study in start_studies(months, day("2026-01-15"), tmp_path):
+    studies = start_studies(months, day("2026-01-15"), tmp_path)
+    assert len(studies) == 5
+    for study in studies:
         finish(study)
         assert client.get(admin_url(study)).status_code == 200
     for model, page in admin.site._registry.items():
+        monkeypatch.setattr(page, "list_per_page", 15)
         name = f"admin:{model._meta.app_label}_{model._meta.model_name}"
         urls = [reverse(f"{name}_changelist"), reverse(f"{name}_changelist") + "?q=01"]
         urls += [reverse(f"admin:{a.action_name}") for a in page._get_base_actions_list()]
@@ -51,24 +72,40 @@ def test_every_admin_page_opens_on_the_demos_data_in_a_fixed_number_of_queries(
             urls.append(admin_url(row))
             actions = page._get_base_actions_detail()
             urls += [reverse(f"admin:{a.action_name}", args=[row.pk]) for a in actions]
-        for url in urls:
+        for url in urls[1:]:
             assert client.get(url).status_code == 200, url
-        counts = []
-        for rows in (1, 50):
-            monkeypatch.setattr(page, "list_per_page", rows)
-            counts.append(queries(client, urls[0]))
-        assert counts[0] == counts[1], name
+        rows, count = listed(client, urls[0])
+        if rows >= MORE:
+            monkeypatch.setattr(page, "list_per_page", SEVERAL)
+            assert listed(client, urls[0]) == (SEVERAL, count), name
         assert client.get(reverse(f"{name}_add")).status_code in (200, 403)
 
 
-def test_more_cycles_and_tariffs_add_no_queries(office, staff):
-    account, clerk = office.open(cycle="1"), staff()
+def test_no_admin_list_takes_more_queries_for_more_rows(stocked, client, quick_pages, monkeypatch):
+    client.force_login(User.objects.create_superuser("admin"))
+    client.get("/admin/")
+    for model, page in admin.site._registry.items():
+        url = reverse(f"admin:{model._meta.app_label}_{model._meta.model_name}_changelist")
+        monkeypatch.setattr(page, "list_per_page", SEVERAL)
+        rows, count = listed(client, url)
+        monkeypatch.setattr(page, "list_per_page", MORE)
+        more_rows, more_count = listed(client, url)
+        assert (rows, more_rows) == (SEVERAL, MORE), f"{url} needs rows in tests/stock.py"
+        assert more_count == count, url
+
+
+def test_more_cycles_and_tariffs_add_no_queries(owing, staff):
+    account, clerk = owing.account(), staff()
     urls = admin_url(account), "/admin/accounts/account/", "/admin/billing/bill/"
-    queries(clerk, urls[0])
-    before = [queries(clerk, url) for url in urls]
-    Cycle.objects.bulk_create(Cycle(utility=account.utility, code=code) for code in "234")
-    office.tariff(FLAT.replace("FLAT", "OTHER"))
-    assert [queries(clerk, url) for url in urls] == before
+
+    def counts_with(codes):
+        for code in codes:
+            Cycle.objects.create(utility=account.utility, code=code)
+            owing.tariff(FLAT.replace("FLAT", f"OTHER{code}"))
+        return [queries(clerk, url) for url in urls]
+
+    counts_with("")
+    assert counts_with("123") == counts_with("456")
 
 
 def test_an_accounts_history_has_all_its_rows_and_nobody_elses(office, staff):
@@ -102,8 +139,9 @@ def test_a_statement_is_its_own_customers_alone(office, client):
     user = User.objects.create_user("ann", password="a long password")
     client.post("/sign-in/", {"username": "ann", "password": "a long password"})
     assert client.get(url).status_code == 404
-    assert "A-0001" not in client.get("/").text
+    assert "Account A with" not in client.get("/").text
     account.logins.add(user)
+    assert "Account A with" in client.get("/").text
     assert url in client.get(f"/accounts/{account.pk}/").text
     account.customer.name = "Renamed"
     account.customer.save()
@@ -125,6 +163,7 @@ def test_a_clerk_works_a_hold(office, staff):
     office.run("2025-02")
     read = Hold.objects.get().read
     assert admin_url(read, "review") in clerk.get("/admin/billing/hold/").text
+    assert "far above" in clerk.get("/admin/billing/hold/").text
     billing = {"month": "2025-02", "bill_date": "2025-03-03"}
     assert "far above" in submit(clerk, account, "bill_now", **billing)
     assert "Give a reading" in submit(clerk, read, "review", decision="correct", reason="Slip")

@@ -1,13 +1,16 @@
 """Customers' logins and choices, and how statements reach them."""
 
 import io
+import itertools
 import re
 from datetime import timedelta
 
 import pypdf
 import pytest
+from django.apps import apps
 from django.contrib.admin.models import LogEntry
 from django.contrib.auth.models import User
+from django.contrib.contenttypes.models import ContentType
 from django.core import mail
 from django.utils import timezone
 
@@ -18,8 +21,9 @@ from billing.statements import delivery
 from billing.statements.pdf import statements_pdf
 from tariffs.admin.base import admin_url
 from tariffs.models import Utility
+from tariffs.rating.period import add_months
 from tests.billing.transport_helpers import fill_month, group, shipper
-from tests.helpers import month, queries, submit
+from tests.helpers import day, month, queries, submit
 
 PASSWORD = "a long password"
 
@@ -49,7 +53,7 @@ def test_signing_up_needs_the_code_and_more_accounts_can_be_added(owing, client)
     assert "do not match" in sign_up(client, a, code=sign_up_code(b))
     assert "too short" in sign_up(client, a, password="short")
     assert not User.objects.exists()
-    assert "Amount due by Mar 19, 2025" in sign_up(client, a)
+    assert "$150.00 is due now" in sign_up(client, a)
     client.post("/accounts/add/", {"number": "B", "code": sign_up_code(b)})
     assert User.objects.get().gas_accounts.count() == 2
     assert "has a login" in sign_up(client, a)
@@ -137,8 +141,9 @@ def test_the_pdf_is_tagged_and_has_what_a_bill_must(owing):
     owing.run("2025-03")
     pdf = statements_pdf(owing.bills()[2:])
     assert pypdf.PdfReader(io.BytesIO(pdf)).trailer["/Root"]["/MarkInfo"]["/Marked"]
+    # Paid late, it draws 3.00, and the unpaid 50.00 before it has yet to draw its 5.00.
     for part in (
-        *("Amount due by Apr 19, 2025 $80.00 $83.00 if paid late", "This bill is estimated"),
+        *("Amount due by Apr 19, 2025 $80.00 $88.00 if paid late", "This bill is estimated"),
         *("Previous balance $150.00", "Payment, thank you", "130 Mar 1, 2025, actual"),
         *("20 × multiplier 1", "20 CCF at $1.00 per CCF", "example/FLAT", "CCF a month"),
         *("Return this part", "PO Box 1", sign_up_code(owing.account())),
@@ -201,41 +206,46 @@ def test_mail_that_fails_is_tried_again_and_then_printed(paperless, monkeypatch)
     assert "A-0001" in text_of(bytes(failing.get().batch.pdf))
 
 
-def test_the_command_sends_through_a_worker_to_files(gasbill, committing, tmp_path):
-    gasbill.environment["GASBILL_HOME"] = str(tmp_path / "home")
+def test_the_command_sends_through_a_worker_to_files(commands, committing, server, real_worker):
     committing.open(email="a@example.com", paperless="yes")
     committing.monthly([5])
     Utility.objects.update(name="Gas\nBcc: x@example.com")
     committing.run("2025-01")
-    assert gasbill.json("send_statements", "--month", "2025-01", "--json") == {
+    assert commands.json("send_statements", "--month", "2025-01", "--json") == {
         "mailed": 1,
         "printed": 0,
     }
-    (file,) = (tmp_path / "home/mail").iterdir()
+    (file,) = (server.home / "mail").iterdir()
     assert "Subject: Gas Bcc: x@example.com: your statement" in file.read_text()
 
 
 def test_detail_pages_take_no_more_queries_for_more_rows(ann, owing, staff):
-    clerk, account = staff(), owing.account()
-    shipper(owing, "S1")
-    fill_month(owing, "2025-04", "S1")
+    clerk, account, login = staff(), owing.account(), User.objects.get(email="ann@example.com")
+    meters, numbers = ["MA"], itertools.count()
+    ContentType.objects.get_for_models(*apps.get_models())  # Each is looked up once a process.
 
-    def counts():
-        bill = owing.bills()[-1]
+    def counts_with_more(since):
+        """Three more payments, notes, shippers, meters and bills."""
+        for n in itertools.islice(numbers, 3):
+            owing.pay(5, since)
+            submit(clerk, account, "add_a_note", text=f"Note {n}")
+            shipper(owing, f"T{n}").logins.add(login)
+            fill_month(owing, "2025-04", f"T{n}")
+            owing.open(meter=f"M{n}", start_date=since)
+            meters.append(f"M{n}")
+        for meter in meters:
+            index = Read.objects.filter(meter__number=meter).latest("date").reading
+            owing.monthly([5] * 3, since=since, index=index, meter=meter)
+        owing.run(f"{add_months(day(since), 2):%Y-%m}")
+        # The first of the new bills shows the payments.
+        bill = owing.bills()[-3]
         pages = [
             (clerk, admin_url(row)) for row in (account, account, bill, account.premise, group())
         ]
         pages += [(ann, url) for url in ("/", f"/accounts/{account.pk}/", f"/statements/{bill}/")]
-        return [queries(client, url) for client, url in [*pages, (clerk, "/admin/")]][1:]
+        pages.append((clerk, "/admin/"))
+        # The first request shows the notes' messages, so the account's page is asked for twice.
+        return [queries(client, url) for client, url in pages][1:]
 
-    counts()
-    before = counts()
-    for n in range(4):
-        owing.pay(5, "2025-03-10")
-        submit(clerk, account, "add_a_note", text=f"Note {n}")
-        shipper(owing, f"T{n}").logins.add(User.objects.get(email="ann@example.com"))
-    owing.open(meter="M2", start_date="2025-03-01")
-    for meter, index in (("MA", 130), ("M2", 0)):
-        owing.monthly([5], since="2025-03-01", index=index, meter=meter)
-    owing.run("2025-03")
-    assert all(now <= then for now, then in zip(counts(), before, strict=True))
+    assert counts_with_more("2025-03-01") == counts_with_more("2025-06-01")
+    assert len(owing.bills()) == 8

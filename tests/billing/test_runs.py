@@ -201,8 +201,8 @@ def test_a_chunks_queries_do_not_grow_with_its_accounts(office):
         return len(captured)
 
     queries("0")  # The first also records that the version is in use.
-    assert queries("1") == queries("ABCDEFGH")
-    assert Bill.objects.count() == 20
+    assert queries("1") == queries("234") == queries("ABCDEFGH")
+    assert Bill.objects.count() == 26
 
 
 def test_a_cycle_on_day_31_does_not_drift(office):

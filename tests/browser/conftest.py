@@ -8,29 +8,31 @@ from playwright.sync_api import sync_playwright
 PASSWORD = "a long password"
 
 
-@pytest.fixture
-def page(request, monkeypatch):
-    """A Chromium tab on a real `gasbill serve`. No page may fail or reach for another host."""
+@pytest.fixture(scope="module")
+def browser():
     chromium = shutil.which("chromium") or shutil.which("chromium-browser")
     if not chromium:
         pytest.skip("the browser tests need chromium on the PATH")
-    site = request.getfixturevalue("site")
-    # Playwright's event loop makes Django take this thread for an async one.
-    monkeypatch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")
-    faults = []
-    with sync_playwright() as playwright:
-        quiet = ["--disable-background-networking", "--disable-component-update"]
-        browser = playwright.chromium.launch(executable_path=chromium, args=quiet)
-        tab = browser.new_page(base_url=site, viewport={"width": 1400, "height": 900})
-        tab.set_default_timeout(60_000)
-        tab.on("pageerror", faults.append)
-        tab.on("response", lambda response: response.status >= 400 and faults.append(response.url))
-        tab.on(
-            "request", lambda r: r.url.startswith((site, "data:", "blob:")) or faults.append(r.url)
-        )
-        yield tab
-        browser.close()
+    with pytest.MonkeyPatch.context() as patch, sync_playwright() as playwright:
+        # Playwright's event loop makes Django take this thread for an async one.
+        patch.setenv("DJANGO_ALLOW_ASYNC_UNSAFE", "1")
+        quiet = ["--disable-background-networking", "--disable-component-update", "--disable-gpu"]
+        with playwright.chromium.launch(executable_path=chromium, args=quiet) as launched:
+            yield launched
         connections.close_all()
+
+
+@pytest.fixture
+def page(browser, site):
+    """A Chromium tab on a real `gasbill serve`. No page may fail or reach for another host."""
+    faults = []
+    tab = browser.new_page(base_url=site, viewport={"width": 1400, "height": 900})
+    tab.set_default_timeout(60_000)
+    tab.on("pageerror", faults.append)
+    tab.on("response", lambda response: response.status >= 400 and faults.append(response.url))
+    tab.on("request", lambda r: r.url.startswith((site, "data:", "blob:")) or faults.append(r.url))
+    yield tab
+    tab.close()
     assert faults == []
 
 

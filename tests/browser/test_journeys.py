@@ -1,5 +1,6 @@
 """A clerk's month-end, a correction, and a customer's sign-up, in a real browser."""
 
+import pytest
 from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
@@ -65,6 +66,7 @@ def test_a_clerks_month_end(signed_in, committing, tmp_path):
     assert page.locator(".gb-ok").count() == 6
 
 
+@pytest.mark.slow
 def test_a_correction(signed_in, committing):
     page = signed_in
     committing.open(name="Ann Lee")
@@ -89,6 +91,7 @@ def test_a_correction(signed_in, committing):
     assert committing.totals() == ["80.00", "70.00"]
 
 
+@pytest.mark.slow
 def test_a_customer_signs_up_by_keyboard_on_a_phone_and_downloads(page, committing):
     account = committing.open()
     committing.monthly([90, 40])
@@ -127,6 +130,7 @@ def test_a_customer_signs_up_by_keyboard_on_a_phone_and_downloads(page, committi
     assert download.value.path().read_bytes().startswith(b"%PDF")
 
 
+@pytest.mark.slow
 def test_the_api_docs_load_nothing_from_elsewhere(page):
     page.goto("/api/docs/")
     sees(page, "/api/v1/bills/")

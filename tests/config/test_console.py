@@ -65,6 +65,7 @@ def test_an_outside_database_that_is_not_there_is_named(gasbill):
     assert "cannot be reached" in gasbill("check_books", status=1).stderr
 
 
+@pytest.mark.slow
 def test_the_demo_from_nothing_to_pages_and_back_to_nothing(gasbill):
     gasbill.folder.chmod(0o700)
     demo = gasbill.start("demo", "--port", "0")
@@ -88,7 +89,8 @@ def test_the_demo_from_nothing_to_pages_and_back_to_nothing(gasbill):
         ]
         for private in (gasbill.folder, gasbill.home, runtimes[0] / "socket", runtimes[1]):
             assert stat.S_IMODE(private.stat().st_mode) == 0o700
-        assert all(p.uids().real for p in running(gasbill) if p.name() == "postgres")
+        users = {p.uids().real for p in running(gasbill) if p.name() == "postgres"}
+        assert users and 0 not in users
     finally:
         demo.send_signal(signal.SIGINT)
         errors = demo.communicate(timeout=120)[1]
@@ -97,9 +99,11 @@ def test_the_demo_from_nothing_to_pages_and_back_to_nothing(gasbill):
     assert not any(runtime.exists() for runtime in runtimes)
 
 
+@pytest.mark.slow
 def test_a_killed_command_leaves_nothing_running(gasbill):
     server = gasbill.start("serve", "--port", "0")
     read_until(server, "Ctrl-C")
+    assert {"postgres", "valkey-server"} <= {p.name() for p in running(gasbill)}
     server.kill()
     server.communicate(timeout=120)
     deadline = time.monotonic() + 120

@@ -15,4 +15,6 @@ class Command(command.Command):
         if not (PROJECT / "tests/conftest.py").exists() or not find_spec("pytest"):
             raise Refused("The tests run from a clone of the project, with `./run test`.")
         os.chdir(PROJECT)
+        # Without this, every process of every run would compile pytest's plugins again.
+        os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
         os.execv(sys.executable, [sys.executable, "-m", "pytest", *argv[2:]])

@@ -68,27 +68,22 @@ def test_a_clerk_starts_each_study(owing, staff):
     assert b"'=<b>Z" in client.get(table).getvalue()
 
 
-def test_the_commands_through_a_real_worker(gasbill, committing):
+def test_the_commands_through_a_real_worker(commands, committing, real_worker):
     committing.open()
     committing.monthly([90, 40])
     committing.run("2025-02")
     committing.read("2025-03-01", 135, replace=True)
-    worker = gasbill.start("worker", "--processes", "1")
-    try:
-        audit = gasbill.json("audit_bills", "--json")
-        today = gasbill("audit_bills", "--today", status=3).stdout
-        impact = gasbill.json(
-            *("rate_impact", "--tariff", gasbill.file("t.yaml", DEARER), "--json"),
-            *("--from", "2025-01", "--to", "2025-02", "--csv", "out"),
-        )
-        old = "account,month,amount\nA,2025-01,100\n"
-        parallel = gasbill("parallel_run", "-", stdin=old).stdout
-    finally:
-        worker.terminate()
-        worker.communicate(timeout=120)
+    audit = commands.json("audit_bills", "--json")
+    today = commands("audit_bills", "--today", status=3).stdout
+    impact = commands.json(
+        *("rate_impact", "--tariff", commands.file("t.yaml", DEARER), "--json"),
+        *("--from", "2025-01", "--to", "2025-02", "--csv", "out"),
+    )
+    old = "account,month,amount\nA,2025-01,100\n"
+    parallel = commands("parallel_run", "-", stdin=old).stdout
     assert (audit["checked"], audit["different"]) == (2, 0)
     assert "Needing a rebill: 1, for a change of $5.00." in today
     assert (impact["bills"], impact["current"], impact["proposed"]) == (2, "150.00", "215.00")
-    charges = list(csv.reader(io.StringIO((gasbill.folder / "out/charges.csv").read_text())))
+    charges = list(csv.reader(io.StringIO((commands.folder / "out/charges.csv").read_text())))
     assert charges[2] == ["Gas", "130.00", "195.00", "65.00", "50.00"]
     assert parallel.startswith("Matching to the cent: 1 of")
