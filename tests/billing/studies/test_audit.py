@@ -59,7 +59,9 @@ def test_it_catches_the_wrong_relief_under_a_back_billing_limit(owing):
     tamper("billing_billline", "rate = -15, amount = -15 WHERE code = 'back_billing_limit'")
     tamper("billing_bill", "total = 55 WHERE sequence = 3")
     ((*_, difference),) = audit()["differences"]
-    assert difference == "The total is $55.00, but was to be held at $50.00."
+    assert difference == (
+        "Back-billing limit is −$15.00 (1 at −$15.00), but prices at −$20.00 (1 at −$20.00)."
+    )
 
 
 def test_a_replacement_with_no_lines_is_audited(office):
