@@ -63,6 +63,7 @@ def overview(account: Account) -> dict[str, Any]:
         "has_earlier_rows": len(ledger) == _LEDGER_ROWS,
         "waiting": waiting().filter(account=account),
         "plan": plan,
+        "awaits_final": plan and not account.contracts.filter(end=None).exists(),
         "difference": plan and budget_difference(account),
         "mandate": account.mandates.filter(ended_on=None).first(),
         "services": services.exclude(monthly=False, start__lt=account.billed_to or date.min),

@@ -19,7 +19,7 @@ from billing.admin.plan_screens import AddService, JoinBudgetPlan, LeaveBudgetPl
 from billing.admin.rebill_screens import CheckBills
 from billing.admin.study_screens import CompareRates
 from billing.admin.transport_screens import BANK, SUPPLY
-from billing.ledger.balances import with_balance
+from billing.ledger.balances import balance_of, with_balance
 from billing.runs.run import bill_now, report_of
 from billing.statements.activity import ledger_of
 from billing.wording.formats import dollars
@@ -51,7 +51,7 @@ class BillNow(Screen):
         issued = f"Bills issued: {result['billed']}, for {dollars(result['total'])}."
         if result["holds"]:
             raise Refused(f"{issued} Held: {result['holds'][0]['reason']}")
-        return issued
+        return f"{issued} The balance is {dollars(balance_of(self.subject))}."
 
 
 class WholeLedger(Screen):

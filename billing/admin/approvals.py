@@ -17,18 +17,15 @@ from tariffs.common.admin import ReadOnlyAdmin, Screen, link
 
 def _described(request: ChangeRequest) -> str:
     subject = request.bill or request.target
-    effect = "raises" if request.amount > 0 else "lowers"
     text = (
-        f"{request.asked_by} asks for this {request.get_kind_display().lower()}"
-        f"{f' ({subject})' if subject else ''}, dated {day(request.date)}: “{request.reason}”"
+        f"{request.asked_by} asks for this {approvals.effect(request)}. It is dated "
+        f"{day(request.date)}{f' and concerns {subject}' if subject else ''}: “{request.reason}”"
     )
     if request.account is None:
-        return f"{text} It is for {dollars(abs(request.amount))} in suspense."
+        return text
     balance = standing_now(request.account.pk, timezone.localdate()).balance
     return (
-        f"{text} It {effect} the balance of account {request.account}, {request.account.customer}, "
-        "by "
-        f"{dollars(abs(request.amount))}, from {dollars(balance)}."
+        f"{text} The customer is {request.account.customer}, and the balance is {dollars(balance)}."
     )
 
 
@@ -47,6 +44,11 @@ class Approve(_Deciding):
     slug = "approve"
     permission = approvals.APPROVE
     button = "Approve and post"
+
+    def prepare(self) -> None:
+        super().prepare()
+        if not self.is_bound:
+            self.obstacle = approvals.obstacle(self.subject, self.user)
 
     def perform(self, **values: Any) -> str:
         return approvals.outcome(approvals.approve(request=self.subject, user=self.user))

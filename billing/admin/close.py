@@ -105,15 +105,18 @@ class CheckBooks(Screen):
     def perform(self, **values: Any) -> str:
         if not self.may_decide:
             raise Refused("Only a supervisor can mend or acknowledge a fault.")
-        keys = self.data.getlist("key")  # type: ignore[attr-defined]
-        faults = [fault for fault in self.faults if fault.key in keys]
+        self.ticked = self.data.getlist("key")  # type: ignore[attr-defined]
+        faults = [fault for fault in self.faults if fault.key in self.ticked]
         if not faults:
             raise Refused("Tick the faults that you mean.")
         self.next_url = "admin:billing_closedmonth_check_the_books"
         if "mend" in self.data:
             posted = checks.mend(faults=faults, by=self.by)
-            total = sum((posting.amount for posting in posted), NOTHING)
-            return f"Mended. New postings: {len(posted):,}, for {dollars(total)}."
+            done = (
+                f"{each.account}: {each.get_kind_display().lower()}, {dollars(each.amount)}"
+                for each in posted
+            )
+            return f"Mended. Account {'; account '.join(done)}."
         checks.acknowledge(faults=faults, by=self.by, **values)
         return f"Acknowledged: {len(faults):,}."
 
@@ -143,6 +146,7 @@ class CloseMonth(Screen):
     title = "Close a month"
     slug = "close-a-month"
     permission = "billing.add_closedmonth"
+    template = "admin/gasbill/close.html"
     intro = (
         "Checks the books, then closes the month and all before it. There is no reopening: "
         "whatever is dated in a closed month is posted to the open one."

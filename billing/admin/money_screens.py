@@ -8,13 +8,13 @@ from django.utils import timezone
 
 from accounts.models import Account
 from billing.ledger.balances import balance_of
-from billing.models import ChangeRequest
+from billing.models import ChangeRequest, Posting
 from billing.payments import approvals, changes, moves
 from billing.payments.late import waive_late_charge
 from billing.payments.receive import Payment, is_void, take_payment
-from billing.payments.reversals import why_not_reversible
+from billing.payments.reversals import whole_of, why_not_reversible
 from billing.receivables.standing import standing_now
-from billing.statements.activity import activity_of
+from billing.statements.activity import clerks_label
 from billing.wording.formats import dollars
 from tariffs.common.admin import DayField, Screen, money_input
 from tariffs.common.errors import Refused
@@ -70,6 +70,10 @@ class TakePayment(Screen):
         return f"{posting}, for {dollars(values['amount'])}, is {place}."
 
 
+def _named(posting: Posting) -> str:
+    return f"{clerks_label(posting)}, for {dollars(posting.amount)}"
+
+
 class _Change(Screen):
     """Calls `call` with the subject as `subject_as`, the form's values and the author."""
 
@@ -85,7 +89,10 @@ class _Change(Screen):
     def perform(self, **values: Any) -> str:
         posting = type(self).call(**{self.subject_as: self.subject}, by=self.by, **values)
         self.next = (posting and posting.account) or self.subject
-        return f"Posted: {self.title.lower()}."
+        if posting is None:
+            return f"Posted: {dollars(values['amount'])} is transferred to account {values['to']}."
+        place = f"on account {posting.account}" if posting.account else "in suspense"
+        return f"Posted: {_named(posting)}, {place}."
 
 
 class _Request(_Change):
@@ -125,7 +132,10 @@ class Refund(_Request):
 
     def prepare(self) -> None:
         owed = standing_now(self.subject.pk, timezone.localdate())
-        balance, most = dollars(owed.balance), dollars(owed.refundable)
+        balance, most = (
+            dollars(owed.balance),
+            dollars(changes.most_to_refund(self.subject, owed.as_of)),
+        )
         self.fields["amount"].help_text = f"The balance is {balance}. {most} can be refunded today."
 
 
@@ -194,11 +204,11 @@ class RefundFromSuspense(_OnAPayment, _Request):
         return subject.account_id is None and super().applies_to(subject)
 
 
-class WaiveLateCharge(_Change):
+class WaiveLateCharge(_Request):
     title = "Waive"
     slug = "waive"
     intro = "The bill is not charged again."
-    call, subject_as = waive_late_charge, "charge"
+    call, ask, subject_as = waive_late_charge, approvals.ask_to_waive, "charge"
 
     @classmethod
     def applies_to(cls, subject: Any) -> bool:
@@ -215,8 +225,8 @@ class Reverse(_Request):
         return subject.kind != "late_charge" and not why_not_reversible(subject)
 
     def prepare(self) -> None:
-        posting = self.subject
-        what = f"{activity_of(posting).label}: {dollars(posting.amount)}"
+        posting = whole_of(self.subject)
+        what = _named(posting)
         if posting.tax:
             what += f", with {dollars(posting.tax)} of sales tax"
         if posting.kind in ("payment", "restored"):
@@ -227,7 +237,9 @@ class Reverse(_Request):
                 "returned instead."
             )
         elif posting.kind in ("transfer_in", "transfer_out"):
-            does = f"{what}. This undoes the transfer on both accounts."
+            place = f"on account {posting.account}" if posting.account else "in suspense"
+            does = f"{what}, {place} ({posting.reason}). This undoes all of it, on both sides."
         else:
             does = f"{what}. This posts the opposite, and both stay on the ledger."
-        self.intro = why_not_reversible(posting) or does
+        self.intro = does
+        self.obstacle = why_not_reversible(self.subject)

@@ -33,7 +33,7 @@ class AssessLateCharges(Screen):
 
     def perform(self, **values: Any) -> str:
         count, total = assess_late_charges(**values)
-        return f"{count:,} late charges for {dollars(total)}."
+        return f"{count:,} late {'charge' if count == 1 else 'charges'} for {dollars(total)}."
 
 
 class SuspenseFilter(admin.SimpleListFilter):
@@ -60,8 +60,8 @@ class PostingAdmin(ReadOnlyAdmin):
     ]
     list_filter = ["kind", SuspenseFilter]
     list_select_related = ["account"]
-    search_fields = ["=account__number", "=reference", "=paid_to"]
-    fields = ["kind", "on_account", "date", "its_amount", "tax", "reference", "method", "bill"]
+    search_fields = ["=account__number", "=reference", "=paid_to", "id__exact"]
+    fields = ["kind", "on_account", "date", "its_amount", "its_tax", "reference", "method", "bill"]
     fields += [
         "reverses",
         "reversed_by",
@@ -88,6 +88,10 @@ class PostingAdmin(ReadOnlyAdmin):
     @admin.display(description="Amount", ordering="amount")
     def its_amount(self, posting: Posting) -> str:
         return dollars(posting.amount)
+
+    @admin.display(description="Sales tax in it")
+    def its_tax(self, posting: Posting) -> str:
+        return dollars(posting.tax)
 
     def approved_by(self, posting: Posting) -> str:
         request = getattr(posting, "request", None)

@@ -83,6 +83,9 @@ class Rebill(_Correcting):
         return subject.in_force
 
     def prepare(self) -> None:
+        self.can_preview = True
+        if "preview" in self.data:
+            self.fields["reason"].required = False
         try:
             self._show(self._preview(Rebilling(timezone.localdate(), "A preview", self.by)))
         except Refused as refusal:
@@ -96,17 +99,27 @@ class Rebill(_Correcting):
         self.change = sum((each["change"] for each in self.comparisons), ZERO)
         self.following = [(activity_of(each), each.tax) for each in preview.postings]
         self.balances = preview.balances
+        postings = self.subject.account.postings
+        self.transferred = postings.filter(
+            kind="transfer_out", amount__lt=0, reverses=None, reversal=None
+        ).last()
         self.initial["seen"] = _fingerprint(preview)
         if not any(each.kind == "reversal" for each in preview.postings):
             self.fields["credits"].widget = forms.HiddenInput()
 
     def perform(self, **values: Any) -> str:
         seen = values.pop("seen")
+        only_looking = "preview" in self.data
+        if only_looking:
+            values["reason"] = "A preview"
         how = Rebilling(by=self.by, **values)
         preview = self._preview(how)
-        if seen != _fingerprint(preview):
+        if only_looking or seen != _fingerprint(preview):
             self._show(preview)
             self.data = {**self.data.dict(), "seen": _fingerprint(preview)}  # type: ignore[attr-defined]
+            if only_looking:
+                self.next = None
+                return ""
             raise Refused("The amounts differ from those you saw. Check them, and confirm again.")
         self.next = self.subject.account
         done = rebill(bill=self.subject, how=how)

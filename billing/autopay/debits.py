@@ -12,9 +12,11 @@ from billing.autopay import nacha
 from billing.autopay.banks import decrypt, encrypt
 from billing.models import Bill, Debit, DebitFile, Mandate, Originator, Posting
 from billing.payments.receive import PAYMENTS_LOCK
+from billing.receivables.asking import still_asked
 from billing.receivables.books import PLANNED_DAYS_AHEAD, Books, changing
+from billing.receivables.debts import Reckoning
+from billing.receivables.history import load_histories
 from billing.receivables.settling import settles_on
-from billing.receivables.standing import standing
 from tariffs.common.database import among, lock, next_ids
 from tariffs.common.errors import Refused
 from tariffs.common.importing.table import batched
@@ -49,7 +51,7 @@ def create_debit_file(
     accounts = running.values_list("account", flat=True)
     with changing(accounts, days_ahead=PLANNED_DAYS_AHEAD) as books:
         books.check_date(effective)
-        owed = _owed(running.filter(account__in=among(books.ids)), due_by, books.today)
+        owed = _owed(running.filter(account__in=among(books.ids)), due_by)
         return _collect(books, originator, owed, effective, due_by, now, by)
 
 
@@ -108,11 +110,11 @@ def _collect(
     return file
 
 
-def _owed(running: QuerySet[Mandate], due_by: date, today: date) -> list[_Owed]:
+def _owed(running: QuerySet[Mandate], due_by: date) -> list[_Owed]:
     owed = []
     for mandates in batched(running.select_related("account").order_by("account"), 1000):
         by_account = {mandate.account_id: mandate for mandate in mandates}
-        standings = standing(by_account, today, whole_ledger=True)
+        reckonings = {id_: Reckoning(each) for id_, each in load_histories(by_account).items()}
         collected = dict.fromkeys(by_account, ZERO)
         bills = Bill.objects.filter(
             account__mandates__in=mandates,
@@ -123,8 +125,9 @@ def _owed(running: QuerySet[Mandate], due_by: date, today: date) -> list[_Owed]:
         )
         for bill in bills.defer("record").order_by("account", "sequence"):
             # Payments go to the oldest debt, so paying a bill means paying what is before it too.
-            amount = standings[bill.account_id].unpaid_through(bill.pk) - collected[bill.account_id]
-            if amount > 0:
+            debts = reckonings[bill.account_id]
+            amount = still_asked(debts, bill.journal) - collected[bill.account_id]
+            if amount > 0 and bill.sequence > debts.last_debited:
                 collected[bill.account_id] += amount
                 owed.append(_Owed(by_account[bill.account_id], bill, amount))
     return owed

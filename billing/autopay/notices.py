@@ -10,7 +10,7 @@ from billing.autopay import nacha
 from billing.autopay.mandates import end_mandate, set_bank_details
 from billing.ledger.locks import lock_accounts
 from billing.models import BankNotice, Debit, Mandate, Posting
-from billing.payments.moves import return_payment
+from billing.payments.moves import return_payment, where_it_stands
 from billing.payments.receive import PAYMENTS_LOCK
 from tariffs.common.database import lock
 from tariffs.common.errors import Refused
@@ -135,11 +135,16 @@ class BankNoticeImporter(Importer):
 
 def _return(debit: Debit, code: str, on: date, by: str) -> str:
     reason = f"Returned by the bank: {_REASONS.get(code, 'see the return code')} ({code})."
-    return_payment(payment=debit.payment, on=on, reason=reason, by=by)
+    # A clerk may have heard first. The bank's reason still decides what becomes of the mandate.
+    if where_it_stands(debit.payment):
+        return_payment(payment=debit.payment, on=on, reason=reason, by=by)
+        done = f"{reason} The payment is reversed"
+    else:
+        done = f"{reason} The payment was reversed already"
     if code in _MAY_TRY_AGAIN or debit.mandate.ended_on:
-        return f"{reason} The payment is reversed."
+        return f"{done}."
     end_mandate(mandate=debit.mandate, on=on, reason=reason)
-    return f"{reason} The payment is reversed, and autopay is ended."
+    return f"{done}, and autopay is ended."
 
 
 def _change(mandate: Mandate, code: str, data: str) -> str:

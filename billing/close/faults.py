@@ -12,6 +12,9 @@ class Fault(NamedTuple):
     account_id: int | None = None
     # Whether `checks.mend` can put it right, with nothing for a person to decide.
     mendable: bool = False
+    # What the remedy acts on.
+    postings: tuple[int, ...] = ()
+    bill_id: int | None = None
 
     @property
     def key(self) -> str:

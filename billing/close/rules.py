@@ -9,7 +9,7 @@ from django.db.models import F, Q
 from accounts.models import Account
 from billing.close.faults import Fault
 from billing.models import Bill, Posting
-from billing.receivables.credits import credits_on
+from billing.receivables.credits import creditable, credits_on
 from billing.receivables.debts import Reckoning
 from billing.receivables.history import load_histories
 from billing.receivables.lateness import undue_charges
@@ -20,7 +20,6 @@ from tariffs.rating.numbers import ZERO, cents, dollars
 
 Kind = Posting.Kind
 _CENT = Decimal("0.01")
-_MEND = "Mend it under Reports and close, Check the books"
 
 
 def _having(kind: str, **more: object) -> Iterator[dict[int, str]]:
@@ -47,15 +46,24 @@ def _credits_and_their_tax() -> Iterator[Fault]:
 
 
 def _wrong_credits(account: str, bill: Bill, credits: list[Posting]) -> Iterator[Fault]:
-    most = max(bill.total, ZERO) if bill.in_force else ZERO
+    most = creditable(bill) if bill.in_force else ZERO
     credited = -sum((credit.amount for credit in credits), ZERO)
-    remedy = f"Reverse posting {' and '.join(str(credit.pk) for credit in credits)}"
+    ids = tuple(credit.pk for credit in credits)
+    remedy = f"Reverse posting {' and '.join(map(str, ids))}"
     remedy += ", and credit the bill again if some of it is still due." if most else "."
     if credited > most:
-        state = f"is for {dollars(bill.total)}" if bill.in_force else "is cancelled"
+        state = f"is for {dollars(cents(most))}" if bill.in_force else "is cancelled"
+        state += " after its true-up" if bill.in_force and most < bill.total else ""
         what = f"Account {account}: bill {bill} {state}, but has credits of {dollars(credited)}."
-        yield Fault("credit beyond its bill", what, remedy, bill.account_id)
-    due = cents(bill.sales_tax * min(credited, most) / most if most else ZERO)
+        yield Fault("credit beyond its bill", what, remedy, bill.account_id, postings=ids)
+    elif fall := max(_fall_since(credit, bill) for credit in credits):
+        what = (
+            f"Account {account}: bill {bill} is {dollars(fall)} lower for less usage, but keeps "
+            "all "
+            f"{dollars(credited)} that was credited before."
+        )
+        yield Fault("credit beyond its bill", what, remedy, bill.account_id, postings=ids)
+    due = cents(bill.sales_tax * min(credited, most) / bill.total if most else ZERO)
     given = -sum((credit.tax for credit in credits), ZERO)
     # Each credit's tax was rounded when it was given, beside others that may since have gone.
     if abs(given - due) > (_CENT * len(credits) if most else 0):
@@ -63,7 +71,38 @@ def _wrong_credits(account: str, bill: Bill, credits: list[Posting]) -> Iterator
             f"Account {account}: the credits on bill {bill} give back {dollars(given)} of tax, "
             f"where the bills in force allow {dollars(due)}."
         )
-        yield Fault("tax", what, remedy, bill.account_id)
+        yield Fault("tax", what, remedy, bill.account_id, postings=ids)
+
+
+def _fall_since(credit: Posting, bill: Bill) -> Decimal:
+    """Only an earlier release left a credit on a bill that it replaced."""
+    credited = credit.bill
+    assert credited
+    return max(credited.total - bill.total, ZERO) if bill.usage < credited.usage else ZERO
+
+
+# An earlier release held each old bill down by itself, even where another fell by as much.
+_FORGIVEN_AND_CREDITED = """
+SELECT a.id, a.number, min(b.number), least(-sum(relief), -sum(b.total - old.total))
+FROM billing_bill b JOIN billing_bill old ON old.id = b.replaces_id
+JOIN accounts_account a ON a.id = b.account_id, LATERAL (
+    SELECT coalesce(sum(amount), 0) AS relief FROM billing_billline
+    WHERE bill_id = b.id AND kind = 'back_billing_limit'
+) lines
+WHERE b.replaces_id IS NOT NULL AND NOT b.record ? 'version'
+GROUP BY a.id, b.issued_at HAVING sum(relief) < 0 AND sum(b.total - old.total) < 0 ORDER BY 3
+"""
+
+
+def _limit_applied_bill_by_bill() -> Iterator[Fault]:
+    for id_, account, bill, amount in query(_FORGIVEN_AND_CREDITED):
+        yield Fault(
+            "back-billing limit",
+            f"Account {account}: the correction that issued bill {bill} forgave {dollars(amount)} "
+            "on one bill and credited it on another.",
+            "Adjust the balance if it is to be collected, and acknowledge this.",
+            id_,
+        )
 
 
 def _tax_on_what_was_forgiven() -> Iterator[Fault]:
@@ -82,6 +121,7 @@ def _tax_on_what_was_forgiven() -> Iterator[Fault]:
                 "of tax on what the back-billing limit forgave.",
                 "Rebill it.",
                 bill.account_id,
+                bill_id=bill.pk,
             )
 
 
@@ -92,7 +132,8 @@ def _credit_under_a_write_off() -> Iterator[Fault]:
                 "credit under a write-off",
                 f"Account {account} is {dollars(-owed.balance)} in credit while "
                 f"{dollars(owed.written_off)} stands written off.",
-                f"{_MEND}, which recovers the write-off.",
+                f"Mend it, which recovers {dollars(min(-owed.balance, owed.written_off))} of the "
+                "write-off.",
                 id_,
                 mendable=True,
             )
@@ -113,9 +154,11 @@ def _refunds_beyond_settled_money() -> Iterator[Fault]:
                     f"Account {account}: posting {refund.journal} refunded "
                     f"{dollars(refund.amount)}, "
                     f"when {dollars(cents(most))} was settled money or approved credit.",
-                    "If it was not paid out, or has come back, reverse it. Otherwise acknowledge "
-                    "this.",
+                    "If it was not paid out, or has come back, reverse it and any wrong credit "
+                    "behind it. "
+                    "Otherwise acknowledge this.",
                     id_,
+                    postings=(refund.journal,),
                 )
 
 
@@ -134,9 +177,9 @@ def _late_charges_on_bills_paid_in_time() -> Iterator[Fault]:
         for charge in undue_charges(owed):
             yield Fault(
                 "late charge on a bill paid in time",
-                f"Account {account}: bill {owed.in_force[charge.bill_id].number} was paid in time, "
+                f"Account {account}: bill {owed.number_of(charge.bill_id)} was paid in time, "
                 f"but has a late charge of {dollars(charge.amount)}.",
-                f"{_MEND}, which reverses the charge.",
+                "Mend it, which reverses the charge.",
                 id_,
                 mendable=True,
             )
@@ -145,7 +188,7 @@ def _late_charges_on_bills_paid_in_time() -> Iterator[Fault]:
 # A correction's bills are stored by one statement, so they share `issued_at`. A later credit bill
 # among them is news to the customer, and no fault. A later usual statement takes a request's place.
 _ASKS_TOO_MUCH = """
-SELECT a.id, a.number, b.number, b.previous_balance + b.total - b.deferred, owed
+SELECT a.id, a.number, b.id, b.number, b.previous_balance + b.total - b.deferred, owed
 FROM billing_bill b JOIN accounts_account a ON a.id = b.account_id, LATERAL (
     SELECT max(journal) AS journal,
            max(previous_balance + total - deferred) FILTER (WHERE is_last) AS balance,
@@ -175,19 +218,21 @@ ORDER BY b.number
 
 
 def _statements_that_ask_too_much() -> Iterator[Fault]:
-    for id_, account, bill, asked, owed in query(_ASKS_TOO_MUCH):
+    for id_, account, bill_id, bill, asked, owed in query(_ASKS_TOO_MUCH):
         yield Fault(
             "statement asks for more than was owed",
             f"Account {account}: statement {bill} asked for {dollars(asked)}, when "
             f"{dollars(owed)} was owed.",
             "Rebill it, which gives the customer a right one.",
             id_,
+            bill_id=bill_id,
         )
 
 
 RULES: list[Callable[[], Iterator[Fault]]] = [
     _credits_and_their_tax,
     _tax_on_what_was_forgiven,
+    _limit_applied_bill_by_bill,
     _credit_under_a_write_off,
     _refunds_beyond_settled_money,
     _late_charges_on_bills_paid_in_time,

@@ -87,7 +87,8 @@ SUMS = {
         ) bills WHERE start <> before
     """,
     "Account {} is marked as billed to {}, but its bills run to {}": """
-        SELECT a.number, a.billed_to, max(b."end")
+        SELECT a.number, coalesce(a.billed_to::text, 'no date'),
+               coalesce(max(b."end")::text, 'no date')
         FROM accounts_account a LEFT JOIN billing_bill b ON b.account_id = a.id AND in_force
         GROUP BY a.id HAVING max(b."end") IS DISTINCT FROM a.billed_to
     """,
@@ -101,10 +102,14 @@ SUMS = {
         WHERE r.amount <> -p.amount OR r.account_id IS DISTINCT FROM p.account_id
     """,
     "Bill {} has late charges of {} standing, where {} at most is allowed": """
-        SELECT b.number, sum(p.amount), CASE WHEN in_force THEN late_charge ELSE 0 END
-        FROM billing_posting p JOIN billing_bill b ON b.id = p.bill_id
-        WHERE p.kind IN ('late_charge', 'late_reversal', 'waiver') GROUP BY b.id
-        HAVING sum(p.amount) NOT IN (0, CASE WHEN in_force THEN late_charge ELSE 0 END)
+        SELECT number, standing, allowed FROM (
+            SELECT b.number, sum(p.amount) AS standing, CASE WHEN in_force OR EXISTS (
+                SELECT FROM billing_bill
+                WHERE replaces_id = b.id AND in_force AND record -> 'replaces' ? 'reissued'
+            ) THEN late_charge ELSE 0 END AS allowed
+            FROM billing_posting p JOIN billing_bill b ON b.id = p.bill_id
+            WHERE p.kind IN ('late_charge', 'late_reversal', 'waiver') GROUP BY b.id
+        ) bills WHERE standing NOT IN (0, allowed)
     """,
     "Transfers out and in differ by {}": """
         SELECT sum(amount) FROM billing_ledgerentry WHERE book = 'transfers' HAVING sum(amount) <> 0

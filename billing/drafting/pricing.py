@@ -93,6 +93,8 @@ def price_period(
     record = _record(facts, contract, given, stretches, therm_factor)
     if ccf is not None and ccf < 0:
         priced = _with_true_up(facts, contract, priced, stretches, record)
+        if check_reads:
+            _check_nothing_was_forgiven(facts, record)
 
     estimated = any(stretch.estimated for stretch in stretches)
     return Draft(contract, period, priced, ccf, estimated, record, warning)
@@ -181,6 +183,18 @@ def in_unit(past: PastPeriod, unit: str, facts: AccountFacts, rates: Rates) -> P
 
     demand = past.billing_demand
     return PastUse(past.period, converted(past.usage), demand and converted(demand))
+
+
+def _check_nothing_was_forgiven(facts: AccountFacts, record: BillRecord) -> None:
+    """A true-up credits the full price, which a bill under the back-billing limit never charged."""
+    revised = {revision["bill"] for revision in record["true_up"]}
+    for past in facts.history:
+        if past.bill in revised and past.record and "limit" in past.record:
+            raise Held(
+                "limit",
+                f"The read gives back use from bill {past.bill}, which the back-billing limit held "
+                "down. Correct the read that ends that bill, and rebill it.",
+            )
 
 
 def _with_true_up(

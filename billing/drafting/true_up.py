@@ -65,6 +65,11 @@ def give_back(
     return TrueUp(lines, usage, revisions)
 
 
+def is_true_up_of(why: str, number: str) -> bool:
+    """A true-up's line names its bill only in its reason, so that wording must not change."""
+    return why.startswith(f"Bill {number} was for ")
+
+
 def _repriced(pricer: Pricer, past: PastPeriod, ccf: Decimal) -> Priced:
     assert past.record
     usage = six_places(ccf * Decimal(past.record.get("therm_factor", 1)))

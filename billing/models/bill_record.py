@@ -7,7 +7,7 @@ decimal text, and dates are ISO text. What does not apply to a bill is left out 
 from collections.abc import Sequence
 from typing import Any, NotRequired, TypedDict
 
-# Version 1 has no `version` and no `limit`, and is otherwise the same.
+# Version 1 has no `version`, `limit` or `reissued`, and is otherwise the same.
 RECORD_VERSION = 2
 
 
@@ -52,6 +52,8 @@ class ReplacesNote(TypedDict):
     bill: str
     total: str
     reason: str
+    # The old bill was right, and is issued again only to settle a budget plan.
+    reissued: NotRequired[bool]
 
 
 class TrueUpRevision(TypedDict):
@@ -109,6 +111,10 @@ def is_final(record: BillRecord) -> bool:
 
 def is_replacement(record: BillRecord) -> bool:
     return "replaces" in record
+
+
+def is_reissue(record: BillRecord) -> bool:
+    return "reissued" in record.get("replaces", ())
 
 
 def is_true_up(record: BillRecord) -> bool:

@@ -122,9 +122,12 @@ class Posting(models.Model):
         related_name="followers",
         db_index=False,
         help_text="The transfer that it arrives from, the credit that it carries over, or the "
-        "voided payment that it corrects.",
+        "voided payment or balancing statement that it corrects.",
     )
     due_date = models.DateField(null=True, help_text="For a charge, or a transferred debt.")
+    carries_late_charge = models.BooleanField(
+        default=False, db_default=False, help_text="A transferred debt that was a late charge."
+    )
     settles_on = models.DateField(null=True, help_text="From when its money can be refunded.")
     reference = models.CharField(max_length=100, blank=True)
     paid_to = models.CharField(max_length=40, blank=True, help_text="The account that was named.")
@@ -139,6 +142,9 @@ class Posting(models.Model):
     class Meta:
         permissions = [("write_off", "Can write off a debt")]
         indexes = [
+            models.Index(
+                name="late_charges", fields=["date"], condition=models.Q(kind="late_charge")
+            ),
             models.Index(
                 name="followers", fields=["follows"], condition=models.Q(follows__isnull=False)
             ),
@@ -166,7 +172,8 @@ class Posting(models.Model):
         triggers = append_only("A posting")
 
     def __str__(self) -> str:
-        return f"{self.get_kind_display()} {self.reference or self.pk}"
+        is_credit = self.kind == self.Kind.ADJUSTMENT and self.bill_id
+        return f"{'Credit' if is_credit else self.get_kind_display()} {self.reference or self.pk}"
 
 
 class ClosedMonth(models.Model):

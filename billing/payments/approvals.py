@@ -12,7 +12,7 @@ from accounts.models import Account
 from billing.models import Bill, ChangeRequest, Posting
 from billing.payments import changes, moves
 from billing.payments.receive import PAYMENTS_LOCK
-from billing.payments.reversals import first_of, reverse
+from billing.payments.reversals import first_of, reverse, whole_of, why_not_reversible
 from tariffs.common.database import lock
 from tariffs.common.errors import Refused
 from tariffs.models import Utility
@@ -20,6 +20,8 @@ from tariffs.rating.numbers import ZERO, dollars
 
 Kind, State = ChangeRequest.Kind, ChangeRequest.State
 APPROVE = "billing.approve_change"
+_TAKE_A_PAYMENT_AWAY = (Posting.Kind.RETURN, Posting.Kind.VOID, Posting.Kind.REFUND)
+_CHARGES = (Posting.Kind.ADJUSTMENT, Posting.Kind.BALANCING, Posting.Kind.LATE_CHARGE)
 
 
 def waiting() -> QuerySet[ChangeRequest]:
@@ -58,12 +60,20 @@ def ask_to_refund_from_suspense(
 def ask_to_reverse(*, posting: Posting, on: date, reason: str, user: User) -> ChangeRequest:
     if first_of(posting).kind == Posting.Kind.WRITE_OFF and not user.has_perm("billing.write_off"):
         raise Refused("Only someone who may write off a debt can reverse a write-off.")
+    if not why_not_reversible(posting):
+        posting = whole_of(posting)
     holder = moves.where_it_stands(posting) if posting.kind == Posting.Kind.PAYMENT else None
     account = (holder or posting).account
     request = ChangeRequest(
         kind=Kind.REVERSAL, account=account, target=posting, amount=-posting.amount
     )
     return _ask(request, on, reason, user)
+
+
+def ask_to_waive(*, charge: Posting, on: date, reason: str, user: User) -> ChangeRequest:
+    if charge.kind != Posting.Kind.LATE_CHARGE or why_not_reversible(charge):
+        raise Refused("Only a late charge that still stands can be waived.")
+    return ask_to_reverse(posting=charge, on=on, reason=reason, user=user)
 
 
 @transaction.atomic
@@ -113,16 +123,12 @@ def _counts(request: ChangeRequest) -> bool:
     if request.kind != Kind.REVERSAL:
         return True
     assert request.target
-    first = first_of(request.target).kind
-    if first == Posting.Kind.REFUND or request.target.kind in (
-        Posting.Kind.RETURN,
-        Posting.Kind.VOID,
-        Posting.Kind.REFUND,
-    ):
+    target, first = request.target, first_of(request.target)
+    if first.kind == Posting.Kind.REFUND or target.kind in _TAKE_A_PAYMENT_AWAY:
         return True
-    if first == Posting.Kind.ADJUSTMENT and request.target.kind == Posting.Kind.REVERSAL:
+    if first.kind == Posting.Kind.ADJUSTMENT and target.kind == Posting.Kind.REVERSAL:
         return True
-    return request.amount < 0 and first in (Posting.Kind.ADJUSTMENT, Posting.Kind.BALANCING)
+    return request.amount < 0 and first.kind in _CHARGES
 
 
 def _is_over_the_limit(request: ChangeRequest) -> bool:
@@ -159,7 +165,10 @@ def approve(*, request: ChangeRequest, user: User) -> ChangeRequest:
         raise Refused("Only a supervisor can approve it.")
     if user.pk == request.asked_by_id:
         raise Refused("You asked for this, so another supervisor must approve it.")
-    request.posting = _post(request)
+    try:
+        request.posting = _post(request)
+    except Refused as refusal:
+        raise Refused(f"It can no longer be posted, so decline it. {refusal}") from None
     return _decide(request, State.POSTED, user, "")
 
 
@@ -179,7 +188,7 @@ def _undecided(request: ChangeRequest) -> ChangeRequest:
     lock(PAYMENTS_LOCK)
     request = ChangeRequest.objects.get(pk=request.pk)
     if request.state != State.WAITING:
-        raise Refused(f"Request {request.pk} is {request.get_state_display().lower()} already.")
+        raise Refused(f"Request {request.pk} is {request.state} already.")
     return request
 
 
@@ -190,13 +199,34 @@ def _decide(request: ChangeRequest, state: str, user: User, note: str) -> Change
     return request
 
 
+def effect(request: ChangeRequest) -> str:
+    """Says which way it goes, since a missed minus sign is the likeliest slip."""
+    is_waiver = request.target and request.target.kind == Posting.Kind.LATE_CHARGE
+    name = "waiver" if is_waiver else request.get_kind_display().lower()
+    what = f"{name} of {dollars(abs(request.amount))}"
+    if request.account is None:
+        return f"{what}, in suspense"
+    way = "raises" if request.amount > 0 else "lowers"
+    return f"{what}, which {way} the balance of account {request.account}"
+
+
 def outcome(request: ChangeRequest) -> str:
     """For the person who asked."""
-    what = f"{request.get_kind_display().lower()} of {dollars(abs(request.amount))}"
-    if request.state == State.POSTED:
-        return f"Posted: {what}."
+    if request.posting:
+        return f"Posted on {request.posting.date}: {effect(request)}."
     return (
-        f"Not posted yet: this {what} waits for a supervisor other than you, as request "
+        f"Not posted yet: {effect(request)}. It waits for a supervisor other than you, as request "
         f"{request.pk}. The limit is {dollars(limit_for(request.account) or ZERO)} a day on one "
         "account."
     )
+
+
+def obstacle(request: ChangeRequest, user: User) -> str:
+    """Why this person could not approve it now. Blank if they could."""
+    try:
+        with transaction.atomic():
+            approve(request=request, user=user)
+            transaction.set_rollback(True)
+    except Refused as refusal:
+        return str(refusal)
+    return ""

@@ -3,19 +3,24 @@
 These post at once. A change that a person asks for goes through `approvals` first.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator
-from datetime import date
+from datetime import date, timedelta
 from decimal import Decimal
 
 from accounts.models import Account
 from billing.models import Bill, Posting
+from billing.payments.funding import unfunded_credit
 from billing.receivables.books import Books, changing
-from billing.receivables.credits import credits_on, tax_of_credit
+from billing.receivables.credits import creditable, credits_on, tax_of_credit
+from billing.receivables.debts import reckoning_of
 from billing.receivables.settling import refundable, unsettled
 from tariffs.common.errors import Refused
 from tariffs.rating.numbers import ZERO, cents, dollars
 
 Kind = Posting.Kind
+# A converted account's debts can be older than its first contract here, but not by more.
+_LONGEST_BEFORE_SERVICE = timedelta(days=3653)
 
 
 def check_reason(reason: str) -> None:
@@ -43,6 +48,7 @@ def refund(*, account: Account, amount: Decimal, on: date, reason: str, by: str)
     with changing([account.pk]) as books:
         posting = _posting(Kind.REFUND, account, amount, on, reason, by)
         books.check_date(on)
+        posting.date = books.reckoning(account.pk).first_day_with(-amount, on)
         check_refund(books, posting)
         books.post([posting])
     return posting
@@ -59,22 +65,33 @@ def check_refund(books: Books, posting: Posting) -> None:
             f"On {on}, at most {dollars(cents(most))} can be refunded. The rest was paid by check "
             f"or debit, which the bank can still take back. It settles on {settles}."
         )
+    if unfunded := unfunded_credit(posting.account_id, owed):
+        what = "the part of the credit that has money or a bill behind it"
+        _within(posting.amount, most - unfunded, what)
     posting.settles_on = on
+
+
+def most_to_refund(account: Account, today: date) -> Decimal:
+    owed = reckoning_of(account.pk)
+    return cents(max(refundable(owed, today) - unfunded_credit(account.pk, owed), ZERO))
 
 
 def write_off(*, account: Account, amount: Decimal, on: date, reason: str, by: str) -> Posting:
     with changing([account.pk]) as books:
-        check_write_off(books, account.pk, amount)
+        owed = books.reckoning(account.pk)
+        _within(amount, owed.balance, "what the account owes")
+        on = owed.first_day_with(amount, on)
         books.post([posting := _posting(Kind.WRITE_OFF, account, -amount, on, reason, by)])
     return posting
 
 
-def check_write_off(books: Books, account_id: int, amount: Decimal) -> None:
-    _within(amount, books.standing(account_id).balance, "what the account owes")
-
-
 def adjust(*, account: Account, amount: Decimal, on: date, reason: str, by: str) -> Posting:
     """A positive amount is a charge, and a negative one a credit."""
+    if (
+        account.contracts.exists()
+        and not account.contracts.filter(start__lt=on + _LONGEST_BEFORE_SERVICE).exists()
+    ):
+        raise Refused(f"The date {on} is years before this account's service. Check its year.")
     with changing([account.pk]) as books:
         books.post([posting := _posting(Kind.ADJUSTMENT, account, amount, on, reason, by)])
     return posting
@@ -88,8 +105,11 @@ def transfer_balance(
         raise Refused("Transfer to another account of the same utility.")
     check_reason(reason)
     with changing([account.pk, to.pk]) as books:
-        balance = books.standing(account.pk).balance
-        _within(amount, abs(balance), "the balance")
+        owed = books.reckoning(account.pk)
+        balance = owed.balance
+        # A credit under a write-off, which only older books have, belongs to that write-off.
+        _within(amount, balance if balance > 0 else -balance - owed.written_off, "the balance")
+        on = owed.first_day_with(amount.copy_sign(balance), on)
         out = _posting(
             Kind.TRANSFER_OUT, account, -amount.copy_sign(balance), on, f"To {to}: {reason}", by
         )
@@ -104,13 +124,15 @@ def transfer_balance(
 
 def _debts(books: Books, account_id: int, amount: Decimal, on: date) -> Iterator[Posting]:
     """The oldest debts, each with the due date that it keeps."""
-    by_due: dict[date, Decimal] = {}
+    moved: dict[tuple[date, bool], Decimal] = defaultdict(Decimal)
     for debt in books.standing(account_id).debts:
         if taken := min(amount, debt.amount):
-            due = debt.due if debt.is_overdue else debt.pay_by
-            by_due[due] = by_due.get(due, ZERO) + taken
+            moved[debt.due if debt.is_overdue else debt.pay_by, debt.kind == Kind.LATE_CHARGE] += (
+                taken
+            )
             amount -= taken
-    return (Posting(amount=taken, due_date=due) for due, taken in by_due.items())
+    for (due, is_late_charge), taken in moved.items():
+        yield Posting(amount=taken, due_date=due, carries_late_charge=is_late_charge)
 
 
 def _credits(books: Books, account_id: int, amount: Decimal, on: date) -> Iterator[Posting]:
@@ -128,7 +150,9 @@ def credit_bill(*, bill: Bill, amount: Decimal, on: date, reason: str, by: str) 
     """Credits part of a bill, its sales tax in proportion. The parts never pass the whole."""
     with changing([bill.account_id]) as books:
         earlier = check_credit(bill, amount)
-        posting = _posting(Kind.ADJUSTMENT, bill.account, -amount, on, reason, by)
+        posting = _posting(
+            Kind.ADJUSTMENT, bill.account, -amount, max(on, bill.bill_date), reason, by
+        )
         posting.bill = bill
         posting.tax = tax_of_credit(posting, bill.total, bill.sales_tax, earlier)
         books.post([posting])
@@ -140,6 +164,6 @@ def check_credit(bill: Bill, amount: Decimal) -> list[Posting]:
     if not Bill.objects.filter(pk=bill.pk, in_force=True).exists():
         raise Refused(f"Bill {bill} is cancelled.")
     earlier = credits_on([bill])[bill.pk]
-    left = bill.total + sum(credit.amount for credit in earlier)
+    left = creditable(bill) + sum(credit.amount for credit in earlier)
     _within(amount, left, "what is left of the bill to credit")
     return earlier

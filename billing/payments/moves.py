@@ -97,8 +97,10 @@ def move_back(*, moved: Posting, on: date, reason: str, by: str) -> Posting:
 def _move(
     books: Books, holder: Posting, to: Account | None, on: date, reason: str, by: str
 ) -> Posting:
-    out = books.undoing(holder, Kind.TRANSFER_OUT, on=on, reason=reason, by=by)
-    moved = _successor(holder, Kind.TRANSFER_IN, to, reason, by)
+    why = f"To {to or 'suspense'}: {reason}"
+    out = books.undoing(holder, Kind.TRANSFER_OUT, on=on, reason=why, by=by)
+    why = f"From {holder.account or 'suspense'}: {reason}"
+    moved = _successor(holder, Kind.TRANSFER_IN, to, why, by)
     books.post([out, moved], on=out.date)
     return moved
 

@@ -41,16 +41,20 @@ def _remind(bills: QuerySet[Bill], kind: str, today: date) -> int:
     done = Reminder.objects.filter(
         bill__account=OuterRef("account"), bill__sequence__gte=OuterRef("sequence"), kind=kind
     )
-    # Only an account's latest such bill is named, since its amount takes in the older ones.
-    waiting = bills.filter(~Exists(done)).order_by("account", "-sequence").distinct("account")
+    waiting = bills.filter(~Exists(done))
     sent = 0
-    for ids in batched(waiting.values_list("pk", flat=True), 1000):
-        batch = Bill.objects.filter(pk__in=ids).select_related(
+    for ids in batched(
+        waiting.order_by("account").values_list("account", flat=True).distinct(), 1000
+    ):
+        standings = standing(ids, today, whole_ledger=True)
+        batch = waiting.filter(account__in=ids).select_related(
             "account__customer", "account__utility"
         )
-        standings = standing((bill.account_id for bill in batch), today, whole_ledger=True)
-        for bill in batch:
-            if unpaid := _to_remind_of(standings[bill.account_id], bill, kind):
+        for bill in batch.order_by("account", "-sequence"):
+            owed = standings.get(bill.account_id)
+            if owed and (unpaid := _to_remind_of(owed, bill, kind)):
+                # Only the latest such bill is named, since its amount takes in the older ones.
+                del standings[bill.account_id]
                 try:
                     sent += _send(bill, kind, unpaid)
                 except OSError as error:
@@ -61,10 +65,12 @@ def _remind(bills: QuerySet[Bill], kind: str, today: date) -> int:
 
 
 def _to_remind_of(owed: Standing, bill: Bill, kind: str) -> Decimal | None:
-    debts = [debt for debt in owed.debts if debt.bill_id == bill.pk]
+    """A statement is chased for the debts that its due date is the last day for."""
+    debts = [d for d in owed.debts if d.pay_by == bill.due_date and d.kind != "late_charge"]
     if kind == Reminder.Kind.OVERDUE:
+        debts += [debt for debt in owed.debts if debt.bill_id == bill.pk]
         return owed.overdue if any(debt.is_overdue for debt in debts) else None
-    return owed.owed_by(bill.due_date) if any(d.pay_by <= bill.due_date for d in debts) else None
+    return owed.owed_by(bill.due_date) if debts else None
 
 
 @transaction.atomic

@@ -67,6 +67,13 @@ def reverse(*, posting: Posting, on: date, reason: str, by: str) -> Posting:
     return mirrors[0]
 
 
+def whole_of(posting: Posting) -> Posting:
+    """For one part of a transfer, the side that has its whole amount."""
+    is_part = first_of(posting).kind == Kind.TRANSFER_IN and not posting.payment_id
+    out = first_of(posting).follows if is_part else None
+    return _last_of(out) if out else posting
+
+
 def first_of(posting: Posting) -> Posting:
     """The posting with which a chain of reversals began."""
     while posting.reverses:
@@ -113,7 +120,13 @@ def _check_again(books: Books, restored: Posting) -> None:
     if restored.kind == Kind.REFUND:
         changes.check_refund(books, restored)
     elif restored.kind == Kind.WRITE_OFF:
-        changes.check_write_off(books, restored.account_id, -restored.amount)
+        # Whatever has been paid since is recovered.
+        if books.standing(restored.account_id).balance <= 0:
+            raise Refused("The account owes nothing to write off.")
+    elif restored.kind == Kind.TRANSFER_OUT:
+        balance = books.standing(restored.account_id).balance
+        if balance * restored.amount >= 0 or abs(balance) < abs(restored.amount):
+            raise Refused(f"Account {restored.account} no longer has that balance to transfer.")
     elif restored.kind == Kind.SETTLEMENT:
         raise Refused("To settle the budget plan again, leave it on the account's page.")
     elif restored.kind == Kind.BALANCING:

@@ -11,6 +11,7 @@ from billing.receivables.lateness import chargeable, issued_with
 from tariffs.rating.numbers import ZERO
 
 Kind = Posting.Kind
+_ONLY_AS_UNDOING = (Kind.LATE_CHARGE, Kind.LATE_REVERSAL, Kind.WAIVER)
 
 
 class Asked(NamedTuple):
@@ -20,6 +21,8 @@ class Asked(NamedTuple):
     # `amount` is the bill's new balance plus these two.
     issued_with: Decimal = ZERO
     corrected_since: Decimal = ZERO
+    # Whether other statements of the same correction ask for this same money.
+    is_shared: bool = False
 
 
 def asked_by(bill: Bill) -> Asked:
@@ -38,15 +41,17 @@ def asked_in(history: History, bill_id: int) -> Asked:
     amount = bill.previous_balance + bill.amount + others + fall
     at_risk = chargeable(Reckoning(issued.plus(corrections) if fall else issued))
     late_charges = sum((each.late_charge for each in at_risk if amount > 0), ZERO)
-    return Asked(amount, late_charges, others, fall)
+    follows_one = any(bill in issued_with(owed, each) for each in issued.movements[-2:-1])
+    return Asked(amount, late_charges, others, fall, bool(together) or follows_one)
 
 
 def _corrections(owed: Reckoning, bill: Movement, issued: History) -> Iterator[Movement]:
-    """What has since changed the bills and late charges that the statement carried."""
+    """What has since changed the bills and other charges that the statement carried."""
     carried = {each.journal for each in issued.movements}
+    charges = {e.journal for e in issued.movements if e.amount > 0 and not e.reverses_id}
     for each in owed.history.movements[len(issued.movements) :]:
         first = owed.first_bill.get(each.bill_id)
-        if each.kind in (Kind.LATE_CHARGE, Kind.LATE_REVERSAL, Kind.WAIVER):
+        if each.kind in _ONLY_AS_UNDOING or (each.reverses_id in charges and not each.bill_id):
             counts = each.reverses_id in carried
         elif each.kind == BILL and each is first:
             counts = each.amount < 0 and each.date == bill.date
@@ -54,4 +59,14 @@ def _corrections(owed: Reckoning, bill: Movement, issued: History) -> Iterator[M
             counts = first is not None and first.journal in carried
         if counts:
             carried.add(each.journal)
+            charges.add(each.journal)
             yield each
+
+
+def still_asked(owed: Reckoning, journal: int) -> Decimal:
+    """What is unpaid of the statement with that journal, if all money since has gone to it.
+
+    Autopay takes no more than this, even where an older debt has been transferred in meanwhile.
+    """
+    later = (part.amount for part in owed.parts if part.amount > 0 and part.place > journal)
+    return owed.balance - sum(later, ZERO)

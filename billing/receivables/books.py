@@ -19,8 +19,8 @@ from billing.ledger.posting import (
     reversal_of,
     write_postings,
 )
-from billing.models import Bill, Posting
-from billing.receivables.debts import Reckoning
+from billing.models import Bill, LedgerEntry, Posting
+from billing.receivables.debts import Reckoning, reckoning_of
 from billing.receivables.history import History, Movement, load_histories
 from billing.receivables.lateness import undue_charges
 from billing.receivables.recovery import recovery_due
@@ -87,7 +87,7 @@ class Books:
         return standing_now(account_id, self.today)
 
     def reckoning(self, account_id: int) -> Reckoning:
-        return Reckoning(load_histories([account_id])[account_id])
+        return reckoning_of(account_id)
 
     def check_date(self, day: date) -> None:
         check_date(day, today=self.today, days_ahead=self._days_ahead)
@@ -101,18 +101,34 @@ class Books:
                 posting.due_date = posting.date + DAY * posting.account.utility.due_days
         self._write(postings, on)
         for posting in postings:
-            if posting.account_id and posting.kind != Kind.LATE_CHARGE:
+            is_assessed = posting.kind == Kind.LATE_CHARGE and not posting.reverses_id
+            if posting.account_id and not is_assessed:
                 self._changes.setdefault(posting.account_id, []).append(posting)
                 self._posted_on[posting.account_id] = on or posting.date
 
     def undoing(self, posting: Posting, kind: str, *, on: date, reason: str, by: str) -> Posting:
-        """The mirror of a posting, with its tax, ready to post."""
+        """The mirror of a posting, with its tax. It is never dated before that was posted."""
         self.check_date(on)
+        on = max(
+            on, *LedgerEntry.objects.filter(journal=posting.pk).values_list("posted_on", flat=True)
+        )
         return reversal_of(posting, kind, on=on, reason=reason, by=by)
 
     def journals(self, count: int) -> list[int]:
         """Drawn under the lock, they give the order of each account's postings."""
         return new_journals(count)
+
+    def needing_follow_up(self, bill_date: date) -> set[int]:
+        """The accounts on which even a usual bill of that date has more to follow.
+
+        They are those that this change has posted to, and those with a late charge from after that
+        date, which the new statement may give a second chance.
+        """
+        later = Posting.objects.filter(kind=Kind.LATE_CHARGE, date__gt=bill_date)
+        return {
+            *self._changes,
+            *later.filter(account__in=among(self.ids)).values_list("account", flat=True),
+        }
 
     def expect_bills(self, bills: Sequence[Movement]) -> dict[int, Decimal]:
         """Call before writing bills that replace others or are credits. Gives the balances.
@@ -208,7 +224,7 @@ def _consequences(
         already = set(undue_charges(was))
         undue = [charge for charge in undue if charge not in already]
     for charge in undue:
-        reason = f"Bill {owed.in_force[charge.bill_id].number} was paid in time."
+        reason = f"Bill {owed.number_of(charge.bill_id)} was paid in time."
         postings.append(
             reversal_of(
                 owed.as_posting(charge), Kind.LATE_REVERSAL, on=charge.date, reason=reason, by=by
@@ -216,12 +232,12 @@ def _consequences(
         )
         owed = owed.without(charge)
     if amount := recovery_due(was, owed):
-        write_offs = owed.postings_of(Kind.WRITE_OFF)
+        earlier = (e for e in after.movements if e.kind in (Kind.WRITE_OFF, Kind.RECOVERY))
         postings.append(
             Posting(
                 kind=Kind.RECOVERY,
                 account_id=account_id,
-                date=max([on, *(each.date for each in write_offs)]),
+                date=max([on, *(each.date for each in earlier)]),
                 amount=amount,
                 bill_id=bill_id,
                 reason="A debt that was written off is now paid, or no longer owed."

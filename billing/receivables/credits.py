@@ -1,10 +1,12 @@
 """Credits on bills, and their tax."""
 
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from decimal import Decimal
 
-from billing.models import Bill, Posting
+from billing.drafting.true_up import is_true_up_of
+from billing.models import Bill, BillLine, Posting
+from tariffs.rating.lines import Line
 from tariffs.rating.numbers import ZERO, cents
 
 
@@ -36,3 +38,19 @@ def tax_of_credit(
     """Its share of a bill's tax. Rounding the running total makes the shares add up."""
     credited = credit.amount + sum((each.amount for each in earlier), ZERO)
     return cents(tax * credited / total) - sum((each.tax for each in earlier), ZERO)
+
+
+def given_back(lines: Iterable[Line | BillLine], number: str) -> Decimal:
+    """What these lines, of later bills, take off the bill with that number by a true-up."""
+    return -sum((line.amount for line in lines if is_true_up_of(line.why, number)), ZERO)
+
+
+def creditable(bill: Bill) -> Decimal:
+    """The most that its credits may come to: its total, less what true-ups have given back."""
+    later = BillLine.objects.filter(
+        bill__account=bill.account_id,
+        bill__in_force=True,
+        bill__start__gte=bill.end,
+        bill__usage_ccf__lt=0,
+    )
+    return max(bill.total - given_back(later, bill.number), ZERO)

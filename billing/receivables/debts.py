@@ -1,4 +1,4 @@
-"""Reduces an account's history to the debts and credits that stand. It reads no database."""
+"""Reduces an account's history to the debts and credits that stand."""
 
 import datetime
 from bisect import bisect_right, insort
@@ -9,13 +9,15 @@ from functools import cached_property
 from typing import NamedTuple
 
 from billing.models import Posting
-from billing.receivables.history import BILL, OPENING, History, Movement
+from billing.receivables.history import BILL, OPENING, History, Movement, load_histories
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import DAY
 
 Kind = Posting.Kind
 # The customer knows of these already. Any other charge gets the days to pay that a bill does.
 _DUE_AT_ONCE = (OPENING, Kind.LATE_CHARGE, Kind.REFUND, Kind.TRANSFER_IN, Kind.TRANSFER_OUT)
+# A rebill that takes back a fall this soon undoes a slip, and is no new charge.
+SLIP_UNDONE_WITHIN = DAY * 7
 
 
 class Part(NamedTuple):
@@ -47,10 +49,11 @@ class Reckoning:
         self.postings: dict[Movement, int] = {}
         self.waived: set[int | None] = set()
         self._parts_of: dict[int | None, list[Part]] = {}
+        # Each posting's journal, with the posting that began its chain of reversals.
+        self._first_of: dict[int | None, Movement] = {}
         self._read(history.movements)
 
     def _read(self, movements: Sequence[Movement]) -> None:
-        first_of: dict[int | None, Movement] = {}
         for each in movements:
             if each.kind == BILL:
                 self._add_bill(each)
@@ -59,7 +62,7 @@ class Reckoning:
             elif each.kind == Kind.RECOVERY:
                 self.recovered += each.amount
             else:
-                first = first_of[each.journal] = first_of.get(each.reverses_id, each)
+                first = self._first_of[each.journal] = self._first_of.get(each.reverses_id, each)
                 if self.postings.pop(first, None) is None:
                     self.postings[first] = each.journal
                 if each.kind == Kind.WAIVER:
@@ -74,16 +77,27 @@ class Reckoning:
         if first is bill:
             self._parts_of[bill.bill_id] = [self._part(bill)]
         else:
-            self._parts_of[bill.bill_id] = _in_place_of(
-                self._parts_of[bill.replaces_id], self._part(bill)
-            )
+            replaced = self._before_any_slip(bill)
+            self._parts_of[bill.bill_id] = _in_place_of(self._parts_of[replaced], self._part(bill))
+
+    def _before_any_slip(self, bill: Movement) -> int | None:
+        """The bill that this one replaces, passing over any fall that it undoes within days."""
+        issued = {each.bill_id: each for each in self.statements}
+        old = issued[bill.replaces_id]
+        while old.replaces_id in issued and bill.date <= old.date + SLIP_UNDONE_WITHIN:
+            if old.amount >= min(bill.amount, issued[old.replaces_id].amount):
+                break
+            old = issued[old.replaces_id]
+        return old.bill_id
 
     def _part(self, each: Movement) -> Part:
         days = 0 if each.kind in _DUE_AT_ONCE or each.amount < 0 else self.terms.due_days
         due = each.due_date or each.date + DAY * days
-        return Part(
-            each.journal, each.journal, each.kind, each.date, due, each.amount, each.bill_id
-        )
+        kind = Kind.LATE_CHARGE if each.carries_late_charge else each.kind
+        return Part(each.journal, each.journal, kind, each.date, due, each.amount, each.bill_id)
+
+    def number_of(self, bill_id: int | None) -> str:
+        return next(bill.number for bill in self.statements if bill.bill_id == bill_id)
 
     def postings_of(self, kind: str) -> list[Movement]:
         return [each for each in self.postings if each.kind == kind]
@@ -114,6 +128,9 @@ class Reckoning:
                 part = part._replace(
                     place=max(places, default=journal), journal=journal, bill_id=bill_id
                 )
+            elif each.kind == Kind.BALANCING and each.follows_id in self._first_of:
+                parts += _in_place_of([self._part(self._first_of[each.follows_id])], part)
+                continue
             parts.append(part)
         return sorted(parts, key=lambda part: (part.place, part.journal))
 
@@ -176,9 +193,27 @@ class Reckoning:
                 yield bill
 
     def awaits_debit(self, bill: Movement, as_of: date) -> bool:
-        return self.terms.has_autopay(due_of(bill), as_of) and not any(
-            each.debited_bill_id == bill.bill_id for each in self.history.movements
+        return bill.sequence > self.last_debited and self.terms.has_autopay(due_of(bill), as_of)
+
+    @cached_property
+    def last_debited(self) -> int:
+        """The sequence of the latest bill debited. Autopay goes back for no earlier one."""
+        debited = {each.debited_bill_id for each in self.history.movements}
+        return max(
+            (bill.sequence for bill in self.statements if bill.bill_id in debited), default=0
         )
+
+    def first_day_with(self, balance: Decimal, since: date) -> date:
+        """The first day from `since` on which that much was owed or, if negative, in credit."""
+        for day in sorted({since, *(part.date for part in self.parts if part.date > since)}):
+            then = sum((part.amount for part in self.parts if part.date <= day), ZERO)
+            if then >= balance if balance > 0 else then <= balance:
+                return day
+        return since
+
+
+def reckoning_of(account_id: int) -> Reckoning:
+    return Reckoning(load_histories([account_id])[account_id])
 
 
 def due_of(bill: Movement) -> date:

@@ -31,6 +31,7 @@ class Movement(NamedTuple):
     payment_id: int | None = None
     settles_on: datetime.date | None = None
     method: str | None = None
+    carries_late_charge: bool = False
     debited_bill_id: int | None = None
     # Of a bill.
     replaces_id: int | None = None
@@ -87,7 +88,11 @@ WHERE a.id = ANY(%s) ORDER BY a.id
 _MOVEMENTS = """
 SELECT e.account_id, e.journal, e.kind, coalesce(p.date, b.bill_date, e.posted_on), e.amount,
        e.bill_id, coalesce(b.due_date, p.due_date), p.reverses_id, p.follows_id, p.payment_id,
-       p.settles_on, p.method,
+       p.settles_on,
+       CASE WHEN p.payment_id IS NULL THEN p.method ELSE (
+           SELECT method FROM billing_posting WHERE id = p.payment_id
+       ) END,
+       coalesce(p.carries_late_charge, false),
        CASE WHEN e.kind = 'payment' THEN (
            SELECT bill_id FROM billing_debit WHERE payment_id = e.journal
        ) END,

@@ -32,8 +32,9 @@ def may_still_be_paid(owed: Reckoning, bill: Movement, as_of: date) -> bool:
 
 def undue_charges(owed: Reckoning) -> Iterator[Movement]:
     """The late charges that stand on bills which were paid in time."""
+    issued = {bill.bill_id: bill for bill in owed.statements}
     for charge in owed.postings_of(Kind.LATE_CHARGE):
-        bill = owed.in_force.get(charge.bill_id)
+        bill = issued.get(charge.bill_id)
         if bill and _shortfall(owed, bill) <= 0:
             yield charge
             # What was paid towards this charge is now free for the next bill.

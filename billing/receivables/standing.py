@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from billing.models import Posting
 from billing.receivables.debts import Part, Reckoning, due_of
-from billing.receivables.history import BILL, History, Movement, load_histories
+from billing.receivables.history import BILL, History, load_histories
 from billing.receivables.settling import refundable
 from tariffs.rating.numbers import ZERO, cents
 
@@ -29,6 +29,8 @@ class OpenDebt(NamedTuple):
     # The bill whose charges these are. A late charge is a debt of its own, with no bill here.
     bill_id: int | None
     journal: int
+    kind: str
+    awaits_debit: bool = False
 
 
 @dataclass(frozen=True, slots=True)
@@ -70,10 +72,9 @@ class Standing:
     def unpaid(self, bill_id: int) -> Decimal:
         return _total(debt for debt in self.debts if debt.bill_id == bill_id)
 
-    def unpaid_through(self, bill_id: int) -> Decimal:
-        """What is unpaid of the bill and of every debt that came before it."""
-        last = max((debt.journal for debt in self.debts if debt.bill_id == bill_id), default=0)
-        return _total(debt for debt in self.debts if debt.journal <= last)
+    @property
+    def awaiting_debit(self) -> Decimal:
+        return _total(debt for debt in self.debts if debt.awaits_debit)
 
 
 def standing(ids: Iterable[int], as_of: date, *, whole_ledger: bool = False) -> dict[int, Standing]:
@@ -94,35 +95,36 @@ def standing_from(history: History, as_of: date) -> Standing:
     owed = Reckoning(history)
     debts = tuple(_judged(owed, part, as_of) for part in owed.unpaid())
     return Standing(
-        as_of, cents(owed.balance), cents(owed.written_off), cents(refundable(owed, as_of)), debts
+        as_of,
+        cents(owed.balance),
+        cents(owed.written_off),
+        cents(refundable(owed, as_of)),
+        debts,
     )
 
 
 def _judged(owed: Reckoning, part: Part, as_of: date) -> OpenDebt:
-    bill = owed.in_force[part.bill_id] if part.kind == BILL else None
     if part.kind == Posting.Kind.LATE_CHARGE:
-        return OpenDebt(part.amount, part.date, part.due, part.due, True, None, part.place)
-    pay_by = _pay_by(owed, part, bill)
-    is_overdue = as_of > owed.terms.last_day_to_pay(pay_by) and not (
-        bill and owed.awaits_debit(bill, as_of)
+        return OpenDebt(
+            part.amount, part.date, part.due, part.due, True, None, part.place, part.kind
+        )
+    bill_id = part.bill_id if part.kind == BILL else None
+    pay_by, asked_by = part.due, []
+    for bill in owed.statements:
+        if bill.journal < part.place:
+            continue
+        # Each replacement that comes in time gives a bill a new date. Other statements do so once.
+        is_own = bill_id and owed.first_bill[bill.bill_id] is owed.first_bill[bill_id]
+        if bill.date <= (pay_by if is_own else part.due):
+            pay_by = max(pay_by, due_of(bill))
+            asked_by.append(bill)
+    waits = any(
+        bill.bill_id in owed.in_force and owed.awaits_debit(bill, as_of) for bill in asked_by
     )
-    bill_id = bill.bill_id if bill else None
-    return OpenDebt(part.amount, part.date, part.due, pay_by, is_overdue, bill_id, part.place)
-
-
-def _pay_by(owed: Reckoning, part: Part, bill: Movement | None) -> date:
-    def last_asked(journal: int, due: date) -> date:
-        return max([due, *map(due_of, owed.later_statements(journal, due))])
-
-    if bill is None:
-        return last_asked(part.place, part.due)
-    # A replacement has a date of its own, but cannot put off what a bill behind it has asked for.
-    behind = (
-        each
-        for each in owed.in_force.values()
-        if part.place < owed.first_bill[each.bill_id].journal and each.journal < bill.journal
+    is_overdue = as_of > owed.terms.last_day_to_pay(pay_by) and not waits
+    return OpenDebt(
+        part.amount, part.date, part.due, pay_by, is_overdue, bill_id, part.place, part.kind, waits
     )
-    return min(last_asked(each.journal, due_of(each)) for each in (bill, *behind))
 
 
 def _total(debts: Iterable[OpenDebt]) -> Decimal:

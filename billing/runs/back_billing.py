@@ -9,6 +9,7 @@ from decimal import Decimal
 from billing.drafting.pricing import Draft
 from billing.models import Bill
 from billing.models.bill_record import LimitNote
+from billing.receivables.debts import SLIP_UNDONE_WITHIN
 from tariffs.rating.lines import BACK_BILLING_LIMIT, MONEY_UNIT, SALES_TAX, Line, Priced, lump_sum
 from tariffs.rating.numbers import ZERO, cents, dollars, plain, six_places
 from tariffs.rating.period import add_months
@@ -30,14 +31,19 @@ def _forgiven_on(bill: Bill) -> Decimal:
     return sum((line.amount for line in lines_before_limit(bill)), ZERO) - bill.total
 
 
-def apply_limit(pairs: Sequence[tuple[Bill, Draft]], months: int | None, today: date) -> None:
+def apply_limit(
+    pairs: Sequence[tuple[Bill, Draft]], months: int | None, today: date, bill_date: date
+) -> None:
     """Takes off one account's drafts whatever their net rise owes to bills beyond the limit.
 
     Gas that only moves from one bill to another is no rise, and nothing of it is forgiven.
     """
     # What was forgiven once stays forgiven, and is no part of this correction.
     kept = [min(_forgiven_on(old), max(new.priced.total - old.total, ZERO)) for old, new in pairs]
-    changes = [new.priced.total - k - old.total for (old, new), k in zip(pairs, kept, strict=True)]
+    changes = [
+        _change(old, new.priced.total - forgiven, bill_date)
+        for (old, new), forgiven in zip(pairs, kept, strict=True)
+    ]
     too_old = [bool(_forgiven_on(old)) or is_beyond_limit(old, months, today) for old, _ in pairs]
     of_old_bills = sum((c for c, is_old in zip(changes, too_old, strict=True) if is_old), ZERO)
     left = max(min(of_old_bills, sum(changes, ZERO)), ZERO)
@@ -48,6 +54,15 @@ def apply_limit(pairs: Sequence[tuple[Bill, Draft]], months: int | None, today: 
             new.record["limit"] = note = _note(old, new.priced, forgiven + share)
             version = new.contract.tariff.rules.version_on(old.period.last_day).effective
             new.priced = with_relief(new.priced, note, version, old.late_charge)
+
+
+def _change(old: Bill, total: Decimal, bill_date: date) -> Decimal:
+    """Going back to what was billed before a slip of the last few days is no rise."""
+    highest, bill = old.total, old
+    while total > highest and bill.replaces and bill_date <= bill.bill_date + SLIP_UNDONE_WITHIN:
+        bill = bill.replaces
+        highest = max(highest, bill.total)
+    return total - min(highest, max(total, old.total))
 
 
 def _note(old: Bill, priced: Priced, forgiven: Decimal) -> LimitNote:

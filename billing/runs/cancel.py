@@ -9,6 +9,7 @@ from django.utils import timezone
 
 from accounts.models import Account
 from billing.models import Bill, BudgetPlan, Posting
+from billing.models.bill_record import is_reissue
 from billing.plans.budget import settle_in
 from billing.receivables.books import PLANNED_DAYS_AHEAD, Books, changing, check_date, reversal_of
 from billing.receivables.credits import credits_on
@@ -66,10 +67,25 @@ def cancel_from(*, bill: Bill, how: Rebilling) -> list[Bill]:
     return bills
 
 
-def cancel(books: Books, bills: Sequence[Bill], how: Rebilling) -> dict[int, list[Posting]]:
+def cancel(
+    books: Books, bills: Sequence[Bill], how: Rebilling, *, keep_late_charges: bool = False
+) -> dict[int, list[Posting]]:
     """Reverses the bills with all that hangs on them. Gives the credits that each one had."""
-    late, credits = standing_late_charges(bills), credits_on(bills)
-    reversals = []
+    # A bill that was only issued again, as a final statement, left its late charge standing.
+    reissued = [bill.replaces for bill in bills if is_reissue(bill.record) and bill.replaces]
+    late = {} if keep_late_charges else standing_late_charges([*bills, *reissued])
+    credits = credits_on(bills)
+    reversals = [
+        reversal_of(
+            late[bill.pk],
+            Kind.LATE_REVERSAL,
+            on=how.bill_date,
+            reason=f"Bill {bill} was cancelled.",
+            by=how.by,
+        )
+        for bill in reissued
+        if bill.pk in late
+    ]
     for old in bills:
         reversals += reversals_of(old, late.get(old.pk), how)
         reason = f"Bill {old} was cancelled."

@@ -15,6 +15,7 @@ from billing.drafting.load import Rates, load_accounts
 from billing.metering.facts import AccountFacts, Held
 from billing.models import BillingRun, Chunk
 from billing.receivables.books import PLANNED_DAYS_AHEAD, changing
+from billing.runs.credits import follow_true_ups
 from billing.runs.holds import write_holds, write_warnings
 from billing.runs.isolation import claim, isolating
 from billing.runs.leaving import bring_fees_forward, settle_plans, warn_of_stranded_fees
@@ -69,6 +70,7 @@ def _bill(ids: Sequence[int], month: date, bill_date: date) -> list[Outcome]:
         for facts in load_accounts(ids, rates):
             bring_fees_forward(facts)
             outcomes.append(draft_bills(facts, rates, month=month, bill_date=bill_date))
+        follow_true_ups(books, outcomes, bill_date)
         issue_bills(books, outcomes, bill_date)
         finals = {
             final.facts.id: final.drafts for final in settle_plans(books, outcomes, bill_date)

@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 
+from accounts.models import Account
 from billing.drafting.draft import Outcome, issue
 from billing.drafting.pricing import Draft
+from billing.ledger.balances import budget_difference
 from billing.metering.facts import AccountFacts
 from billing.models import Bill, BudgetPlan, ReadWarning, ServiceCharge
 from billing.models.bill_record import RECORD_VERSION
@@ -67,11 +69,13 @@ def settle_plans(books: Books, outcomes: Sequence[Outcome], bill_date: date) -> 
     for facts in (outcome.facts for outcome in outcomes):
         if facts.budget and not facts.budget.ended and facts.billed_to == facts.contracts[-1].end:
             facts.budget.ended = True
+            facts.deferred = budget_difference(Account(pk=facts.id))
             if facts.deferred:
                 finals.append(_final_statement(facts))
             else:
                 BudgetPlan.objects.filter(pk=facts.budget.id).update(ended_on=bill_date)
-    replace_bills(books, finals, Rebilling(bill_date, _REASON, AUTOMATIC, credits=Credits.KEEP))
+    how = Rebilling(bill_date, _REASON, AUTOMATIC, credits=Credits.KEEP)
+    replace_bills(books, finals, how, keep_late_charges=True)
     return finals
 
 
@@ -100,6 +104,7 @@ def _final_statement(facts: AccountFacts) -> Replaced:
     draft = Draft(contract, old.period, priced, old.usage_ccf, old.estimated, record, None)
     draft.deferred = old.deferred - facts.deferred
     mark_as_replacing(draft, old, _REASON)
+    record["replaces"]["reissued"] = True
     outcome = Replaced(facts, old=[old])
     issue(outcome, draft)
     return outcome

@@ -78,6 +78,10 @@ def _redrafted(
     with changing(neighbours, today=how.today, days_ahead=PLANNED_DAYS_AHEAD) as books:
         if not Bill.objects.filter(pk=bill.pk, in_force=True).exists():
             raise Refused(f"Bill {bill} is cancelled already.")
+        if how.bill_date < min(bill.end, bill.bill_date) and not only_if_changed:
+            raise Refused(
+                f"Bill {bill} runs to {bill.end}, so it cannot be rebilled on {how.bill_date}."
+            )
         touching = Bill.objects.filter(account__in=neighbours, end__gte=bill.start)
         starts = _first_days(touching.exclude(account=bill.account_id)) | {
             bill.account_id: bill.start
@@ -158,7 +162,7 @@ def _redraft_account(
             add_to_history(facts, draft)
 
     # The limit needs every change, and only then is each total known.
-    apply_limit(outcome.pairs, facts.utility.back_billing_months, how.today)
+    apply_limit(outcome.pairs, facts.utility.back_billing_months, how.today, how.bill_date)
     facts.balance, facts.deferred = balance - sum(old.payable for old in outcome.old), deferred
     for old, draft in outcome.pairs:
         absorbed = carry_budget(facts, old.record, draft.priced.total - old.total, draft.record)

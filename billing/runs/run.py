@@ -47,6 +47,8 @@ def start_run(
 
 def start_rebill(*, utility: Utility, month: date, how: Rebilling, dry_run: bool) -> BillingRun:
     """Queues one job that replaces each of the utility's bills, from `month` on, that changes."""
+    if how.bill_date < month:
+        raise Refused(f"{month:%B %Y} cannot be rebilled on {how.bill_date}, before it began.")
     run = BillingRun(
         month=month,
         bill_date=how.bill_date,

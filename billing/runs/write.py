@@ -1,7 +1,7 @@
 """Stores a chunk's drafts with COPY: bills, lines and ledger entries."""
 
 import json
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date, timedelta
 from typing import NamedTuple
 
@@ -63,7 +63,8 @@ def issue_bills(
     ]
     copy_rows("billing_bill", BILL_COLUMNS, bill_rows(bills, bill_date))
     copy_rows("billing_billline", LINE_COLUMNS, line_rows(bills))
-    books.post_entries(ledger_entries(bills, bill_date))
+    entries = ledger_entries(bills, bill_date)
+    books.post_entries(_not_before_their_cancellations(entries, bills))
     _mark_versions_used([draft for _, draft in drafts])
     billed_to = {facts.id: facts.billed_to for facts, _ in drafts}
     query(
@@ -100,7 +101,7 @@ def _follow_corrections(
     books: Books, ids: Sequence[int], drafts: Sequence[tuple[AccountFacts, Draft]], bill_date: date
 ) -> None:
     """A replacement or a credit can undo a late charge or a write-off, and must show that."""
-    corrected = {
+    corrected = books.needing_follow_up(bill_date) | {
         facts.id
         for facts, draft in drafts
         if draft.replaces_id or draft.priced.total < draft.deferred
@@ -133,6 +134,20 @@ def _follow_corrections(
         facts.balance = balances[facts.id] = (
             draft.previous_balance + draft.priced.total - draft.deferred
         )
+
+
+def _not_before_their_cancellations(
+    entries: Iterable[Entry], bills: Sequence[_NumberedBill]
+) -> Iterable[Entry]:
+    """Or a replacement that is dated back would be owed alongside the old bill for a while."""
+    replacing = {bill.draft.replaces_id: bill.id for bill in bills if bill.draft.replaces_id}
+    if not replacing:
+        return entries
+    dates = Bill.objects.filter(pk__in=replacing).values_list("pk", "bill_date")
+    earliest: dict[int | None, date] = {replacing[old]: day for old, day in dates}
+    return (
+        e._replace(posted_on=max(e.posted_on, earliest.get(e.bill_id, date.min))) for e in entries
+    )
 
 
 def _due_date(facts: AccountFacts, bill_date: date) -> date:

@@ -33,6 +33,16 @@ def activity_of(posting: Posting) -> Activity:
     return Activity(posting.date, _label(posting), posting.amount, why)
 
 
+def clerks_label(posting: Posting) -> str:
+    if posting.kind == Kind.PAYMENT:
+        return f"Payment {posting.reference}"
+    if posting.kind == Kind.TRANSFER_IN and posting.payment_id:
+        return f"Payment {posting.reference} moved here"
+    if posting.kind == Kind.TRANSFER_OUT and posting.reference:
+        return f"Payment {posting.reference} moved away"
+    return f"{_label(posting)} {posting.reference}".strip()
+
+
 def _label(posting: Posting) -> str:
     if posting.kind == Kind.CANCELLATION:
         return f"Bill {posting.bill} cancelled"
@@ -62,6 +72,10 @@ class LedgerRow(NamedTuple):
     # The one that it stands for. An opening balance has neither.
     bill: Bill | None
     posting: Posting | None
+
+    @property
+    def clerks_label(self) -> str:
+        return clerks_label(self.posting) if self.posting else self.label
 
 
 def ledger_of(account_id: int, most: int | None = None) -> tuple[Decimal, list[LedgerRow]]:

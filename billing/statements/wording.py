@@ -11,6 +11,7 @@ from billing.models.bill_record import (
     budget_is_settled,
     is_final,
     is_first,
+    is_reissue,
     is_replacement,
     is_true_up,
 )
@@ -31,7 +32,12 @@ def _notes(bill: Bill, statement: dict[str, Any]) -> list[str]:
             "This bill was cancelled."
             + (f" Bill {replacement} replaces it." if replacement else "")
         )
-    if is_replacement(bill.record):
+    if is_reissue(bill.record):
+        notes.append(
+            "Your service has ended, and this statement settles your budget plan. It takes the "
+            f"place of bill {bill.record['replaces']['bill']}, with the same charges."
+        )
+    elif is_replacement(bill.record):
         notes.append(
             f"This is a corrected bill. It replaces bill {bill.record['replaces']['bill']}, "
             f"and the charges go {_replaced(bill)}"
@@ -39,7 +45,13 @@ def _notes(bill: Bill, statement: dict[str, Any]) -> list[str]:
     notes += (
         f"We corrected your {each.month:%B %Y} bill, in bill {each}, {_replaced(each)}"
         for each in statement["corrections"]
+        if not is_reissue(each.record)
     )
+    if bill.in_force and statement["asked"].is_shared:
+        notes.append(
+            "Several bills were corrected together. Each statement shows the amount for them all, "
+            "so pay it only once."
+        )
     if bill.estimated:
         notes.append("This bill is estimated. The next real read will put any difference right.")
     if is_true_up(bill.record):
@@ -115,6 +127,8 @@ def _balance(statement: dict[str, Any]) -> Iterator[tuple[str, str, Decimal]]:
     if not bill.in_force:
         yield "New balance", "", bill.amount_due
         return
+    if asked.issued_with or asked.corrected_since:
+        yield "Balance after this bill", "", bill.amount_due
     if asked.issued_with:
         yield (
             "Bills corrected along with this one",

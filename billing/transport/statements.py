@@ -58,6 +58,7 @@ def _issue(
         [account.pk, standing.account_id if standing else None], days_ahead=PLANNED_DAYS_AHEAD
     ) as books:
         if standing:
+            posting.follows_id = standing.follows_id or standing.pk
             books.post([books.undoing(standing, "balancing_reversal", on=on, reason=reason, by=by)])
         books.post([posting])
     statement = group.statements.create(

@@ -4,9 +4,11 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin
+from django.contrib.postgres.fields import ArrayField
 from django.db.models import Max, QuerySet
 from django.http import HttpRequest
 from django.utils.html import format_html_join
+from unfold.widgets import UnfoldAdminTextInputWidget
 
 from tariffs import models
 from tariffs.admin.drafts import DraftVersion, sheet_of
@@ -19,6 +21,7 @@ from tariffs.store import import_tariff
 class UtilityAdmin(KeptAdmin):
     list_display = ["code", "name", "due_days", "estimate_missing_reads"]
     fixed_fields = ["code"]
+    formfield_overrides = {ArrayField: {"widget": UnfoldAdminTextInputWidget}}
 
 
 class UploadTariff(Screen):

@@ -96,6 +96,8 @@ class Screen(forms.Form):
     permission: ClassVar[str]
     intro = ""
     button = ""
+    # Why the task cannot be done now. It is shown in place of the button.
+    obstacle = ""
     next_url = ""
     template = "admin/gasbill/screen.html"
     # False where the task manages its own transactions.

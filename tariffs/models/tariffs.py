@@ -67,7 +67,9 @@ class Utility(models.Model):
         "above this. Blank: none waits.",
     )
     settle_days = models.PositiveSmallIntegerField(
-        default=5, db_default=5, help_text="Days before a check or a debit can be refunded."
+        default=5,
+        db_default=5,
+        help_text="Days before a check or a debit can be refunded. A change is for later payments.",
     )
     closed_day_grace_from = models.DateField(
         null=True,

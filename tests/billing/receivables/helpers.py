@@ -99,3 +99,23 @@ def debit(office, on):
     return create_debit_file(
         utility=office.account().utility, effective=day(on), due_by=day(on), now=now, by="test"
     )
+
+
+def returns(traces, code="R01"):
+    """A file with a return for 110.00 on each trace, in that order."""
+    totals = f"{12345678 * len(traces):010}{11000 * len(traces):012}{0:012}"
+    records = [
+        "101 123456780 2313801042502250800A094101",
+        f"5225{'GAS':<36}1000000000PPD{'GAS BILL':<16}250225   1231380100000001",
+        *(
+            record
+            for n, trace in enumerate(traces, 1)
+            for record in (
+                f"626123456780{'5550100':<17}{11000:010}{'':<39}123138010{n:07}",
+                f"799{code}{trace}{'':<6}12345678{'':<44}23138010{n:07}",
+            )
+        ),
+        f"8225{2 * len(traces):06}{totals}1000000000{'':<25}231380100000001",
+        f"9000001000001{2 * len(traces):08}{totals}",
+    ]
+    return "\n".join(record.ljust(94) for record in records).encode()

@@ -8,27 +8,7 @@ from django.db import connection, transaction
 from billing.ledger.locks import lock_accounts
 from billing.models import Debit
 from tariffs.common.database import query
-from tests.billing.receivables.helpers import debit, on_autopay
-
-
-def returns(traces):
-    """A file with an R01 for 110.00 on each trace, in that order."""
-    totals = f"{12345678 * len(traces):010}{11000 * len(traces):012}{0:012}"
-    records = [
-        "101 123456780 2313801042502250800A094101",
-        f"5225{'GAS':<36}1000000000PPD{'GAS BILL':<16}250225   1231380100000001",
-        *(
-            record
-            for n, trace in enumerate(traces, 1)
-            for record in (
-                f"626123456780{'5550100':<17}{11000:010}{'':<39}123138010{n:07}",
-                f"799R01{trace}{'':<6}12345678{'':<44}23138010{n:07}",
-            )
-        ),
-        f"8225{2 * len(traces):06}{totals}1000000000{'':<25}231380100000001",
-        f"9000001000001{2 * len(traces):08}{totals}",
-    ]
-    return "\n".join(record.ljust(94) for record in records).encode()
+from tests.billing.receivables.helpers import debit, on_autopay, returns
 
 
 def test_returns_and_a_run_both_finish(committing):
