@@ -17,7 +17,7 @@ from config.celery import app
 from config.services import services
 from tests import databases
 from tests.helpers import LATE, Commands, Gasbill, Office, logged_errors
-from tests.serving import Server
+from tests.serving import Server, stop_server
 from tests.stock import stock
 
 # Many tests start the command, and each start would compile it again.
@@ -121,15 +121,14 @@ def commands(committing, tmp_path, monkeypatch):
 
 @pytest.fixture(scope="session")
 def server(django_db_setup, tmp_path_factory):
-    shared = Server(tmp_path_factory.mktemp("serve"))
-    yield shared
-    shared.stop()
+    yield Server(tmp_path_factory.mktemp("serve"))
+    stop_server()
 
 
 @pytest.fixture
 def site(server, committing):
     """The address of a real `gasbill serve` on that database. It may log no error."""
-    if not server.process:
+    if not Server.running:
         server.start()
     shutil.rmtree(server.home / "mail", ignore_errors=True)
     yield server.url

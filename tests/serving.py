@@ -11,13 +11,14 @@ from tests.helpers import Gasbill, logged_errors
 
 
 class Server:
+    running = None
+
     def __init__(self, folder):
         self.folder, self.home, self.database = folder, folder / "home", databases.new_name()
-        prefix = {"global_keyprefix": f"gasbill:{self.database}:"}
-        self.broker = app.connection_for_write(transport_options=prefix)
-        self.process = None
 
     def start(self):
+        prefix = {"global_keyprefix": f"gasbill:{self.database}:"}
+        self.broker = app.connection_for_write(transport_options=prefix)
         environment = databases.environment_for(self.database) | {"GASBILL_HOME": str(self.home)}
         with (self.folder / "serve.log").open("w") as log:
             command = Gasbill(self.folder, environment)
@@ -31,6 +32,7 @@ class Server:
         children = psutil.Process(self.process.pid).children()
         (self.scheduler,) = (child for child in children if "beat" in child.cmdline())
         self.scheduler.suspend()
+        Server.running = self
 
     def finish_tasks(self):
         """A task passes from the queue to the unacknowledged, so one quiet look is not enough."""
@@ -41,12 +43,16 @@ class Server:
                 pytest.fail(f"The server left tasks undone.\n{self.log.read()}")
             time.sleep(0.02)
 
-    def stop(self):
-        self.broker.release()
-        if self.process:
-            self.process.terminate()
-            self.scheduler.terminate()
-            self.scheduler.resume()
-            self.process.communicate(timeout=120)
-            with self.log:
-                assert logged_errors(self.log.read()) == []
+
+def stop_server():
+    """The next test that needs it starts it again."""
+    server, Server.running = Server.running, None
+    if server:
+        server.broker.release()
+        server.process.terminate()
+        server.scheduler.terminate()
+        server.scheduler.resume()
+        server.process.communicate(timeout=120)
+        with server.log:
+            errors = logged_errors(server.log.read())
+        assert errors == [], errors

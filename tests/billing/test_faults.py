@@ -25,6 +25,7 @@ from config.celery import app
 from tariffs.admin.base import admin_url
 from tariffs.database import query
 from tests.helpers import Gasbill, account_row, as_csv
+from tests.serving import stop_server
 
 pytestmark = pytest.mark.slow
 
@@ -97,6 +98,7 @@ def billed_once():
 
 def stoppable(name):
     """The folder of a server that is these tests' own, and that starts again by itself."""
+    stop_server()  # The site that other tests share would log its loss.
     folder = Path(os.environ["GASBILL_HOME"]) / name
     if (folder / "url").exists():
         return folder
