@@ -10,7 +10,7 @@ from django.db import connection
 from django.test import Client
 
 from billing.api.tokens import create_token
-from billing.models import ChangeRequest, ServiceCharge
+from billing.models import ChangeRequest, Posting, ServiceCharge
 from billing.payments import changes
 from tariffs.common.admin import admin_url
 from tariffs.models import Utility
@@ -20,7 +20,7 @@ from tests.billing.receivables.helpers import (
     change,
     credit,
 )
-from tests.helpers import day, submit
+from tests.helpers import LATE, day, submit
 
 WHY = {"on": "2025-04-01", "reason": "Agreed"}
 
@@ -193,3 +193,16 @@ def test_a_large_discount_is_no_way_round(owing, staff):
     assert "takes a supervisor" in submit(clerk, charge, "change", amount=-900, **discount)
     submit(staff("Supervisor"), charge, "change", amount=-900, **discount)
     assert ServiceCharge.objects.get().amount == -900
+
+
+def test_a_large_waiver_waits_and_its_author_is_offered_no_button(office, staff):
+    office.tariff(LATE)
+    billed(office, [5000])
+    office.assess("2025-02-20")
+    boss = staff("Supervisor")
+    assert "waiver of $501.00" in submit(
+        boss, Posting.objects.get(kind="late_charge"), "waive", **WHY
+    )
+    page = boss.get(admin_url(latest(), "approve")).text
+    assert "another supervisor" in page and "Approve and post" not in page
+    assert office.balance() == "5511.00"

@@ -125,3 +125,14 @@ def test_the_database_refuses_a_bill_with_a_total_and_no_lines(office, line_coun
     with pytest.raises(IntegrityError, match="lines do not add up"), transaction.atomic():
         bill.save()
         connection.check_constraints()
+
+
+def test_a_credit_left_on_a_bill_whose_usage_was_rebilled(office):
+    (bill,) = billed(office)
+    office.read("2025-02-01", 50, replace=True)
+    office.rebill("2025-01")
+    damage(office, "adjustment", -50, bill=bill)
+    assert faults() == [
+        "Account A: bill A-0002 is $50.00 lower for less usage, but keeps all $50.00 that was "
+        "credited before."
+    ]

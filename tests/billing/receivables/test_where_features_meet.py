@@ -13,6 +13,7 @@ from billing.payments import changes, moves
 from billing.payments.reminders import send_reminders
 from billing.plans import budget
 from billing.runs.cancel import Rebilling, cancel_from
+from billing.transport.statements import run_balancing
 from tariffs.common.errors import Refused
 from tariffs.models import Utility
 from tests.billing.receivables.helpers import (
@@ -31,6 +32,7 @@ from tests.billing.receivables.helpers import (
     undo,
     why,
 )
+from tests.billing.transport_helpers import balance, fill_month, gas_day, set_prices, shipper
 from tests.helpers import LATE, day
 
 
@@ -285,3 +287,38 @@ def test_a_statement_that_is_dated_back_gives_its_second_chance_at_once(office):
     office.read("2025-02-16", 110)
     office.run("2025-02", "2025-02-17")
     assert late_charges() == []
+
+
+@pytest.fixture
+def balanced(office):
+    """An agent's statement of 80.00, due May 22, with a correction of 2.50 still to run."""
+    set_prices(office, a1=75)
+    shipper(office, supplier=None, supply="self")
+    fill_month(office, "2025-04", d1={"nominated": 1010})
+    balance("2025-04")
+    gas_day(office, "2025-04-01", nominated=1005, replace=True)
+    return office
+
+
+def correct_balancing():
+    return run_balancing(month=day("2025-04-01"), on=day("2025-10-01"), by="test")["total"]
+
+
+def test_a_corrected_balancing_statement_keeps_its_age(balanced):
+    assert correct_balancing() == "-2.50"
+    assert overdue(balanced, "2025-10-02") == ("77.50", "2025-05-22")
+
+
+def test_and_its_write_off(balanced):
+    change(changes.write_off, balanced, 80, "2025-09-01")
+    correct_balancing()
+    assert (balanced.balance(), book("bad_debt")) == ("0.00", "-77.50")
+
+
+def test_a_reversed_one_is_posted_afresh(balanced):
+    undo(Posting.objects.get(kind="balancing"), "2025-06-01")
+    assert (balanced.balance(), correct_balancing(), balanced.balance()) == (
+        "0.00",
+        "77.50",
+        "77.50",
+    )
