@@ -9,7 +9,7 @@ from django.db.models import F, Q
 from accounts.models import Account
 from billing.close.faults import Fault
 from billing.models import Bill, Posting
-from billing.receivables.credits import creditable, credits_on
+from billing.receivables.credits import creditable, credits_on, unreversed_fall
 from billing.receivables.debts import Reckoning
 from billing.receivables.history import load_histories
 from billing.receivables.lateness import undue_charges
@@ -56,7 +56,7 @@ def _wrong_credits(account: str, bill: Bill, credits: list[Posting]) -> Iterator
         state += " after its true-up" if bill.in_force and most < bill.total else ""
         what = f"Account {account}: bill {bill} {state}, but has credits of {dollars(credited)}."
         yield Fault("credit beyond its bill", what, remedy, bill.account_id, postings=ids)
-    elif fall := max(_fall_since(credit, bill) for credit in credits):
+    elif fall := unreversed_fall(bill, credits):
         what = (
             f"Account {account}: bill {bill} is {dollars(fall)} lower for less usage, but keeps "
             "all "
@@ -72,13 +72,6 @@ def _wrong_credits(account: str, bill: Bill, credits: list[Posting]) -> Iterator
             f"where the bills in force allow {dollars(due)}."
         )
         yield Fault("tax", what, remedy, bill.account_id, postings=ids)
-
-
-def _fall_since(credit: Posting, bill: Bill) -> Decimal:
-    """Only an earlier release left a credit on a bill that it replaced."""
-    credited = credit.bill
-    assert credited
-    return max(credited.total - bill.total, ZERO) if bill.usage < credited.usage else ZERO
 
 
 # An earlier release held each old bill down by itself, even where another fell by as much.
@@ -114,15 +107,14 @@ def _tax_on_what_was_forgiven() -> Iterator[Fault]:
         while full.replaces and full.lines.filter(kind="back_billing_limit").exists():
             full = full.replaces
         if bill.sales_tax > full.sales_tax:
-            yield Fault(
-                "tax",
-                f"Account {bill.account}: bill {bill} books "
-                f"{dollars(bill.sales_tax - full.sales_tax)} "
-                "of tax on what the back-billing limit forgave.",
-                "Rebill it.",
-                bill.account_id,
-                bill_id=bill.pk,
-            )
+            booked = f"{dollars(bill.sales_tax - full.sales_tax)} of tax"
+        elif "gas_cost" in bill.record["request"].get("factors", ()):
+            booked = "gas cost recovery"
+        else:
+            continue
+        what = f"Account {bill.account}: bill {bill} books {booked} on what the "
+        what += "back-billing limit forgave."
+        yield Fault("tax", what, "Rebill it.", bill.account_id, bill_id=bill.pk)
 
 
 def _credit_under_a_write_off() -> Iterator[Fault]:

@@ -54,3 +54,9 @@ def creditable(bill: Bill) -> Decimal:
         bill__usage_ccf__lt=0,
     )
     return max(bill.total - given_back(later, bill.number), ZERO)
+
+
+def unreversed_fall(bill: Bill, credits: Sequence[Posting]) -> Decimal:
+    """How far less usage has lowered the bill, under credits that an earlier release left whole."""
+    replaced = (credit.bill for credit in credits if credit.bill)
+    return max([ZERO, *(old.total - bill.total for old in replaced if old.usage > bill.usage)])

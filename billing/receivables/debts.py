@@ -205,8 +205,9 @@ class Reckoning:
 
     def first_day_with(self, balance: Decimal, since: date) -> date:
         """The first day from `since` on which that much was owed or, if negative, in credit."""
-        for day in sorted({since, *(part.date for part in self.parts if part.date > since)}):
-            then = sum((part.amount for part in self.parts if part.date <= day), ZERO)
+        movements = self.history.movements
+        for day in sorted({since, *(each.date for each in movements if each.date > since)}):
+            then = sum((each.amount for each in movements if each.date <= day), ZERO)
             if then >= balance if balance > 0 else then <= balance:
                 return day
         return since

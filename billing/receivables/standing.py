@@ -10,7 +10,6 @@ from typing import NamedTuple
 from billing.models import Posting
 from billing.receivables.debts import Part, Reckoning, due_of
 from billing.receivables.history import BILL, History, load_histories
-from billing.receivables.settling import refundable
 from tariffs.rating.numbers import ZERO, cents
 
 _NOTHING = cents(ZERO)
@@ -38,7 +37,6 @@ class Standing:
     as_of: date
     balance: Decimal
     written_off: Decimal
-    refundable: Decimal
     # Oldest first, which is the order in which they will be paid.
     debts: tuple[OpenDebt, ...]
     frozen: Decimal = _NOTHING
@@ -94,13 +92,7 @@ def standing_now(account_id: int, today: date) -> Standing:
 def standing_from(history: History, as_of: date) -> Standing:
     owed = Reckoning(history)
     debts = tuple(_judged(owed, part, as_of) for part in owed.unpaid())
-    return Standing(
-        as_of,
-        cents(owed.balance),
-        cents(owed.written_off),
-        cents(refundable(owed, as_of)),
-        debts,
-    )
+    return Standing(as_of, cents(owed.balance), cents(owed.written_off), debts)
 
 
 def _judged(owed: Reckoning, part: Part, as_of: date) -> OpenDebt:

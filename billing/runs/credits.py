@@ -17,7 +17,7 @@ from billing.models.bill_record import (
     revisions_of,
 )
 from billing.receivables.books import AUTOMATIC, Books
-from billing.receivables.credits import credits_on, given_back, tax_of_credit
+from billing.receivables.credits import credits_on, given_back, tax_of_credit, unreversed_fall
 from billing.runs.cancel import Credits, Rebilling
 from tariffs.rating.lines import SALES_TAX
 from tariffs.rating.numbers import ZERO
@@ -45,6 +45,8 @@ def carry_over(
         and _usage_left(new.number, new.priced.usage, [d.record for _, d in pairs]) < used
     ):
         kept -= max(was - now, ZERO)
+    if how.credits == Credits.BY_USAGE:
+        kept -= unreversed_fall(old, credits)
     tax = sum((line.amount for line in new.priced.lines if line.kind == SALES_TAX), ZERO)
     on = max(how.bill_date, old.bill_date)
     kept = max(min(kept, now), ZERO)

@@ -127,16 +127,12 @@ def _balance(statement: dict[str, Any]) -> Iterator[tuple[str, str, Decimal]]:
     if not bill.in_force:
         yield "New balance", "", bill.amount_due
         return
-    if asked.issued_with or asked.corrected_since:
-        yield "Balance after this bill", "", bill.amount_due
+    before = f"The next statement starts from {dollars(bill.amount_due)}, the balance before this."
     if asked.issued_with:
-        yield (
-            "Bills corrected along with this one",
-            "Each has its own statement.",
-            asked.issued_with,
-        )
+        yield "Bills corrected along with this one", before, asked.issued_with
     if asked.corrected_since:
-        yield "Corrections since this statement was issued", "", asked.corrected_since
+        note = "" if asked.issued_with else before
+        yield "Corrections since this statement was issued", note, asked.corrected_since
     yield "New balance", "", asked.amount
 
 

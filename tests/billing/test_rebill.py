@@ -183,7 +183,7 @@ def test_the_next_statement_explains_the_correction(owing, client):
     assert "A wrong read" in following
 
 
-def test_the_commands_and_a_whole_months_job(gasbill, committing):
+def test_the_commands_and_a_whole_months_job(commands, real_worker, committing):
     for number in "ABC":
         committing.open(number, tariff="cps/G")
         committing.monthly([100 * (number != "C"), 100], meter=f"M{number}")
@@ -192,16 +192,16 @@ def test_the_commands_and_a_whole_months_job(gasbill, committing):
     row = {"utility": "cps", "factor": "gas_cost", "month": "2025-01", "value": "0.32"}
     committing.load("factors", as_csv(row), replace=True)
     job = "rebill", "--utility", "cps", "--month", "2025-01", "--reason", "A wrong factor", "--json"
-    result = gasbill.json(*job)
+    result = commands.json(*job)
     assert (result["billed"], result["total"]) == (2, "-20.00")
     assert changed_bills(committing.account(), today=day("2025-12-01")) == []
 
     one = "rebill", "--account", "A", "--reason", "Asked", "--date", "2025-03-05", "--month"
-    assert "no bill in force" in gasbill(*one, "2024-01", status=1).stderr
-    assert "A-0002 for 83.86 becomes A-0004 for 83.86" in gasbill(*one, "2025-02").stdout
-    gasbill("import_payments", "-", stdin="account,date,amount,reference\nA,2025-03-06,157.72,1\n")
+    assert "no bill in force" in commands(*one, "2024-01", status=1).stderr
+    assert "A-0002 for 83.86 becomes A-0004 for 83.86" in commands(*one, "2025-02").stdout
+    commands("import_payments", "-", stdin="account,date,amount,reference\nA,2025-03-06,157.72,1\n")
     # B's February bill and both of C's: 2% of 63.86, 10.36 and 63.86.
-    late = gasbill.json("assess_late_charges", "--date", "2025-04-01", "--json")
+    late = commands.json("assess_late_charges", "--date", "2025-04-01", "--json")
     assert late == {"charged": 3, "total": "2.77"}
-    assert len(gasbill.json("export_bills", "--format", "json")) == 6
+    assert len(commands.json("export_bills", "--format", "json")) == 6
     assert committing.balance() == "0.00"

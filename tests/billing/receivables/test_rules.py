@@ -1,6 +1,7 @@
 """Each of check_books' rules, on books that are damaged on purpose."""
 
 from decimal import Decimal
+from unittest.mock import patch
 
 import pytest
 from django.db import IntegrityError, connection, transaction
@@ -10,15 +11,18 @@ from billing.close.closing import close_month
 from billing.ledger.posting import write_postings
 from billing.models import Acknowledgement, Bill, Posting
 from billing.payments import changes
+from billing.runs.back_billing import apply_limit
 from tariffs.common.database import query
 from tariffs.common.errors import Refused
+from tariffs.models import Utility
 from tests.billing.receivables.helpers import (
     billed,
     book,
     change,
+    on_g,
     undo,
 )
-from tests.helpers import day, month, submit
+from tests.helpers import audit_differences, day, month, submit
 
 CHECK = "/admin/billing/closedmonth/check-the-books/"
 
@@ -135,4 +139,36 @@ def test_a_credit_left_on_a_bill_whose_usage_was_rebilled(office):
     assert faults() == [
         "Account A: bill A-0002 is $50.00 lower for less usage, but keeps all $50.00 that was "
         "credited before."
+    ]
+    office.rebill("2025-01")
+    assert office.balance() == "60.00"
+
+
+def test_old_books_that_forgave_gas_on_one_bill_and_credited_it_on_another(office):
+    on_g(office, [100, 200])
+    office.run("2025-02")
+    Utility.objects.update(back_billing_months=6)
+    office.read("2025-02-01", 200, replace=True)
+
+    def bill_by_bill(pairs, *limit):
+        for pair in pairs:
+            apply_limit([pair], *limit)
+
+    with patch("billing.runs.rebill.apply_limit", bill_by_bill):
+        office.rebill("2025-01")
+    query("SET CONSTRAINTS ALL IMMEDIATE")
+    query("ALTER TABLE billing_bill DISABLE TRIGGER USER")
+    query("UPDATE billing_bill SET record = record - 'version' - 'limit'")
+    query("ALTER TABLE billing_bill ENABLE TRIGGER USER")
+    assert faults() == [
+        "Account A: bill A-0003 books gas cost recovery on what the back-billing limit forgave.",
+        "Account A: the correction that issued bill A-0003 forgave $73.50 on one bill and credited "
+        "it on another.",
+    ]
+    assert audit_differences() == []
+    query("ALTER TABLE billing_bill DISABLE TRIGGER USER")
+    changed = """jsonb_set(record, '{replaces,total}', '"80.00"')"""
+    query(f"UPDATE billing_bill SET record = {changed} WHERE sequence = 3")
+    assert [row.note for row in audit_differences()] == [
+        "The total is $83.86, but was to be held at $80.00."
     ]
