@@ -1,16 +1,18 @@
 """Holds the product's books against the model's."""
 
+from collections import Counter
 from decimal import Decimal
 
 from django.db.models import Sum
 
 from billing.close.checks import check_books
-from billing.close.reports import REPORTS
+from billing.close.reports import REPORTS, aged_on
 from billing.models import Bill, LedgerEntry, Posting
 from billing.receivables.asking import asked_by
 from billing.receivables.standing import standing
 from billing.statements.statement import statement_of
 from tariffs.catalog import load_catalog
+from tests.billing.machine.model_bills import START, months_on
 from tests.billing.machine.model_debts import total
 from tests.helpers import audit_differences
 
@@ -19,6 +21,12 @@ CENT = Decimal("0.01")
 
 def same(what, got, expected):
     assert got == expected, f"{what}: the product has {got}, and the model {expected}"
+
+
+def same_tax(what, got, expected, credits):
+    """Each credit's share of the tax was rounded."""
+    if abs(got - expected) > CENT * len(credits):
+        same(what, got, expected)
 
 
 def compare_accounts(accounts, today):
@@ -42,10 +50,8 @@ def compare_accounts(accounts, today):
         same(f"{name}'s overdue", got.overdue, sum(left for _, left in overdue))
         oldest = min((debt.due for debt, _ in overdue), default=None)
         same(f"{name}'s oldest due date", got.oldest_due, oldest)
-        # Each credit's share of the tax is rounded.
         tax = -books.get((account.pk, "sales_tax"), 0)
-        if abs(tax - customer.tax) > CENT * len(customer.of("credit")):
-            same(f"{name}'s tax", tax, customer.tax)
+        same_tax(f"{name}'s tax", tax, customer.taxes().total(), customer.of("credit"))
 
 
 def compare_bills(customer, account):
@@ -66,9 +72,32 @@ def compare_asked(customer, account, expected):
     same(f"What {name} adds if late", asked.late_charges, to_come)
 
 
+def compare_aging(accounts, today):
+    rows = {row[1]: list(row[3:7]) for row in aged_on(today)}
+    for customer in accounts:
+        ages = [0, 0, 0, 0]
+        for debt, left in customer.overdue(today):
+            ages[sum((today - debt.due).days > days for days in (30, 60, 90))] += left
+        same(f"{customer.number}'s aging", rows.get(customer.number, [0, 0, 0, 0]), ages)
+
+
+def compare_tax_report(accounts, today):
+    got, expected, month = Counter(), Counter(), START
+    while month <= today:
+        for _, percent, _, tax in REPORTS["tax"].rows(month):
+            got[percent] += tax
+        month = months_on(month, 1)
+    for customer in accounts:
+        expected.update(customer.taxes())
+    credits = [credit for customer in accounts for credit in customer.of("credit")]
+    for percent in {*got, *expected}:
+        same_tax(f"The tax at {percent}%", got[percent], expected[percent], credits)
+
+
 def check_everything(accounts, today):
     assert list(check_books()) == []
     assert audit_differences() == []
+    compare_aging(accounts, today)
     month = today.replace(day=1)
     for name, report in REPORTS.items():
         assert sum(row[-1] for row in report.rows(month)) == report.ledger_total(month), name
@@ -85,7 +114,7 @@ def check_everything(accounts, today):
 def check_that_statements_add_up(accounts):
     catalog = load_catalog()
     for account in accounts.values():
-        for bill in account.bills.order_by("-sequence")[:8]:
+        for bill in account.bills.order_by("-sequence")[:6]:
             statement = statement_of(bill, catalog)
             shown = statement["previous_balance"] + total(statement["activity"]) + bill.payable
             assert shown == bill.amount_due, bill

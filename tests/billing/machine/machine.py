@@ -1,7 +1,10 @@
 """The office's actions, each done to the model and to the product."""
 
+from datetime import date
 from decimal import Decimal
 from functools import partial
+
+import pytest
 
 from accounts.events import move_out
 from accounts.models import Premise
@@ -18,6 +21,7 @@ from billing.runs.cancel import Credits, Rebilling, cancel_from
 from billing.runs.chunk import bill_chunk
 from billing.runs.estimate import estimate_account
 from billing.runs.rebill import rebill
+from tariffs.common.errors import Refused
 from tests.billing.machine import comparing
 from tests.billing.machine import model_changes as model
 from tests.billing.machine.model_bills import START, Read, months_on
@@ -29,27 +33,44 @@ from tests.helpers import as_csv
 
 class Machine(Walk):
     WEIGHTS = {
-        "wait": 10,
-        "bill": 10,
-        "assess": 10,
-        "pay_as_asked": 10,
+        "wait": 8,
+        "bill": 8,
+        "assess": 8,
+        "pay_as_asked": 7,
         "pay": 5,
         "return_payment": 3,
         "move_payment": 3,
-        "credit": 6,
+        "cross_utilities": 1,
+        "credit": 5,
         "adjust": 3,
         "refund": 3,
         "write_off": 3,
         "transfer": 3,
-        "reverse": 9,
-        "rebill": 10,
+        "reverse": 7,
+        "rebill": 7,
         "cancel": 2,
         "waive": 2,
-        "enrol": 2,
+        "enrol": 3,
         "leave": 2,
-        "move_out": 1,
+        "move_out": 2,
         "change_tax": 2,
         "close": 2,
+    }
+
+    FOLLOWS = {
+        "bill": ["pay_as_asked", "pay_as_asked", "pay_as_asked", "credit", "rebill"],
+        "pay_as_asked": ["bill", "bill", "wait", "rebill"],
+        "wait": ["assess"],
+        "assess": ["bill", "pay_as_asked", "waive"],
+        "pay": ["refund", "refund", "move_payment", "return_payment"],
+        "credit": ["rebill", "rebill", "cancel", "reverse"],
+        "write_off": ["pay", "rebill", "credit", "bill"],
+        "rebill": ["pay_as_asked", "wait"],
+        "enrol": ["bill"],
+        "leave": ["reverse"],
+        "change_tax": ["bill"],
+        "move_out": ["bill"],
+        "reverse": ["reverse", "assess", "wait"],
     }
 
     def __init__(self, office, seed):
@@ -121,7 +142,7 @@ class Machine(Walk):
         for bill in new:
             self.say(f"  {customer.number} from {bill.opening.on}: {bill.payable}, due {bill.due}")
             self.done["true up"] += bool(bill.gives_back)
-            self.done["forgive"] += bool(bill.forgiven)
+            self.done["forgive"] += bool(bill.forgiven_tax)
             self.done["bill a fee"] += bool(bill.fees)
         self.done["bill several"] += len(new) > 1 and not new[0].replaces
         comparing.compare_bills(customer, account)
@@ -192,7 +213,9 @@ class Machine(Walk):
         self._pay(amount, min(self.today, bill.due + DAY * self.random.choice([-1, 0, 0, 0, 1])))
 
     def pay(self):
-        amount = self.random.choice([self.who.balance, self.who.written_off, 0, 0])
+        amount = self.random.choice(
+            [self.who.balance, self.who.balance + 30, self.who.written_off, 0]
+        )
         amount = amount if amount > 0 else CENT * self.random.randint(1, 20_000)
         self._pay(amount, max(START, self.today - DAY * self.random.choice([0, 0, 3, 20, 45])))
 
@@ -204,13 +227,17 @@ class Machine(Walk):
         posting = self.payments[change] = take_payment(payment, by="test").posting
         self.reversing[posting.pk] = lambda: (change.undo() or change, None)
 
+    def _payment(self):
+        return self.pick(each for each in self.payments if each.stands or self.chance(20))
+
     def return_payment(self):
-        change = self.pick(self.payments)
+        change = self._payment()
         returned = partial(moves.return_payment, payment=self.payments[change], **self.why)
         self._keep(change, self.both(f"return {change}", change.undo, returned)[1])
 
     def move_payment(self):
-        change, to = self.pick(self.payments), self.other
+        change = self._payment()
+        to = self.other if change.customer is self.who or self.chance(10) else self.who
         came_from, payment = change.customer, self.payments[change]
         _, posting = self.both(
             f"move {change} to {to.number}",
@@ -218,6 +245,15 @@ class Machine(Walk):
             partial(moves.move_payment, payment=payment, to=self.accounts[to], **self.why),
         )
         self._keep(change, posting, came_from)
+
+    def cross_utilities(self):
+        change = self.pick(each for each in self.payments if each.stands)
+        move = partial(
+            moves.move_payment, payment=self.payments[change], to=self.elsewhere, **self.why
+        )
+        self.say(f"move {change} to another utility's account")
+        with pytest.raises(Refused):
+            move()
 
     def credit(self):
         bill = self.pick(self.who.statements)
@@ -239,7 +275,11 @@ class Machine(Walk):
 
     def refund(self):
         most = self.random.choice([-self.who.balance, self.who.refundable(self.today)])
-        self._change("refund", self.up_to(most))
+        amount = self.up_to(most)
+        self.done["refund what has not settled"] += (
+            self.who.refundable(self.today) < amount <= -self.who.balance
+        )
+        self._change("refund", amount)
 
     def write_off(self):
         self._change("write_off", self.up_to(self.who.balance))
@@ -276,38 +316,58 @@ class Machine(Walk):
         waive = partial(waive_late_charge, charge=self.late_charges[change], **self.why)
         self._keep(change, self.both(f"waive {change}", change.undo, waive)[1])
 
+    @property
+    def too_old_before(self):
+        return months_on(self.today, -self.limit) if self.limit else date.min
+
     def rebill(self):
         who, before = self.who, list(self.who.statements)
         credited = [credit.bill for credit in who.of("credit")]
-        bill = self.pick(credited if credited and self.chance(40) else who.bills)
-        n, limit = who.bills.index(bill), self.limit
+        bill = self.pick(credited if credited and self.chance(60) else who.bills)
+        n = who.bills.index(bill)
         self._correct(n + 1)
-        credits, todays_tax = self.random.choice([*Credits, Credits.BY_USAGE]), self.chance(15)
-        self.say(f"rebill {who.number} from {bill.opening.on}: {credits}, {limit=}, {todays_tax=}")
-        how = Rebilling(self.today, "A wrong read", "test", todays_tax, credits)
-        rebill(bill=self.stored(bill), how=how)
-        who.rebill(n, self.today, credits.value, limit, todays_tax)
+        credits, todays_tax = (
+            self.random.choice([*Credits, Credits.BY_USAGE, Credits.BY_USAGE]),
+            self.chance(15),
+        )
+        on = max(sent.on for sent in who.sent) if self.chance(20) else self.today
+        self.say(
+            f"rebill {who.number} from {bill.opening.on}, dated {on}: {credits}, {todays_tax=}"
+        )
+        rebill(
+            bill=self.stored(bill), how=Rebilling(on, "A wrong read", "test", todays_tax, credits)
+        )
+        who.rebill(n, on, credits.value, self.too_old_before, todays_tax)
         self._issued(who, before)
-        self.done[f"rebill {credits}"] += bill in credited
+        self.done[f"lower a credited bill, {credits}"] += (
+            bill in credited and who.bills[n].total < bill.total
+        )
 
     def _correct(self, n):
-        """Real reads never go down, and an estimate is never under the read before it."""
+        """One read, or it and all after it. Real reads never go down."""
         reads = self.who.reads
         if reads[n].estimated or self.chance(10):
             return
         low = next(read.index for read in reversed(reads[:n]) if not read.estimated)
-        later = [read.index for read in reads[n + 1 :]]
-        index = self.random.randint(low, min(later, default=reads[n].index + 80))
-        reads[n] = reads[n]._replace(index=index)
-        self.say(f"correct {self.who.number}'s read on {reads[n].on} to {index}")
-        self.office.load("reads", as_csv(self._row(self.who, reads[n])), replace=True)
+        end = len(reads) if self.chance(50) else n + 1
+        high = min((read.index for read in reads[end:]), default=reads[n].index + 80)
+        by = (
+            self.random.randint(
+                *self.random.choice([(low, reads[n].index), (reads[n].index, high)])
+            )
+            - reads[n].index
+        )
+        reads[n:end] = [read._replace(index=read.index + by) for read in reads[n:end]]
+        self.say(f"correct {self.who.number}'s {end - n} reads from {reads[n].on} by {by}")
+        rows = (self._row(self.who, read) for read in reads[n:end])
+        self.office.load("reads", as_csv(*rows), replace=True)
 
     def cancel(self):
-        bill, limit = self.pick(self.who.bills), self.limit
+        bill = self.pick(self.who.bills)
         how = Rebilling(self.today, "Wrong periods", "test")
         self.both(
-            f"cancel {self.who.number} from {bill.opening.on}, {limit=}",
-            partial(self.who.cancel, self.who.bills.index(bill), self.today, limit),
+            f"cancel {self.who.number} from {bill.opening.on}",
+            partial(self.who.cancel, self.who.bills.index(bill), self.today, self.too_old_before),
             partial(cancel_from, bill=self.stored(bill), how=how),
         )
 
@@ -337,7 +397,12 @@ class Machine(Walk):
 
     def move_out(self):
         who, last = self.who, self.who.reads[-1]
-        if who.moved_out or not who.statements or last.estimated or len(self.log) < 60:
+        if (
+            who.moved_out
+            or not who.statements
+            or last.estimated
+            or (len(who.statements) < 6 and not who.plan)
+        ):
             raise NothingToDo
         read = Read(last.on + 15 * DAY, self._real_index(who.reads))
         if self.chance(50) or read.on > self.today:

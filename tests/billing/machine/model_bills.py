@@ -3,6 +3,8 @@
 The tariff is $10 a month and $1 a CCF, with a late charge of 10% before sales tax.
 """
 
+from calendar import monthrange
+from collections import Counter
 from dataclasses import dataclass, field, replace
 from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
@@ -19,7 +21,7 @@ def cents(amount):
 
 def months_on(day, months):
     year, month = divmod(day.year * 12 + day.month - 1 + months, 12)
-    return date(year, month + 1, min(day.day, 28))
+    return date(year, month + 1, min(day.day, monthrange(year, month + 1)[1]))
 
 
 class Read(NamedTuple):
@@ -102,11 +104,22 @@ class Customer(Debts):
     def bills(self):
         return sorted(self.statements, key=lambda bill: bill.opening.on)
 
-    @property
-    def tax(self):
-        """Unrounded, where part of a bill is credited."""
-        credited = (c.amount * c.bill.tax_kept / c.bill.total for c in self.of("credit"))
-        return sum(bill.tax_kept for bill in self.statements) + sum(credited)
+    def taxes(self):
+        """By percent. A credit's share is not rounded."""
+        taxes = Counter()
+        for bill in self.statements:
+            back = [
+                (old.percent, Decimal(ccf * old.percent) / 100)
+                for old, ccf in bill.gives_back.items()
+            ]
+            for percent, tax in back:
+                taxes[percent] -= tax
+                taxes[bill.percent] += tax
+            taxes[bill.percent] += bill.tax_kept
+            for credit in self.of("credit", bill):
+                percent = bill.percent or next((percent for percent, _ in back if percent), 0)
+                taxes[percent] += credit.amount * bill.tax_kept / bill.total
+        return taxes
 
     def _price(self, earlier, percent):
         opening, closing = self.reads[len(earlier) : len(earlier) + 2]
@@ -176,7 +189,7 @@ class Customer(Debts):
         self.difference -= bill.deferred
         self.entries = [entry for entry in self.entries if entry.bill is not bill]
 
-    def rebill(self, n, today, credits, limit, todays_tax):
+    def rebill(self, n, on, credits, too_old_before, todays_tax):
         """Bill `n` and each later one that changes, on the reads as they now are."""
         bills, changes = self.bills[:n], {}
         for old in self.bills[n:]:
@@ -187,19 +200,18 @@ class Customer(Debts):
             else:
                 changes[old] = new
             bills.append(new)
-        if limit is not None:
-            self._forgive(changes, months_on(today, -limit))
+        self._forgive(changes, too_old_before)
         for old, new in changes.items():
             new.plan, new.deferred = old.plan, old.deferred
             if old.plan and old.plan is self.plan:
                 new.deferred += new.total - old.total
-        self._replace(changes, today, credits)
+        self._replace(changes, on, credits)
 
-    def _forgive(self, changes, limit):
+    def _forgive(self, changes, too_old_before):
         for old, new in changes.items():
             new.forgiven = max(ZERO, min(old.forgiven, new.total - old.total))
         rises = {old: new.total - old.total for old, new in changes.items()}
-        beyond = [old for old in changes if old.closing.on < limit]
+        beyond = [old for old in changes if old.closing.on < too_old_before]
         left = min(sum(rises[old] for old in beyond), sum(rises.values()))
         for old in beyond:
             new, full, more = changes[old], old, max(ZERO, min(left, rises[old]))
@@ -238,9 +250,9 @@ class Customer(Debts):
             part.amount, part.bill, rise = part.amount - fall, new, rise + fall
             self.entries.append(part)
 
-    def cancel(self, n, today, limit):
+    def cancel(self, n, today, too_old_before):
         bills = self.bills[n:]
-        require(limit is None or bills[0].closing.on >= months_on(today, -limit), "too old")
+        require(bills[0].closing.on >= too_old_before, "too old")
         for bill in reversed(bills):
             self._withdraw(bill)
             if self.plan and bill.plan and bill.plan.joined == self.plan.joined:

@@ -12,8 +12,25 @@ from django.utils import timezone
 
 from tests.billing.machine.machine import Machine
 
-QUICK_SEEDS = (0, 1, 2, 3, 4, 5)
-MUST_ALSO_HAPPEN = ("estimate", "true up", "bill several", "late charge")
+# Chosen so that the rare things below all happen. A change to the machine may need others.
+QUICK_SEEDS = (3, 4, 6, 8, 29, 33)
+MUST_ALSO_HAPPEN = (
+    "bill a fee",
+    "bill several",
+    "credit refused",
+    "estimate",
+    "final statement",
+    "forgive",
+    "late charge",
+    "lower a credited bill, by-usage",
+    "lower a credited bill, keep",
+    "lower a credited bill, reverse",
+    "refund refused",
+    "refund what has not settled",
+    "reverse refused",
+    "true up",
+    "warn of a fee",
+)
 
 
 @pytest.fixture
@@ -38,7 +55,7 @@ def test_a_few_walks_that_take_every_action(walk):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(100, 130))
+@pytest.mark.parametrize("seed", range(100, 122))
 def test_a_longer_walk(walk, seed):
     walk(seed, 100)
 

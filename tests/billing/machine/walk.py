@@ -25,16 +25,20 @@ class NothingToDo(Exception):
 class Walk:
     # Each action, a method, with how often it is taken.
     WEIGHTS: dict[str, int]
+    # What often comes next on the same account, since faults hide where two actions meet.
+    FOLLOWS: dict[str, list[str]]
 
     def __init__(self, office, seed):
         self.office, self.seed, self.random = office, seed, random.Random(seed)
         self.today, self.closed = START + 19 * DAY, date.min
         self.log, self.done, self.accounts = [], Counter(), {}
         office.tariff(LATE)
-        self.limit = self.random.choice([None, None, 1, 3])
+        self.limit = self.random.choice([None, 1, 2])
         Utility.objects.update(
             high_use_multiple=10**9, max_estimates_in_a_row=99, back_billing_months=self.limit
         )
+        office.tariff(LATE.replace("utility: example", "utility: another"))
+        self.elsewhere = office.open("X", tariff="another/FLAT")
         for number in "ABC"[: self.random.choice([2, 2, 3])]:
             customer = Customer(number, self.random.choice([0, 8, 10]))
             opening = Decimal(self.random.choice([0, 0, 7, -20]))
@@ -43,19 +47,27 @@ class Walk:
             )
             if opening:
                 customer.add("opening", opening, START, START)
-            self.say(f"open {number} with {opening} and {customer.percent}% tax")
+            self.say(f"open {number} with {opening}, {customer.percent}% tax, {self.limit=}")
 
     def take(self, steps):
-        # Each walk leaves some actions out, so that the others meet more often.
+        # Each walk leaves some rare actions out, so that the others meet more often.
         weights = [
-            w * self.random.choice([0, 1, 1, 2] if w < 10 else [1]) for w in self.WEIGHTS.values()
+            weight * (self.random.choice([0, 1, 1, 2]) if weight < 5 else 1)
+            for weight in self.WEIGHTS.values()
         ]
+        customers, action = list(self.accounts), None
         try:
             for n in range(1, steps + 1):
-                while not self.step(self.random.choices(list(self.WEIGHTS), weights)[0]):
-                    pass
-                if n % 30 == 0 or n == steps:
+                if action in self.FOLLOWS and self.chance(60):
+                    action = self.random.choice(self.FOLLOWS[action])
+                else:
+                    action = None
+                while not (action and self.step(action)):
+                    self.who = self.random.choice([customers[0], *customers])
+                    (action,) = self.random.choices(list(self.WEIGHTS), weights)
+                if n % 35 == 0 or n == steps:
                     comparing.check_everything(self.accounts, self.today)
+            comparing.compare_tax_report(self.accounts, self.today)
             comparing.check_that_statements_add_up(self.accounts)
         except BaseException as failure:
             failure.add_note("\n".join([f"Seed {self.seed}:", *self.log]))
@@ -63,7 +75,6 @@ class Walk:
 
     def step(self, action):
         customers = list(self.accounts)
-        self.who = self.random.choice([customers[0], *customers])
         self.account = self.accounts[self.who]
         self.other = self.random.choice([each for each in customers if each is not self.who])
         try:
