@@ -48,7 +48,7 @@ def asked_in(history: History, bill_id: int) -> Asked:
 def _corrections(owed: Reckoning, bill: Movement, issued: History) -> Iterator[Movement]:
     """What has since changed the bills and other charges that the statement carried."""
     carried = {each.journal for each in issued.movements}
-    charges = {e.journal for e in issued.movements if e.amount > 0 and not e.reverses_id}
+    charges = {last for first, last in Reckoning(issued).postings.items() if first.amount > 0}
     for each in owed.history.movements[len(issued.movements) :]:
         first = owed.first_bill.get(each.bill_id)
         if each.kind in _ONLY_AS_UNDOING or (each.reverses_id in charges and not each.bill_id):

@@ -118,14 +118,13 @@ def _short_of_statement(owed: Reckoning, statement: Movement, bill: Movement) ->
     """What a statement asks and was not paid by its date. What is undone since cannot raise it."""
     last = [statement, *issued_with(owed, statement)][-1].journal
     then, in_time = Reckoning(owed.history.before(last + 1)), _by(owed, last, due_of(statement))
-    left = then.balance + min(_carried(owed, last) - _carried(then, last), ZERO)
+    undone = [each for each in then.postings.keys() - owed.postings.keys() if not each.bill_id]
+    change = _carried(owed, last) - _carried(then, last)
+    left = then.balance + min(change - sum(e.amount for e in undone if e.amount > 0), ZERO)
     left -= _unpaid_late_charges(owed, statement.journal, statement.date)
     # A later statement that took the bill as paid, by money that was then lost, did not ask for it.
     if statement is not bill:
-        lost = then.postings.keys() - owed.postings.keys()
-        left -= sum(
-            e.amount for e in lost if e.journal > bill.journal and not e.bill_id and e.amount < 0
-        )
+        left -= sum(e.amount for e in undone if e.journal > bill.journal and e.amount < 0)
     left += sum(part.amount for part in in_time if part.journal > last and _is_money(part))
     return left + max(recoverable(in_time) - recoverable(then.gross_parts), ZERO)
 

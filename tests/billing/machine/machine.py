@@ -148,9 +148,10 @@ class Machine(Walk):
         comparing.compare_bills(customer, account)
         if new:
             comparing.compare_asked(customer, account, new[-1])
-        for bill in (bill for bill in new if bill.replaces and customer.of("credit", bill)):
+        touched = {each for bill in new for each in (bill, *bill.gives_back)}
+        for bill in (b for b in customer.statements if b in touched and customer.credited(b)):
             stored = Bill.objects.get(account=account, in_force=True, start=bill.opening.on)
-            carried = list(stored.postings.filter(kind="adjustment").order_by("pk"))
+            carried = list(stored.postings.filter(kind="adjustment", reversal=None).order_by("pk"))
             expected = customer.of("credit", bill)
             comparing.same("Carried", [c.amount for c in carried], [c.amount for c in expected])
             for entry, posting in zip(expected, carried, strict=True):
@@ -167,7 +168,7 @@ class Machine(Walk):
     def _read(self, customer, on):
         reads, read = customer.reads, Read(on, self._real_index(customer.reads))
         all_real = 1 < len(reads) < 12 and not any(each.estimated for each in reads)
-        asked = all_real and len(customer.statements) == len(reads) - 1 and self.chance(20)
+        asked = all_real and customer.all_billed and self.chance(20)
         if asked:
             since, last = reads[-4:][0], reads[-1]
             use = (
@@ -257,7 +258,7 @@ class Machine(Walk):
 
     def credit(self):
         bill = self.pick(self.who.statements)
-        amount = self.up_to(bill.total + total(self.who.of("credit", bill)))
+        amount = self.up_to(self.who.creditable(bill))
         self._post(
             f"credit the bill from {bill.opening.on}",
             partial(model.credit, self.who, bill, amount, self.today),

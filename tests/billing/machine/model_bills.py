@@ -10,7 +10,15 @@ from datetime import date
 from decimal import ROUND_HALF_UP, Decimal
 from typing import NamedTuple
 
-from tests.billing.machine.model_debts import DAYS_TO_PAY, ZERO, Debts, next_place, require, total
+from tests.billing.machine.model_debts import (
+    DAYS_TO_PAY,
+    ZERO,
+    Debts,
+    Entry,
+    next_place,
+    require,
+    total,
+)
 
 START = date(2025, 1, 1)
 
@@ -56,6 +64,9 @@ class Bill:
     deferred: Decimal = ZERO
     plan: Plan | None = None
     replaces: "Bill | None" = field(default=None, repr=False)
+    # Its first amount and each rise, at the places where they joined the account.
+    parts: list = field(default_factory=list, repr=False)
+    only_reissued: bool = False
     waived: bool = False
     on: date = date.min
     place: int = 0
@@ -64,7 +75,7 @@ class Bill:
     asked: Decimal = ZERO
     carried: Decimal = ZERO
     recovered: Decimal = ZERO
-    money: tuple = field(default=(), repr=False)
+    shown: frozenset = field(default=frozenset(), repr=False)
 
     @property
     def usage(self):
@@ -89,6 +100,17 @@ class Bill:
     @property
     def first(self):
         return self.replaces.first if self.replaces else self
+
+    def of_the_week_to(self, day):
+        """It, and each bill before it that was replaced in those days, perhaps by a slip."""
+        recent = self.replaces and (day - self.on).days <= 7
+        return [self, *(self.replaces.of_the_week_to(day) if recent else ())]
+
+
+def given_back(bill, true_ups):
+    """The CCF, and their price with its tax."""
+    ccf = sum(each.gives_back.get(bill, 0) for each in true_ups)
+    return ccf, Decimal(ccf * (100 + bill.percent)) / 100
 
 
 class Customer(Debts):
@@ -134,9 +156,7 @@ class Customer(Debts):
             if (ccf := min(-used, left[bill])) > 0:
                 gives_back[bill], used = ccf, used + ccf
                 charges, tax = charges - ccf, tax - cents(Decimal(ccf * bill.percent) / 100)
-        last_real = [read for read in self.reads if read.on <= closing.on and not read.estimated][
-            -1
-        ]
+        *_, last_real = (r for r in self.reads if r.on <= closing.on and not r.estimated)
         fees = self.fee if closing.on == self.moved_out else ZERO
         late_charge = late_charge if charges + tax + fees > 0 else ZERO
         return Bill(
@@ -145,12 +165,18 @@ class Customer(Debts):
 
     def bill(self, today):
         """Bills every period that has its reads."""
-        while len(self.statements) < len(self.reads) - 1:
+        bills = self.bills
+        while len(bills) < len(self.reads) - 1:
             self.fee, self.waiting_fee = self.fee + self.waiting_fee, ZERO
-            bill = self._price(self.bills, self.percent)
+            bill = self._price(bills, self.percent)
+            if any(estimate.forgiven for estimate in bill.gives_back):
+                break
+            bills.append(bill)
+        taken_back = {bill: self._true_up(bill) for bill in bills[len(self.statements) :]}
+        for bill in taken_back:
             if plan := self.plan:
                 bill.plan, plan.bills = plan, plan.bills + 1
-                bill.deferred = bill.total - plan.level
+                bill.deferred = bill.total - plan.level + taken_back[bill]
                 if bill.closing.on == self.moved_out:
                     bill.deferred, self.plan = -self.difference, None
                 elif plan.bills == 12:
@@ -158,13 +184,47 @@ class Customer(Debts):
                     self.plan = Plan(cents(sum(each.total for each in year) / 12), 0, plan.joined)
                     bill.deferred = -self.difference
             self._issue(bill, today)
-            self.add("bill", bill.payable, today, bill.due, bill, place=bill.place)
+            bill.parts = [self.add("bill", bill.payable, today, bill.due, bill, place=bill.place)]
             self._ask([bill])
-        if self.plan and self.moved_out:
+        if self.plan and self.moved_out and self.all_billed:
             self.plan, last = None, self.bills[-1]
             if self.difference:
-                final = replace(last, deferred=last.deferred - self.difference, waived=False)
-                self._replace({last: final}, today, "keep")
+                deferred = last.deferred - self.difference
+                final = replace(last, deferred=deferred, waived=False, only_reissued=True)
+                late_charge = self.of("late", last)
+                self._keep_credits(last, final, self.credited(last))
+                self._replace(last, final, today)
+                self.entries += late_charge
+                self._ask([final])
+
+    @property
+    def all_billed(self):
+        return len(self.statements) == len(self.reads) - 1
+
+    def credited(self, bill):
+        return -total(self.of("credit", bill))
+
+    def creditable(self, bill):
+        return bill.total - given_back(bill, self.statements)[1] - self.credited(bill)
+
+    def _keep_credits(self, old, new, keep):
+        """The oldest first. Gives how much is reversed."""
+        was, left = self.credited(old), keep
+        for credit in self.of("credit", old):
+            self.entries.remove(credit)
+            if (amount := min(left, -credit.amount)) > 0:
+                self.add("credit", -amount, credit.on, bill=new, place=credit.place)
+                left -= amount
+        return was - self.credited(new)
+
+    def _true_up(self, new, old=None):
+        """Reverses credits on the bills that it gives back from, by as much as it newly gives."""
+        taken_back = ZERO
+        for bill in (bill for bill in new.gives_back if bill in self.statements):
+            fall = given_back(bill, [new])[1] - given_back(bill, [old] if old else [])[1]
+            if fall > 0:
+                taken_back += self._keep_credits(bill, bill, self.credited(bill) - fall)
+        return taken_back
 
     def _issue(self, bill, today):
         bill.on, bill.place = today, next_place()
@@ -182,12 +242,13 @@ class Customer(Debts):
 
     def _show(self, bill):
         bill.asked, bill.carried, bill.recovered = self.balance, self.carried(bill), self.recovered
-        bill.money = tuple(e for e in self.entries if e.amount < 0 and not e.bill)
+        bill.shown = frozenset(self.entries)
 
     def _withdraw(self, bill):
         self.statements.remove(bill)
         self.difference -= bill.deferred
-        self.entries = [entry for entry in self.entries if entry.bill is not bill]
+        gone = [bill, bill.replaces] if bill.only_reissued else [bill]
+        self.entries = [entry for entry in self.entries if entry.bill not in gone]
 
     def rebill(self, n, on, credits, too_old_before, todays_tax):
         """Bill `n` and each later one that changes, on the reads as they now are."""
@@ -200,17 +261,27 @@ class Customer(Debts):
             else:
                 changes[old] = new
             bills.append(new)
-        self._forgive(changes, too_old_before)
+        self._forgive(changes, on, too_old_before)
         for old, new in changes.items():
+            was, now = given_back(old, changes), given_back(new, changes.values())
+            keep = ZERO if credits == "reverse" else self.credited(old)
+            if credits == "by-usage" and new.usage - now[0] < old.usage - was[0]:
+                keep -= max(ZERO, old.total - was[1] - new.total + now[1])
+            taken_back = self._keep_credits(old, new, min(keep, new.total - now[1]))
+            taken_back = min(taken_back, max(ZERO, old.total - new.total)) + self._true_up(new, old)
             new.plan, new.deferred = old.plan, old.deferred
             if old.plan and old.plan is self.plan:
-                new.deferred += new.total - old.total
-        self._replace(changes, on, credits)
+                new.deferred += new.total - old.total + taken_back
+        for old, new in changes.items():
+            self._replace(old, new, on)
+        self._ask(changes.values())
 
-    def _forgive(self, changes, too_old_before):
+    def _forgive(self, changes, on, too_old_before):
+        rises = {}
         for old, new in changes.items():
             new.forgiven = max(ZERO, min(old.forgiven, new.total - old.total))
-        rises = {old: new.total - old.total for old, new in changes.items()}
+            highest = max(bill.total for bill in old.of_the_week_to(on))
+            rises[old] = new.total - max(old.total, min(highest, new.total))
         beyond = [old for old in changes if old.closing.on < too_old_before]
         left = min(sum(rises[old] for old in beyond), sum(rises.values()))
         for old in beyond:
@@ -223,32 +294,25 @@ class Customer(Debts):
                 new.forgiven_tax = cents((new.tax - full.tax) * new.forgiven / rise)
                 new.late_charge = min(new.late_charge, old.late_charge)
 
-    def _replace(self, changes, today, credits):
-        for old, new in changes.items():
-            parts, given = self.of("bill", old), self.of("credit", old)
-            self._withdraw(old)
-            new.replaces = old
-            self._issue(new, today)
-            self._keep_place(new, parts)
-            fell = max(ZERO, old.total - new.total) if new.usage < old.usage else ZERO
-            kept = {"keep": -total(given), "reverse": ZERO, "by-usage": -total(given) - fell}
-            left = min(kept[credits], new.total)
-            for credit in given:
-                if (amount := min(left, -credit.amount)) > 0:
-                    self.add("credit", -amount, credit.on, bill=new, place=credit.place)
-                    left -= amount
-        self._ask(changes.values())
-
-    def _keep_place(self, new, parts):
+    def _replace(self, old, new, on):
         """Only a rise is a new debt. A fall comes off the latest rise first."""
-        rise = new.payable - total(parts)
-        if rise > 0:
-            self.add("bill", rise, new.on, new.due, new, place=new.place)
-        for part in sorted(parts, key=lambda part: -part.place):
+        self._withdraw(old)
+        new.replaces = old
+        self._issue(new, on)
+        base, *earlier = old.of_the_week_to(on)
+        while earlier and base.payable < min(new.payable, earlier[0].payable):
+            base = earlier.pop(0)
+        new.parts, rise = (
+            [replace(part, bill=new) for part in base.parts],
+            new.payable - base.payable,
+        )
+        for part in reversed(new.parts):
             fall = max(-rise, ZERO)
-            fall = fall if part.place == new.first.place else min(fall, part.amount)
-            part.amount, part.bill, rise = part.amount - fall, new, rise + fall
-            self.entries.append(part)
+            fall = fall if part is new.parts[0] else min(fall, part.amount)
+            part.amount, rise = part.amount - fall, rise + fall
+        if rise:
+            new.parts.append(Entry("bill", rise, on, new.due, new, place=new.place))
+        self.entries += new.parts
 
     def cancel(self, n, today, too_old_before):
         bills = self.bills[n:]
@@ -267,8 +331,8 @@ class Customer(Debts):
 
     def leave(self, today):
         require(self.plan, "not on the plan")
-        all_billed = self.moved_out and len(self.statements) == len(self.reads) - 1
-        require(not all_billed or self.difference <= 0, "the final statement will settle it")
+        no_bill_to_come = self.moved_out and self.all_billed
+        require(not no_bill_to_come or self.difference <= 0, "the final statement will settle it")
         self.plan, self.last_plan = None, self.plan
         return self._settle(today)
 

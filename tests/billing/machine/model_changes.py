@@ -3,7 +3,15 @@
 from dataclasses import dataclass, replace
 from datetime import timedelta
 
-from tests.billing.machine.model_debts import DAYS_TO_PAY, ZERO, Entry, next_place, require, total
+from tests.billing.machine.model_debts import (
+    DAYS_TO_PAY,
+    LATE_CHARGES,
+    ZERO,
+    Entry,
+    Undecided,
+    next_place,
+    require,
+)
 
 SETTLING = timedelta(5)
 
@@ -64,12 +72,16 @@ class Change:
 def _check(customer, entry, today):
     if entry.kind == "refund":
         require(entry.amount <= customer.refundable(today), "beyond the settled credit")
+        transferred = any(each.amount < 0 for each in customer.of("transfer"))
+        if transferred or (customer.difference > 0 and customer.of("credit")):
+            raise Undecided("another account, or the budget plan, may still owe this credit")
+    elif entry.kind == "transfer":
+        require(-customer.balance / entry.amount >= 1, "beyond the balance")
     elif entry.kind == "write_off":
-        require(-entry.amount <= customer.balance, "beyond the debt")
+        require(customer.balance > 0, "nothing is owed")
     elif entry.kind == "credit":
         require(entry.bill in customer.statements, "the bill is cancelled")
-        left = entry.bill.total + total(customer.of("credit", entry.bill))
-        require(-entry.amount <= left, "beyond the bill")
+        require(-entry.amount <= customer.creditable(entry.bill), "beyond the bill")
     elif entry.kind == "late":
         require(customer.is_late(entry.bill), "the bill is not late")
     require(entry.kind != "settlement", "a plan is settled by leaving it")
@@ -96,6 +108,7 @@ def refund(customer, amount, on):
 
 
 def write_off(customer, amount, on):
+    require(amount <= customer.balance, "beyond the debt")
     return _one(customer, "write_off", -amount, on)
 
 
@@ -107,7 +120,8 @@ def transfer(customer, to, amount, on):
         for debt, left in customer.unpaid():
             if part := min(amount, left):
                 last_day = customer.last_day(debt)
-                parts.append(Entry("transfer", part, on, debt.due if last_day < on else last_day))
+                kind = "transferred late" if debt.kind in LATE_CHARGES else "transfer"
+                parts.append(Entry(kind, part, on, debt.due if last_day < on else last_day))
                 amount -= part
     else:
         settled = max(ZERO, min(amount, customer.refundable(on)))

@@ -11,11 +11,16 @@ from itertools import count
 
 ZERO = Decimal(0)
 DAYS_TO_PAY = timedelta(16)
+LATE_CHARGES = ("late", "transferred late")
 next_place = count().__next__
 
 
 class MustRefuse(Exception):
     pass
+
+
+class Undecided(Exception):
+    """The model does not know whether this is allowed."""
 
 
 def require(condition, rule):
@@ -110,12 +115,14 @@ class Debts:
         return [(debt, left) for debt, left in self.unpaid() if self.last_day(debt) < today]
 
     def last_day(self, debt):
-        if debt.kind == "late":
+        if debt.kind in LATE_CHARGES:
             return date.min
-        if debt.kind != "bill":
-            return self._put_off(debt.place, debt.due)
-        behind = [b for b in self.statements if b.first.place > debt.place]
-        return min(self._put_off(b.place, b.due) for b in (debt.bill, *behind))
+        day = debt.due
+        for bill in self.sent:
+            is_own = debt.bill and bill.first is debt.bill.first
+            if bill.place > debt.place and bill.on <= (day if is_own else debt.due):
+                day = max(day, bill.due)
+        return day
 
     def _second_chances(self, place, due):
         return [b for b in self.sent if b.place > place and b.on <= due < b.due]
@@ -127,30 +134,28 @@ class Debts:
         return -self.balance + total(e for e in self.entries if e.settles > today)
 
     def carried(self, statement):
-        """What the bills, credits and late charges on a statement come to now."""
+        """What the charges on a statement, and the credits on its bills, come to now."""
         return total(
             e
             for e in self.entries
-            if e.bill and (e.bill.first if e.kind == "bill" else e).place < statement.asked_at
+            if (e.bill.first if e.kind == "bill" else e).place < statement.asked_at
+            if e.bill or (e.amount > 0 and e in statement.shown)
         )
 
     def asks(self, statement):
         """A correction, or a credit bill of the same day, lowers it. Nothing raises it."""
-
-        def counts(entry):
+        now = self.carried(statement)
+        for entry in self.of("bill") + self.of("credit"):
             first = entry.bill.first
-            if entry.kind == "late":
-                return entry.place < statement.asked_at
-            return first.place < statement.asked_at or (
-                first.on == statement.on and first.payable < 0
-            )
-
-        now = total(entry for entry in self.entries if entry.bill and counts(entry))
+            if first.place < statement.asked_at:
+                now += entry.amount * (entry.kind == "credit" and entry.place > statement.asked_at)
+            elif first.on == statement.on and first.payable < 0:
+                now += entry.amount
         return statement.asked + min(ZERO, now - statement.carried)
 
     def _unpaid_late_charges(self, place, issued):
         """Money went to one only if it came before the bill's date, with all else covered."""
-        charges = [charge for charge in self.of("late") if charge.place < place]
+        charges = [e for e in self.entries if e.kind in LATE_CHARGES and e.place < place]
         early = [e for e in self.entries if e.on < issued and (e.amount < 0 or e.place < place)]
         paid = ZERO
         for day in {e.on for e in early} if charges else ():
@@ -173,7 +178,8 @@ class Debts:
         then = self._by(statement.asked_at, statement.due)
         since = [e for e in then.entries if e.place > statement.asked_at and e.amount < 0]
         # If it took the bill as paid, by money that has gone since, it did not ask for that.
-        lost = [e for e in statement.money if e.place > bill.asked_at and e not in self.entries]
+        money = (e for e in statement.shown if e.amount < 0 and not e.bill)
+        lost = [e for e in money if e.place > bill.asked_at and e not in self.entries]
         return (
             statement.asked
             + min(ZERO, self.carried(statement) - statement.carried)
@@ -184,7 +190,7 @@ class Debts:
         )
 
     def _newest_part(self, bill):
-        return max((e for e in self.of("bill", bill) if e.amount > 0), key=lambda e: e.place)
+        return max((e for e in bill.parts if e.amount > 0), key=lambda e: e.place)
 
     def shortfall(self, bill):
         """By the easiest of the ways to be in time."""

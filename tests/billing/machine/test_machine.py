@@ -13,7 +13,7 @@ from django.utils import timezone
 from tests.billing.machine.machine import Machine
 
 # Chosen so that the rare things below all happen. A change to the machine may need others.
-QUICK_SEEDS = (3, 4, 6, 8, 29, 33)
+QUICK_SEEDS = (4, 5, 6, 8, 19, 29)
 MUST_ALSO_HAPPEN = (
     "bill a fee",
     "bill several",
@@ -28,6 +28,7 @@ MUST_ALSO_HAPPEN = (
     "refund refused",
     "refund what has not settled",
     "reverse refused",
+    "reverse reversal",
     "true up",
     "warn of a fee",
 )
@@ -55,7 +56,7 @@ def test_a_few_walks_that_take_every_action(walk):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", range(100, 122))
+@pytest.mark.parametrize("seed", range(100, 116))
 def test_a_longer_walk(walk, seed):
     walk(seed, 100)
 

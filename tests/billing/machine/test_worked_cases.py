@@ -45,6 +45,17 @@ def test_money_that_recovers_a_write_off_does_not_also_pay_a_bill_in_time(januar
     assert january.assess("2025-03-20") == "5.00"
 
 
+def test_paying_what_a_statement_asks_once_a_restored_charge_is_reversed(january):
+    bounces = january.pay(110, "2025-02-10")
+    restored = undo(undo(change(adjust, january, 30, "2025-02-11"), "2025-02-12"), "2025-02-13")
+    bill_february(january)
+    undo(restored, "2025-03-05")
+    assert due_box(january.bills()[1])[1] == "$50.00"
+    january.pay(50, "2025-03-19")
+    return_payment(payment=bounces, **why("2025-03-20"))
+    assert january.assess("2025-03-21") == "11.00"
+
+
 def test_paying_what_a_statement_asks_once_a_waiver_has_lowered_it(january):
     bounces = january.pay(60, "2025-02-10")
     assert january.assess("2025-02-20") == "11.00"

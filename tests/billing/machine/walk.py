@@ -12,7 +12,7 @@ from tariffs.common.errors import Refused
 from tariffs.models import Utility
 from tests.billing.machine import comparing
 from tests.billing.machine.model_bills import START, Customer, cents
-from tests.billing.machine.model_debts import MustRefuse
+from tests.billing.machine.model_debts import MustRefuse, Undecided
 from tests.helpers import LATE
 
 DAY, CENT = timedelta(1), Decimal("0.01")
@@ -80,7 +80,7 @@ class Walk:
         try:
             getattr(self, action)()
             self.done[action] += 1
-        except NothingToDo:
+        except (NothingToDo, Undecided):
             return False
         except MustRefuse:
             self.done[f"{action} refused"] += 1
@@ -97,6 +97,9 @@ class Walk:
         self.say(words)
         try:
             expected = in_model()
+        except Undecided:
+            self.log.pop()
+            raise
         except MustRefuse as rule:
             self.log[-1] += f" (refused: {rule})"
             with pytest.raises(Refused):
