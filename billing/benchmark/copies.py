@@ -61,7 +61,9 @@ def _copy(model: Table, copies: int, strides: dict[Table, int]) -> None:
     values = ", ".join(_value(field, strides) for field in fields)
     with (
         closing(connection),
-        _unguarded(table) if model in (BillLine, LedgerEntry) else nullcontext(),
+        # A bill's guard looks for its lines, which are copied apart from it.
+        _unguarded(table) if model in (Bill, BillLine, LedgerEntry) else nullcontext(),
+        _indexed_last(table) if model in (BillLine, LedgerEntry) else nullcontext(),
     ):
         month = _MONTH_OF.get(model, "0")
         query(f"CREATE TEMPORARY TABLE block AS SELECT *, {month} AS turn FROM {table} t")
@@ -76,7 +78,14 @@ def _copy(model: Table, copies: int, strides: dict[Table, int]) -> None:
 
 @contextmanager
 def _unguarded(table: str) -> Iterator[None]:
-    """Turns the triggers off, and builds afterwards the indexes that grow only at their end.
+    query(f"ALTER TABLE {table} DISABLE TRIGGER USER")
+    yield
+    query(f"ALTER TABLE {table} ENABLE TRIGGER USER")
+
+
+@contextmanager
+def _indexed_last(table: str) -> Iterator[None]:
+    """Builds afterwards the indexes that grow only at their end.
 
     One that starts with the account is left to grow, so that its pages split as in real use.
     """
@@ -91,14 +100,12 @@ def _unguarded(table: str) -> Iterator[None]:
         """,
         [table],
     )
-    query(f"ALTER TABLE {table} DISABLE TRIGGER USER")
     for drop, _ in indexes:
         query(drop)
     yield
     query("SET maintenance_work_mem = '256MB'")
     for _, create in indexes:
         query(create)
-    query(f"ALTER TABLE {table} ENABLE TRIGGER USER")
 
 
 def _sequence(model: Table) -> str | None:
