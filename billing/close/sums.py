@@ -155,7 +155,7 @@ SUMS = {
     """,
     GUARD_OFF: """
         SELECT tgname, tgrelid::regclass::text FROM pg_trigger
-        WHERE starts_with(tgname, 'pgtrigger_') AND tgenabled = 'D'
+        WHERE (starts_with(tgname, 'pgtrigger_') OR tgname = 'has_its_lines') AND tgenabled = 'D'
     """,
 }
 

@@ -83,22 +83,7 @@ class Bill(models.Model):
                 )
             """,
             ),
-            # The lines' own trigger sums them, but cannot see a bill that never gets any.
-            # It runs for each bill, so its query stands alone and counts: one plan, by the index.
-            pgtrigger.Trigger(
-                name="has_its_lines",
-                when=pgtrigger.After,
-                operation=pgtrigger.Insert,
-                timing=pgtrigger.Deferred,
-                func=f"""
-                    IF NEW.total = 0 AND NEW.line_count = 0 THEN RETURN NULL; END IF;
-                    IF (
-                        SELECT count(*) FROM billing_billline
-                        WHERE bill_id = NEW.id AND position = 1
-                    ) = 0 THEN {refuse_sql("The lines do not add up to their bill")} END IF;
-                    RETURN NULL;
-                """,
-            ),
+            # The migration `bill_has_its_lines` adds one more, for a bill that never gets any.
         ]
 
     def __str__(self) -> str:
