@@ -61,6 +61,7 @@ def record_read(
     by: str,
     read_type: str = Read.Type.ACTUAL,
     closes_period: bool = True,
+    mark: str = "",
 ) -> Read:
     """Stores a read. It may repeat a stored one, or take the place of an estimate."""
     check_reading(meter, day, reading)
@@ -71,6 +72,7 @@ def record_read(
             "reading": reading,
             "type": read_type,
             "closes_period": closes_period,
+            "mark": mark,
             "note": f"Entered by {by}.",
         },
     )

@@ -81,6 +81,9 @@ class UploadForm(forms.Form):
         required=False, help_text="Store the good rows, and return the others as a file to fix."
     )
     replace = forms.BooleanField(required=False, help_text="Correct values that are stored.")
+    confirm = forms.BooleanField(
+        required=False, help_text="The values are right, however far they are from the last."
+    )
     meter = forms.CharField(required=False, help_text="For a file of one meter's reads.")
     account = forms.CharField(required=False, help_text="For a file of one account's usage.")
     unit = forms.CharField(

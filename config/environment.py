@@ -42,3 +42,10 @@ def time_zone() -> str:
 
 def listed(variable: str) -> list[str]:
     return os.environ.get(variable, "").replace(",", " ").split()
+
+
+def whole_number(variable: str, default: int) -> int:
+    text = os.environ.get(variable) or str(default)
+    if not (text.isascii() and text.isdigit() and len(text) <= 4):
+        raise Refused(f"{variable} must be a whole number, such as {default}")
+    return int(text)

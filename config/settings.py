@@ -3,7 +3,7 @@
 import os
 from pathlib import Path
 
-from config.environment import database_settings, listed, time_zone
+from config.environment import database_settings, listed, time_zone, whole_number
 from config.navigation import NAVIGATION
 from config.servers.home import home_path
 
@@ -93,6 +93,9 @@ LANGUAGES = [("en", "English")]  # Each admin page looks up every language named
 # Served from the installed packages, so there is no collectstatic step.
 STATIC_URL = "/static/"
 WHITENOISE_USE_FINDERS = True
+
+DAYS_AHEAD = whole_number("GASBILL_DAYS_AHEAD", 7)
+PLANNED_DAYS_AHEAD = whole_number("GASBILL_PLANNED_DAYS_AHEAD", 30)
 
 # Mail goes to files unless a server is named.
 EMAIL_HOST = os.environ.get("GASBILL_SMTP_HOST", "")

@@ -112,11 +112,18 @@ class Account(Imported):
         help_text="Who may see this account's statements.",
     )
     paperless = models.BooleanField(default=False, help_text="Statements go by email.")
+    customer_since = models.DateField(
+        null=True,
+        blank=True,
+        help_text="When gas service first began, if known. A ratchet needs the use from then on.",
+    )
     # Raising it makes a new sign-up code.
     code_version = models.IntegerField(default=0, editable=False)
     opening_balance = money_field(default=Decimal(0), editable=False)
     # Billing keeps this, so that a meter event can be refused without asking billing.
     billed_to = models.DateField(null=True, editable=False)
+    # Set while the last bill left some meter at a read from before its end.
+    billed_unevenly = models.BooleanField(db_default=False, default=False, editable=False)
     # The bills up to this number need no late charge that they do not have.
     late_judged = models.IntegerField(db_default=0, default=0, editable=False)
 

@@ -66,19 +66,33 @@ class Read(Imported):
         ACCEPTED = "accepted", "Right as it stands"
         ROLLOVER = "rollover", "Right, and the index rolled over"
 
+    class Mark(models.TextChoices):
+        CLOSING = "closing", "Closing: it ends a bill"
+        CHECK = "check", "A check: it never ends a bill"
+
     meter = models.ForeignKey(Meter, models.PROTECT, related_name="reads", db_index=False)
     date = models.DateField()
     reading = ExactField(help_text="The index, in CCF.")
     type = models.CharField(max_length=10, choices=Type, default=Type.ACTUAL)
     closes_period = models.BooleanField(
-        db_default=True, default=True, help_text="Off for a read taken only for work on the meter."
+        "may close a period",
+        db_default=True,
+        default=True,
+        help_text="Off for a check, and for a read taken only for work on the meter.",
     )
+    mark = models.CharField(max_length=10, choices=Mark, blank=True, db_default="", default="")
     review = models.CharField(max_length=10, choices=Review, blank=True, db_default="", default="")
     note = models.TextField(blank=True, db_default="", default="")
 
     class Meta:
         constraints = [
-            models.UniqueConstraint(fields=["meter", "date"], name="one_read_a_day"),
+            models.UniqueConstraint(
+                "meter",
+                "date",
+                models.ExpressionWrapper(models.Q(type="customer"), models.BooleanField()),
+                name="one_read_a_day_by_each",
+                violation_error_message="The meter has such a read on that day already.",
+            ),
             check("reading_not_negative", "A reading cannot be negative.", reading__gte=0),
         ]
 

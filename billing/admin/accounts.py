@@ -11,6 +11,7 @@ from django.utils.html import format_html_join
 
 from accounts import search
 from accounts.models import Account, Premise, Read
+from billing.admin import void_screens
 from billing.admin.account_overview import overview
 from billing.admin.meter_screens import AddMeter, EnterRead, EstimateRead
 from billing.admin.money_screens import Adjust, Refund, TakePayment, TransferBalance, WriteOff
@@ -117,7 +118,7 @@ class AccountAdmin(KeptAdmin):
         ("Money", [TakePayment, Adjust, Refund, TransferBalance, WriteOff, WholeLedger]),
         ("Plans", [JoinBudgetPlan, LeaveBudgetPlan, StartAutopay, AddService]),
         ("Meters", [EnterRead, EstimateRead, AddMeter]),
-        ("Service", [AddNote, MoveOut, MoveIn, ChangeRate, ResetLogins]),
+        ("Service", [AddNote, MoveOut, MoveIn, ChangeRate, *void_screens.ON_ACCOUNT, ResetLogins]),
         ("Transport", [*SUPPLY, *BANK]),
     ]
 

@@ -9,6 +9,7 @@ from django.utils import timezone
 from accounts import admin as accounts_admin
 from accounts.models import Contract
 from accounts.reads import lock_premise
+from billing.admin import void_screens
 from billing.admin.rebill_screens import CorrectTariff, RebillMonth
 from billing.runs.affected import bills_on_another_value, naming, sentence_on
 from billing.transport.bank import GasBank
@@ -40,4 +41,4 @@ class CorrectFactor(rates.CorrectFactor):
 
 @admin.register(Factor)
 class FactorAdmin(rates.FactorAdmin):
-    screens = [CorrectFactor, RebillMonth]
+    screens = [CorrectFactor, RebillMonth, *void_screens.ON_FACTOR]

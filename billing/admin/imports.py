@@ -11,6 +11,7 @@ from django.shortcuts import get_object_or_404
 from django.urls import path, reverse
 from django.utils.html import format_html
 
+from billing.admin import void_screens
 from billing.imports import IMPORTERS, UploadForm, permission_to_import
 from tariffs.common.admin import ReadOnlyAdmin, Screen, download, link
 from tariffs.common.errors import Refused
@@ -59,7 +60,8 @@ class ImportRecordAdmin(ReadOnlyAdmin):
     list_display = ["imported_at", "kind", "file_name", "imported_by"]
     list_display += ["created", "replaced", "unchanged", "rejected"]
     list_filter = ["kind"]
-    fields = [*list_display, "sha256", "changes", "rejected_rows"]
+    fields = [*list_display, "sha256", "changes", "rejected_rows", "voided"]
+    screens = void_screens.ON_IMPORT
     list_screens = [("Upload", [_upload(kind) for kind in IMPORTERS])]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[ImportRecord]:
@@ -87,6 +89,11 @@ class ImportRecordAdmin(ReadOnlyAdmin):
             reverse("admin:tariffs_correction_changelist"),
             f"?source_import={record.pk}",
         )
+
+    def voided(self, record: ImportRecord) -> str:
+        if record.voided_at is None:
+            return "No"
+        return f"By {record.voided_by} on {record.voided_at:%Y-%m-%d}: {record.void_reason}"
 
     def rejected_rows(self, record: ImportRecord) -> str:
         return link(record, "Download them to fix", "rejected") if record.rejected else "None"

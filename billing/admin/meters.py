@@ -4,6 +4,7 @@ from django.contrib import admin
 from django.http import HttpRequest
 
 from accounts.models import Installation, Read
+from billing.admin import void_screens
 from billing.admin.meter_screens import ChangeSetUp, ExchangeMeter, RemoveMeter, ReviewRead
 from tariffs.common.admin import KeptAdmin
 
@@ -23,7 +24,7 @@ class InstallationAdmin(_MadeByScreens):
     fields += ["dials", "multiplier", "pressure_psig", "corrects_pressure"]
     fixed_fields = ["meter", "premise", "start", "end", "station"]
     change_form_before_template = "admin/gasbill/installation.html"
-    screens = [ExchangeMeter, ChangeSetUp, RemoveMeter]
+    screens = [ExchangeMeter, ChangeSetUp, RemoveMeter, *void_screens.ON_INSTALLATION]
 
 
 @admin.register(Read)
@@ -33,4 +34,4 @@ class ReadAdmin(_MadeByScreens):
     search_fields = ["meter__number"]
     fixed_fields = ["meter", "date", "reading", "type", "review", "note", "source_import"]
     fields = [*fixed_fields, "closes_period"]
-    screens = [ReviewRead]
+    screens = [ReviewRead, *void_screens.ON_READ]

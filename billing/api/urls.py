@@ -4,7 +4,7 @@ from django.urls import include, path, re_path
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
 from rest_framework.routers import SimpleRouter
 
-from billing.api import accounts, changes, errors, imports, money, rates
+from billing.api import accounts, changes, errors, imports, money, rates, voids
 
 RESOURCES: dict[str, Any] = {
     "accounts": accounts.Accounts,
@@ -29,6 +29,7 @@ for prefix, view in RESOURCES.items():
     router.register(prefix, view, f"api-{prefix}")
 
 urlpatterns = [
+    *voids.urlpatterns,
     path(
         "v1/imports/<slug:kind>/", imports.Imports.as_view({"post": "create"}), name="api-imports"
     ),

@@ -6,7 +6,7 @@ from billing.models.gas_cost import GasCost, RegulatoryAsset, SupplyEstimate, Wo
 from billing.models.ledger import Book, ClosedMonth, LedgerEntry, Posting
 from billing.models.oversight import Acknowledgement, ChangeRequest
 from billing.models.plans import BudgetPlan, Reminder, ServiceCharge
-from billing.models.runs import BillingRun, Chunk, Hold, ReadWarning
+from billing.models.runs import BillingRun, Chunk, Confirmation, Hold, ReadWarning
 from billing.models.studies import Finding, OldTotal, Study
 from billing.models.transport import (
     BalancingStatement,
@@ -44,6 +44,7 @@ __all__ = [
     "ChangeRequest",
     "Chunk",
     "ClosedMonth",
+    "Confirmation",
     "CurtailedAccount",
     "Curtailment",
     "Debit",

@@ -25,8 +25,8 @@ from billing.receivables.history import History, Movement, load_histories
 from billing.receivables.lateness import undue_charges
 from billing.receivables.recovery import recovery_due
 from billing.receivables.standing import Standing, standing_now
+from tariffs.common.ahead import DAYS_AHEAD, PLANNED_DAYS_AHEAD, check_date
 from tariffs.common.database import among, array, query
-from tariffs.common.errors import Refused
 from tariffs.rating.period import DAY
 
 # No other package imports the ledger's writer, so its harmless names are offered from here.
@@ -45,16 +45,9 @@ __all__ = [
 Kind = Posting.Kind
 Row = TypeVar("Row", Entry, Posting)
 AUTOMATIC = "gasbill"
-# How far ahead a date is believed. Bills and debit files are made in advance; the rest is history.
-DAYS_AHEAD, PLANNED_DAYS_AHEAD = 7, 30
 # Later than any journal that has been drawn.
 _UNDRAWN = 2**62
 _CHARGES = (Kind.ADJUSTMENT, Kind.SETTLEMENT, Kind.BALANCING)
-
-
-def check_date(day: date, *, today: date, days_ahead: int = DAYS_AHEAD) -> None:
-    if day > today + DAY * days_ahead:
-        raise Refused(f"The date {day} is more than {days_ahead} days ahead. Check its year.")
 
 
 @contextmanager

@@ -18,6 +18,9 @@ class ImportRecord(models.Model):
     unchanged = models.IntegerField(default=0)
     rejected = models.IntegerField(default=0)
     rejected_csv = models.TextField(blank=True, editable=False)
+    voided_at = models.DateTimeField(null=True, editable=False)
+    voided_by = models.TextField(blank=True, db_default="", default="", editable=False)
+    void_reason = models.TextField(blank=True, db_default="", default="", editable=False)
 
     class Meta:
         verbose_name = "import"
@@ -43,7 +46,10 @@ class Imported(models.Model):
 
 
 class Correction(Imported):
-    """A stored value was replaced. The old one stays here."""
+    """A stored value was replaced or voided. The old one stays here."""
+
+    # The `new_value` of a row that was voided.
+    VOID = "void"
 
     kind = models.CharField(max_length=20)
     subject = models.TextField(db_index=True, help_text="The meter, account or factor.")

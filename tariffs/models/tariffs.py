@@ -46,6 +46,62 @@ class Utility(models.Model):
         default=Decimal(5),
         help_text="Daily use this many times an account's highest holds the bill for review.",
     )
+    read_window_days = models.PositiveSmallIntegerField(
+        default=5, db_default=5, help_text="A read this near the cycle's day closes the period."
+    )
+    meters_apart_days = models.PositiveSmallIntegerField(
+        default=5,
+        db_default=5,
+        help_text="An account's meters may be read this far apart for one bill.",
+    )
+    shortest_period_days = models.PositiveSmallIntegerField(
+        default=20,
+        db_default=20,
+        help_text="With no read day, an early read closes a period that is this long.",
+    )
+    new_use_multiple = ExactField(
+        default=Decimal("20"),
+        db_default=Decimal("20"),
+        help_text="Use this many times the tariff's median holds an account with no history.",
+    )
+    least_for_median = models.PositiveSmallIntegerField(
+        default=10, db_default=10, help_text="How many other accounts that median needs."
+    )
+    high_bill_multiple = ExactField(
+        default=Decimal("5"),
+        db_default=Decimal("5"),
+        help_text="A bill this many times the account's highest is held.",
+    )
+    high_bill_margin = money_field(
+        default=Decimal("500"),
+        db_default=Decimal("500"),
+        help_text="It must also be this many dollars above the highest.",
+    )
+    factor_multiple = ExactField(
+        default=Decimal("5"),
+        db_default=Decimal("5"),
+        help_text="A factor this many times above or below its last value needs confirming.",
+    )
+    factor_margin = ExactField(
+        default=Decimal("0.50"),
+        db_default=Decimal("0.50"),
+        help_text="It must also be this far from the last value.",
+    )
+    first_factor_limit = ExactField(
+        default=Decimal("5"),
+        db_default=Decimal("5"),
+        help_text="A first gas_cost or s1 above this needs confirming.",
+    )
+    payment_multiple = ExactField(
+        default=Decimal("10"),
+        db_default=Decimal("10"),
+        help_text="A payment this many times the balance is questioned.",
+    )
+    payment_margin = money_field(
+        default=Decimal("500"),
+        db_default=Decimal("500"),
+        help_text="It must also be above this many dollars.",
+    )
     estimate_missing_reads = models.BooleanField(
         default=False, help_text="Bill on an estimate, and do not hold, when a read is missing."
     )
@@ -91,6 +147,20 @@ class Utility(models.Model):
         constraints = [
             check("atmosphere_positive", "The atmosphere must be above 0.", atmosphere_psia__gt=0),
             check("high_use_above_one", "The multiple must be above 1.", high_use_multiple__gt=1),
+            check(
+                "read_days_in_range",
+                "The read window, and the days between meters, must be 0 to 10.",
+                read_window_days__lte=10,
+                meters_apart_days__lte=10,
+            ),
+            check(
+                "multiples_above_one",
+                "Each multiple must be above 1.",
+                new_use_multiple__gt=1,
+                high_bill_multiple__gt=1,
+                factor_multiple__gt=1,
+                payment_multiple__gt=1,
+            ),
             check(
                 "approval_limit_not_negative",
                 "The limit cannot be negative.",
@@ -210,6 +280,7 @@ class Factor(Imported):
     month = models.DateField(help_text="The billing month.")
     value = ExactField()
     source = models.CharField(max_length=500, blank=True)
+    confirmed_by = models.TextField(blank=True, db_default="", default="")
 
     class Meta:
         constraints = [

@@ -25,6 +25,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "date_order": {"choices": DATE_ORDERS, "help": "how to read 01/02/2024"},
     "decimal": {"choices": DECIMAL_MARKS, "help": "how to read 1,080"},
     "replace": {"action": "store_true", "help": "correct values that are already stored"},
+    "confirm": {"action": "store_true", "help": "confirm doubtful values, stored already or not"},
     "meter": {"help": "the meter, for a file of one meter's reads"},
     "account": {"help": "the account, for a file of one account's usage"},
     "unit": {"help": "ccf, therm, mcf, dth, cf or m3, for a file that names no unit"},

@@ -15,6 +15,7 @@ class Options:
     account: str | None = None
     unit: str | None = None
     end_dates: str | None = None
+    confirm: bool = False
 
 
 DATE_ORDERS = ("mdy", "dmy", "ymd")

@@ -4,6 +4,7 @@ import re
 from decimal import Decimal
 
 from tariffs.common.errors import Refused, quoted
+from tariffs.rating.numbers import plain, six_places
 
 # Each unit as a multiple of the CCF or the therm.
 UNITS = {
@@ -33,6 +34,14 @@ def unit_named(text: str) -> str | None:
     name = re.sub(r"[\W_]", "", text.casefold().replace("³", "3")).removesuffix("s")
     name = _OTHER_NAMES.get(name, name)
     return name if name in UNITS or name in _NOT_GAS else None
+
+
+def in_ccf(quantity: Decimal, unit: str) -> Decimal:
+    """For a meter's index, which is a volume. `unit` is as a file spells it."""
+    base, multiple = UNITS[gas_unit(unit)]
+    if base != "ccf":
+        raise Refused(f"{quoted(unit)} is a unit of heat, and a meter's index is a volume")
+    return quantity if multiple == 1 else Decimal(plain(six_places(quantity * multiple)))
 
 
 def gas_unit(text: str) -> str:

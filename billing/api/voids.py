@@ -1,0 +1,5 @@
+"""Voiding what was entered by mistake."""
+
+from django.urls import URLPattern
+
+urlpatterns: list[URLPattern] = []

@@ -1,0 +1,1 @@
+"""Voids what was entered by mistake, unless a bill rests on it."""
