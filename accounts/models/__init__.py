@@ -1,5 +1,6 @@
 from accounts.models.contracts import Contract, ContractTerms, Supplier, SupplyGroup
 from accounts.models.customers import Account, Customer, Cycle, Note, Premise
+from accounts.models.intervals import IntervalUse
 from accounts.models.meters import GasDay, Installation, Meter, Read, UsagePeriod
 
 __all__ = [
@@ -10,6 +11,7 @@ __all__ = [
     "Cycle",
     "GasDay",
     "Installation",
+    "IntervalUse",
     "Meter",
     "Note",
     "Premise",
