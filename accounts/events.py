@@ -12,12 +12,14 @@ from decimal import Decimal
 
 from django.core.exceptions import ValidationError
 from django.db import models, transaction
+from django.utils import timezone
 
 from accounts.applicability import check_contract
 from accounts.models import Account, Contract, ContractTerms, Installation, Meter, Premise, Read
 from accounts.reads import lock_premise, record_read
 from accounts.volume import BASE_PSIG
 from tariffs.catalog import load_catalog
+from tariffs.common.ahead import check_date
 from tariffs.common.errors import Refused
 from tariffs.models import Correction, Tariff
 
@@ -44,14 +46,24 @@ class NewMeter:
 Readings = Mapping[str, Decimal]
 
 
-def add_meter(*, premise: Premise, on: date, new: NewMeter, by: str, station: int = 1) -> None:
-    with _event(premise, on):
+def add_meter(
+    *,
+    premise: Premise,
+    on: date,
+    new: NewMeter,
+    by: str,
+    station: int = 1,
+    today: date | None = None,
+) -> None:
+    with _event(premise, on, today):
         _install(premise, on, new, station, by)
 
 
-def remove_meter(*, installation: Installation, on: date, reading: Decimal, by: str) -> None:
-    with _event(installation.premise, on):
-        _remove(installation, on, reading, by)
+def remove_meter(
+    *, installation: Installation, on: date, reading: Decimal, by: str, today: date | None = None
+) -> None:
+    with _event(installation.premise, on, today):
+        _remove(installation, on, reading, by, False, today)
 
 
 def exchange_meter(
@@ -62,12 +74,13 @@ def exchange_meter(
     new: NewMeter,
     by: str,
     closes_period: bool = False,
+    today: date | None = None,
 ) -> None:
     """The period goes on across the exchange, unless this is also the month's read."""
     if new.number == installation.meter.number:
         raise Refused("That is the same meter. To keep it, change its multiplier or pressure.")
-    with _event(installation.premise, on):
-        _remove(installation, on, reading, by, closes_period)
+    with _event(installation.premise, on, today):
+        _remove(installation, on, reading, by, closes_period, today)
         _install(installation.premise, on, new, installation.station, by)
 
 
@@ -79,20 +92,27 @@ def change_set_up(
     set_up: SetUp,
     by: str,
     closes_period: bool = False,
+    today: date | None = None,
 ) -> None:
     """Use up to this read keeps the old multiplier and pressure."""
     meter = installation.meter
-    with _event(installation.premise, on):
+    with _event(installation.premise, on, today):
         _end(installation, on, reading, by, closes_period)
         same_meter = NewMeter(meter.number, reading, meter.size, set_up)
         _install(installation.premise, on, same_meter, installation.station, by)
 
 
 def move_out(
-    *, account: Account, on: date, readings: Readings, by: str, forwarding_address: str = ""
+    *,
+    account: Account,
+    on: date,
+    readings: Readings,
+    by: str,
+    forwarding_address: str = "",
+    today: date | None = None,
 ) -> None:
     """Ends service. The next run issues the final bill."""
-    with _event(account.premise, on):
+    with _event(account.premise, on, today):
         _end_contract(_open_contract(account), on)
         _read_all(account.premise, on, readings, by)
         if forwarding_address:
@@ -101,11 +121,17 @@ def move_out(
 
 
 def move_in(
-    *, account: Account, contract: Contract, terms: ContractTerms, readings: Readings, by: str
+    *,
+    account: Account,
+    contract: Contract,
+    terms: ContractTerms,
+    readings: Readings,
+    by: str,
+    today: date | None = None,
 ) -> None:
     """Starts service for a new or returning account. A tenant still there moves out that day."""
     on, premise = contract.start, account.premise
-    with _event(premise, on):
+    with _event(premise, on, today):
         if tenant := premise.contracts.filter(end=None).first():
             if tenant.account_id == account.pk:
                 raise Refused(f"Account {account} is in service already.")
@@ -113,16 +139,23 @@ def move_in(
         if account.pk is None:
             _save(account.customer)
             account.customer_id, account.utility = account.customer.pk, contract.tariff.utility
+            account.customer_since = account.customer_since or on
             _save(account)
         _start_contract(account, contract, terms)
         _read_all(premise, on, readings, by)
 
 
 def change_rate(
-    *, account: Account, contract: Contract, terms: ContractTerms, readings: Readings, by: str
+    *,
+    account: Account,
+    contract: Contract,
+    terms: ContractTerms,
+    readings: Readings,
+    by: str,
+    today: date | None = None,
 ) -> None:
     """The old rate gets a bill up to this read, and the new contract starts from it."""
-    with _event(account.premise, contract.start):
+    with _event(account.premise, contract.start, today):
         _end_contract(_open_contract(account), contract.start)
         _start_contract(account, contract, terms)
         _read_all(account.premise, contract.start, readings, by)
@@ -160,24 +193,40 @@ def meters_to_read(premise: Premise, on: date | None = None) -> list[Meter]:
 
 
 @contextmanager
-def _event(premise: Premise, on: date) -> Iterator[None]:
+def _event(premise: Premise, on: date, today: date | None) -> Iterator[None]:
+    check_date(on, today=today or timezone.localdate())
     with transaction.atomic():
         accounts = lock_premise(premise.pk)
         for account in accounts:
-            if account.billed_to and on < account.billed_to:
-                raise Refused(
-                    f"Account {account} is billed up to {account.billed_to}, so nothing can be "
-                    f"changed on {on}. Cancel the bills from that date first."
-                )
+            _check_not_billed(account, on)
         # A bill that ended on this day rests on these reads, estimates included.
         billed = Read.objects.none()
         if any(account.billed_to == on for account in accounts):
             billed = Read.objects.filter(meter__installations__premise=premise, date=on)
-        before = dict(billed.values_list("pk", "reading"))
+        before = set(billed.values_list("meter", "reading"))
         yield
-        if not before.items() <= dict(billed.values_list("pk", "reading")).items():
+        after = set(billed.values_list("meter", "reading"))
+        if before - after:
             raise Refused(f"A bill ended on {on} with an estimate. Date this a day later.")
+        if {meter for meter, _ in before} & {meter for meter, _ in after - before}:
+            raise Refused(
+                f"A bill ended on {on} with the customer's read, which differs from this one. "
+                "Date this a day later."
+            )
         _check_contracts(premise, on)
+
+
+def _check_not_billed(account: Account, on: date) -> None:
+    if account.billed_to and on < account.billed_to:
+        raise Refused(
+            f"Account {account} is billed up to {account.billed_to}, so nothing can be "
+            f"changed on {on}. Cancel the bills from that date first."
+        )
+    if account.billed_to == on and account.billed_unevenly:
+        raise Refused(
+            f"Account {account}'s last bill ended on {on}, but left a meter at an earlier read, "
+            "and the gas since then would be lost. Date this a day later, or cancel that bill."
+        )
 
 
 def _check_contracts(premise: Premise, on: date) -> None:
@@ -213,15 +262,23 @@ def _end(installation: Installation, on: date, reading: Decimal, by: str, closes
         raise Refused(f"That installation of meter {meter} ended on {installation.end}.")
     if on <= installation.start:
         raise Refused(f"Meter {meter} was installed on {installation.start}. Use a later date.")
-    record_read(meter=meter, day=on, reading=reading, by=by, closes_period=closes)
+    mark = Read.Mark.CLOSING if closes else ""
+    record_read(meter=meter, day=on, reading=reading, by=by, closes_period=closes, mark=mark)
     installation.end = on
     _save(installation)
 
 
 def _remove(
-    installation: Installation, on: date, reading: Decimal, by: str, closes: bool = False
+    installation: Installation,
+    on: date,
+    reading: Decimal,
+    by: str,
+    closes: bool,
+    today: date | None,
 ) -> None:
-    if later := installation.meter.reads.filter(date__gt=on).order_by("date").first():
+    # A customer's read, or one with a date that has not come, does not show that it was there.
+    since = installation.meter.reads.filter(date__gt=on, date__lte=today or timezone.localdate())
+    if later := since.exclude(type=Read.Type.CUSTOMER).order_by("date").first():
         raise Refused(f"Meter {later.meter} was read on {later.date}, after its removal on {on}.")
     _end(installation, on, reading, by, closes)
 
@@ -230,7 +287,9 @@ def _read_all(premise: Premise, on: date, readings: Readings, by: str) -> None:
     for meter in meters_to_read(premise, on):
         if meter.number in readings:
             record_read(meter=meter, day=on, reading=readings[meter.number], by=by)
-        elif not meter.reads.filter(date=on).exclude(type=Read.Type.ESTIMATED).exists():
+            continue
+        stored = set(meter.reads.filter(date=on).values_list("type", flat=True))
+        if not stored or Read.Type.ESTIMATED in stored:
             raise Refused(f"Meter {meter} needs a real reading on {on}.")
 
 

@@ -286,3 +286,49 @@ def test_a_clerk_can_vouch_for_a_large_rollover(office):
     accept_read(read=read, review="rollover", by="test", reason="A burst pipe")
     office.run("2025-01")
     assert office.usage() == [9990]
+
+
+def test_no_move_or_meter_event_is_dated_over_a_week_ahead(office):
+    account, installation = office.open(), office.installation()
+    asked = {"by": "test", "today": day("2025-01-10")}
+    on, reading = day("2025-01-18"), {"MA": Decimal(5)}
+    at_meter = {"installation": installation, "on": on, "reading": 5} | asked
+    newcomer = Account(number="B", customer=Customer(name="B"), premise=account.premise)
+    for event in (
+        lambda: events.move_out(account=account, on=on, readings=reading, **asked),
+        lambda: events.move_in(account=newcomer, readings=reading, **service(on) | asked),
+        lambda: events.change_rate(account=account, readings=reading, **service(on) | asked),
+        lambda: events.add_meter(premise=account.premise, on=on, new=NewMeter("N", 0), **asked),
+        lambda: events.remove_meter(**at_meter),
+        lambda: events.exchange_meter(new=NewMeter("N", 0), **at_meter),
+        lambda: events.change_set_up(set_up=SetUp(), **at_meter),
+    ):
+        with pytest.raises(Refused, match="2025-01-18 is more than 7 days ahead"):
+            event()
+    with pytest.raises(Refused, match="2052-01-17 is more than 7 days ahead"):
+        events.move_out(account=account, on=day("2052-01-17"), readings=reading, by="test")
+    events.move_out(account=account, on=day("2025-01-17"), readings=reading, **asked)
+    assert account.contracts.get().end == day("2025-01-17")
+
+
+def test_a_customers_read_or_one_in_the_future_does_not_block_an_exchange(office):
+    office.open()
+    meter = office.installation().meter
+    Read.objects.create(meter=meter, date=day("2062-02-01"), reading=90)
+    Read.objects.create(meter=meter, date=day("2025-01-20"), reading=45, type="customer")
+    exchange(office, "2025-01-15", 40, NewMeter("NEW", 0), closes_period=True)
+    assert meter.reads.get(date="2025-01-15").mark == "closing"
+
+
+def test_no_event_falls_on_the_last_day_of_a_bill_that_left_a_meter_behind(office):
+    office.open()
+    Account.objects.update(billed_to=day("2025-02-01"), billed_unevenly=True)
+    with pytest.raises(Refused, match="Date this a day later, or cancel that bill"):
+        exchange(office, "2025-02-01", 40, NewMeter("NEW", 0))
+    exchange(office, "2025-02-02", 41, NewMeter("NEW", 0))
+
+
+def test_a_new_account_is_a_customer_from_its_move_in(office):
+    office.open()
+    new_tenant(office, "B", day("2025-01-20"), {"MA": 30})
+    assert office.account("B").customer_since == day("2025-01-20")
