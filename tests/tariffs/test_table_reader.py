@@ -141,7 +141,7 @@ def test_another_code_page_is_asked_for_not_guessed(name, page):
 
 
 def test_all_errors_are_reported_by_row_and_column():
-    text = "Title\nmeter,date,reading\n,2024-02-30,x\n\nM,2024-01-01,1,080\n1.2E+11,45397,-1\n"
+    text = "Title\nmeter,date,reading\n,2024-02-30,x\n\nM,2024-01-01,1,080\n1.2E+11,26032,-1\n"
     assert [problem.split(":")[0] for problem in parse(text)[1]] == [
         *("row 3, column meter", "row 3, column date", "row 3, column reading", "row 5"),
         *("row 6, column meter", "row 6, column date", "row 6, column reading"),
@@ -176,7 +176,7 @@ def with_part(name, content):
         ("a,b\n1,2\n", "no header"),
         ("meter,date\n", "no column for reading"),
         ("meter,date,reading,Reading\n", "is there twice"),
-        ("meter,date,reading (MCF)\n", "must be in ccf"),
+        ("meter,date,reading (therms)\n", "must be in ccf"),
         ('meter,date,reading,note\nM,2024-01-01,1,"x\nM,2024-02-01,2,\n', "row 2: a quotation"),
         (CLEAN + "x" * 70_000, "row 4 is longer than the limit"),
         (b"\xd0\xcf\x11\xe0 old", "save it as xlsx"),

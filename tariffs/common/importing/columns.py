@@ -8,7 +8,8 @@ from functools import cached_property
 from typing import Literal, NamedTuple
 
 from tariffs.common.errors import Refused, quoted
-from tariffs.common.importing.units import unit_named
+from tariffs.common.importing.headings import Wording, word_key, wording
+from tariffs.common.importing.units import UNITS, unit_named
 
 Kind = Literal["id", "text", "date", "month", "number", "percent", "money", "count", "choice"]
 
@@ -38,8 +39,8 @@ Cell = str | Numeric | Unreadable
 Line = tuple[int, list[Cell]]
 
 
-def word_key(text: str) -> str:
-    return re.sub(r"[\W_]", "", text.casefold())
+def cell_at(cells: Sequence[Cell], position: int) -> str:
+    return str(cells[position]) if position < len(cells) else ""
 
 
 @dataclass(frozen=True)
@@ -52,12 +53,16 @@ class Column:
     required: bool = False
     signed: bool = False
     choices: Mapping[str, object] = field(default_factory=dict)
-    # The one unit that the header may name, for a column that has no other way to say.
+    # The unit that its values are wanted in. The reader converts those that the file names.
     unit: str | None = None
 
     @cached_property
     def keys(self) -> list[str]:
         return [word_key(name) for name in (self.name, *self.synonyms.split(",")) if name]
+
+    @property
+    def measures_gas(self) -> bool:
+        return bool(self.unit) or self.name == "usage"
 
 
 def choices(**spellings: str) -> dict[str, object]:
@@ -76,6 +81,9 @@ ACCOUNT_NAMES = "account number, account no, account num, account id, acct, acct
 METER_NAMES = "meter number, meter no, meter num, meter id, meter serial, serial number, serial"
 
 
+IGNORE = "ignore"
+
+
 class Heading(NamedTuple):
     rank: int
     position: int
@@ -83,23 +91,41 @@ class Heading(NamedTuple):
     unit: str | None
 
 
-def _heading(column: Column, position: int, text: str) -> Heading | None:
+class KeptMap(NamedTuple):
+    """A mapping for any file that has all these headings. Both hold headings as `word_key`s."""
+
+    headings: frozenset[str]
+    columns: Mapping[str, str]
+
+
+def _heading(column: Column, position: int, said: Wording) -> Heading | None:
     """Matches "Meter Number", and also "Usage (therms)", "usage_ccf" and "Date (MM/DD/YY)"."""
-    if (key := word_key(text)) in column.keys:
-        return Heading(column.keys.index(key), position, text, unit_named(text))
-    parts = re.fullmatch(r"(.+?)[(\[](.*)[)\]]\W*", text) or re.fullmatch(r"(.+)[ _](\w+)", text)
-    if parts and (key := word_key(parts[1]).removesuffix("in")) in column.keys:
-        if unit := unit_named(parts[2]):
-            return Heading(column.keys.index(key), position, text, unit)
-        if not text[-1].isalnum():
-            return Heading(len(column.keys), position, text, None)
+    keys = column.keys
+    if said.whole in keys:
+        return Heading(keys.index(said.whole), position, said.text, said.unit)
+    if said.stem in keys:
+        rank = keys.index(said.stem) if said.unit else len(keys) + bool(said.unknown)
+        return Heading(rank, position, said.text, said.unit)
+    if said.either and all(key in keys for key in said.either):
+        return Heading(len(keys), position, said.text, said.unit)
     return None
+
+
+def way_out(text: str, column: str = "COLUMN") -> str:
+    return f'use --map "{text[:80]}={column}", or --map "{text[:80]}={IGNORE}"'
 
 
 class Header:
     """A row read as the header: where each column is in it."""
 
-    def __init__(self, line: Line, columns: Sequence[Column], unit: str | None = None) -> None:
+    def __init__(
+        self,
+        line: Line,
+        columns: Sequence[Column],
+        unit: str | None = None,
+        mapping: Mapping[str, str] | None = None,
+        kept: Sequence[KeptMap] = (),
+    ) -> None:
         self.row_number, cells = line
         self.cells = [str(cell).strip() for cell in cells]
         while self.cells and not self.cells[-1]:
@@ -107,57 +133,152 @@ class Header:
         self.columns = columns
         self.found: dict[str, Heading] = {}
         self.twice: list[str] = []
-        short = [(n, text) for n, text in enumerate(self.cells) if 0 < len(text) < 80]
-        for column in columns:
-            taken = {heading.position for heading in self.found.values()}
-            matches = [_heading(column, n, text) for n, text in short if n not in taken]
+        self.texts = [" ".join(text.split()) for text in self.cells]
+        self.keys = [heading_key(text, n) for n, text in enumerate(self.texts)]
+        self.has_values = any(re.fullmatch(r"[-$(]*\d[-\d\s.,/:)T]*", t) for t in self.texts)
+        fitting = [each for each in kept if each.headings <= set(self.keys)]
+        self.kept = max(fitting, key=lambda each: len(each.headings), default=None)
+        stated = mapping or {}
+        older = self.kept.columns if self.kept else {}
+        named = {k: c for k, c in older.items() if c == IGNORE or c not in stated.values()}
+        named |= stated
+        # By position, what the user said of a heading: a column's name, or IGNORE.
+        self.mapped = {n: named[key] for n, key in enumerate(self.keys) if key in named}
+        self._match(unit)
+
+    def _match(self, unit: str | None) -> None:
+        for position, name in self.mapped.items():
+            if name in self.found:
+                self.twice.append(self.texts[position])
+            elif name != IGNORE:
+                self.take(position, name)
+        free = {
+            n: wording(text)
+            for n, text in enumerate(self.texts)
+            if 0 < len(text) < 80 and n not in self.mapped
+        }
+        for column in self.columns:
+            if column.name in self.found:
+                continue
+            matches = [_heading(column, n, said) for n, said in free.items()]
             wanted = column.unit or unit
             ranked = sorted(
                 filter(None, matches), key=lambda h: (bool(wanted) and h.unit != wanted, h)
             )
             if ranked:
                 best = self.found[column.name] = ranked[0]
+                del free[best.position]
                 if any((h.rank, h.unit) == (best.rank, best.unit) for h in ranked[1:]):
                     self.twice.append(best.text)
+        wants_usage = "usage" not in self.found and any(c.name == "usage" for c in self.columns)
+        if wants_usage and not self.has_values:
+            amounts = [n for n, said in free.items() if said.is_an_amount_of_gas]
+            amounts = [n for n in amounts if free[n].unit == unit] or amounts
+            if len(amounts) == 1:
+                self.take(amounts[0], "usage")
+
+    def take(self, position: int, name: str) -> None:
+        text = self.texts[position]
+        self.found[name] = Heading(0, position, text, wording(text[:200]).unit)
+
+    def name_at(self, position: int) -> str | None:
+        return next((name for name, h in self.found.items() if h.position == position), None)
+
+    def label(self, position: int) -> str:
+        return self.texts[position] or f"column {position + 1}"
 
     @property
     def missing(self) -> list[str]:
-        return [c.name for c in self.columns if c.required and c.name not in self.found]
+        needed = [c for c in self.columns if c.required] or ([] if self.found else self.columns)
+        return [c.name for c in needed if c.name not in self.found]
 
     @property
-    def score(self) -> tuple[bool, int]:
-        return not self.missing, len(self.found)
+    def score(self) -> tuple[bool, bool, int, int]:
+        """A row of data may hold a word such as "Payment", and must not pass for the header."""
+        width = sum(map(bool, self.cells))
+        likely = not self.missing or (width > 1 and not self.has_values)
+        return not self.missing, likely, len(self.found), 0 if self.found else width
 
     @property
     def ignored(self) -> list[str]:
         used = {heading.position for heading in self.found.values()}
-        return [text for n, text in enumerate(self.cells) if text and n not in used]
+        return [text for n, text in enumerate(self.texts) if text and n not in used]
 
     def check(self) -> None:
         where = f"row {self.row_number}"
         if self.missing:
-            hint = "; for one meter's reads use --meter" if "meter" in self.missing else ""
-            has = ", ".join(map(quoted, self.cells[:20]))
-            raise Refused(f"{where}: no column for {', '.join(self.missing)} among {has}{hint}")
+            hint = "; for one meter's reads use --meter" if self._lacks_only_a_meter() else ""
+            has = ", ".join(map(quoted, self.texts[:20]))
+            raise Refused(
+                f"{where}: no column for {', '.join(self.missing)} among {has}{hint}; "
+                f'name a column with --map "Their heading={self.missing[0]}"'
+            )
         if self.twice:
             raise Refused(f"{where}: the column {quoted(self.twice[0])} is there twice")
         absent = {c.keys[0]: c.name for c in self.columns if c.name not in self.found}
-        for text in self.ignored:
+        absent.pop("service", None)  # Its values give it away, however it is spelt.
+        for position, text in enumerate(self.texts):
+            if position in self.mapped or self.name_at(position):
+                continue
             # Passing over a misspelt "multiplier" would quietly bill every meter at 1.
             if near := get_close_matches(word_key(text), absent, n=1, cutoff=0.88):
                 raise Refused(
                     f"{where}: the column {quoted(text)} looks like {absent[near[0]]}; "
-                    "correct its name, or give it a quite different one to have it ignored"
+                    f"correct its name, or {way_out(text, absent[near[0]])}"
                 )
         for column in self.columns:
-            heading = self.found.get(column.name)
-            if heading and column.unit and heading.unit not in (None, column.unit):
-                raise Refused(f"{where}: {quoted(heading.text)} must be in {column.unit}")
+            if (heading := self.found.get(column.name)) and (
+                fault := self._unit_fault(column, heading)
+            ):
+                raise Refused(f"{where}: {quoted(heading.text)} {fault}")
+
+    def _lacks_only_a_meter(self) -> bool:
+        return "meter" in self.missing and not any(c.name == "account" for c in self.columns)
+
+    def _unit_fault(self, column: Column, heading: Heading) -> str | None:
+        said = wording(heading.text[:200])
+        if column.unit and heading.unit and UNITS.get(heading.unit, "?")[0] != column.unit:
+            kind = "volume" if column.unit == "ccf" else "heat"
+            return f"must be in {column.unit}, or another unit of gas {kind}"
+        if heading.position in self.mapped:
+            return None
+        mapping = f'--map "{heading.text}={column.name}"'
+        if column.measures_gas and said.unknown:
+            return (
+                f"names {quoted(said.unknown)}, which is not a known unit of gas; "
+                f"correct the heading, or use {mapping} if that is not its unit"
+            )
+        if column.kind in ("money", "percent") and is_other_money(heading.text):
+            return f"is not in dollars, or not for one CCF or therm; convert it, or use {mapping}"
+        if column.name == "pressure_psig" and _OTHER_PRESSURE.search(heading.text):
+            return f"is not in psig; convert it, or use {mapping}"
+        return None
+
+
+_OTHER_PRESSURE = re.compile(r"\b(oz|ounces?|w\.?c|inch(es)?|kpa|m?bar|psia)\b", re.IGNORECASE)
+
+
+def is_other_money(text: str) -> bool:
+    """Whether it names cents, another currency, or a price for more gas than a CCF or therm."""
+    if re.search(r"(?i)\b(cents?|pence|mills|thousands|000s|eur|gbp|cad|mxn)\b|[¢€£]|\bc/", text):
+        return True
+    per = re.search(r"(?i)(?:/|\bper )\s*([^)\]]+)", text)
+    return bool(per and unit_named(per[1]) not in (None, "ccf", "therm"))
+
+
+def heading_key(text: str, position: int) -> str:
+    """A column with no heading goes by its place, as "column 4"."""
+    return word_key(text) or text.strip() or f"column{position + 1}"
 
 
 def best_header(
-    lines: Iterable[Line], columns: Sequence[Column], unit: str | None
+    lines: Iterable[Line],
+    columns: Sequence[Column],
+    unit: str | None,
+    mapping: Mapping[str, str] | None = None,
+    kept: Sequence[KeptMap] = (),
 ) -> Header | None:
     """The row that names the most columns. Titles and a preamble name few or none."""
-    headers = (Header(line, columns, unit) for line in lines)
-    return max((h for h in headers if h.found), key=lambda header: header.score, default=None)
+    headers = (Header(line, columns, unit, mapping, kept) for line in lines)
+    possible = (header for header in headers if header.found or header.score[1])
+    return max(possible, key=lambda header: header.score, default=None)

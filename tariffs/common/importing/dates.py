@@ -2,7 +2,7 @@
 
 import calendar
 import re
-from datetime import date
+from datetime import date, timedelta
 
 from tariffs.common.errors import Refused, quoted
 from tariffs.rating.values import FIRST_YEAR, LAST_YEAR
@@ -21,6 +21,8 @@ _TIME = re.compile(
 )
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*[.,]? +", re.IGNORECASE)
 _NUMERIC = re.compile(r"(\d{1,4})([-/.]) ?(\d{1,2})\2 ?(\d{1,4})\.?", re.ASCII)
+# A spreadsheet's day numbers. Lower ones are likelier a year and its day, as in 26032.
+_SERIAL_ZERO, _SERIALS = date(1899, 12, 30), range(29_587, 73_051)
 
 
 class DateOrder:
@@ -76,8 +78,12 @@ def parse_date(text: str, order: DateOrder) -> date:
     if month and len(numbers) == 2:
         day, year = reversed(numbers) if len(numbers[0]) == 4 else numbers
         return _build(text, year, month, day)
-    if re.fullmatch(r"\d{5}(\.\d+)?", bare):
-        raise Refused(f"{quoted(text)} looks like a spreadsheet's day number; format it as a date")
+    if serial := re.fullmatch(r"(\d{5})([.,]\d+)?", bare, re.ASCII):
+        if int(serial[1]) not in _SERIALS:
+            raise Refused(
+                f"{quoted(text)} is not a date, nor a spreadsheet's day from 1981 to 2099"
+            )
+        return _SERIAL_ZERO + timedelta(int(serial[1]))
     raise Refused(f"{quoted(text)} is not a date such as 2024-04-15 or 4/15/2024")
 
 

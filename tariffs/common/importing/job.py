@@ -2,6 +2,7 @@
 
 import hashlib
 import io
+from collections import defaultdict
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
@@ -16,7 +17,7 @@ from tariffs.common.importing.columns import Column
 from tariffs.common.importing.export import write_csv
 from tariffs.common.importing.options import TABLE_OPTIONS, Options
 from tariffs.common.importing.problems import BadRows, Problems, TooManyProblems
-from tariffs.common.importing.table import Row, Table
+from tariffs.common.importing.table import Glimpse, Row, Table
 from tariffs.common.progress import OnProgress, unreported
 from tariffs.models import Correction, ImportRecord
 
@@ -35,6 +36,10 @@ class Importer:
         self.record = ImportRecord(kind=self.kind, imported_by=by)
         self.problems = Problems()
         self.warnings: list[str] = []
+        self.glimpse = Glimpse()
+        # By row number, why each row that is no error was passed over.
+        self.left_out: dict[int, str] = {}
+        self._by_program = False
         self._settled: dict[tuple[str, date], tuple[str, int]] = {}
 
     @classmethod
@@ -48,6 +53,7 @@ class Importer:
     def summary(self) -> dict[str, Any]:
         counts = ("rows", "created", "replaced", "unchanged", "rejected")
         return {name: getattr(self.record, name) for name in counts} | {
+            "left_out": len(self.left_out),
             "dry_run": self.options.dry_run,
             "errors": [problem._asdict() for problem in self.problems.in_order()],
             "warnings": self.warnings,
@@ -57,8 +63,9 @@ class Importer:
         record = self.record
         counts = (
             f"{record.rows:,} rows: {record.created:,} new, {record.replaced:,} replaced, "
-            f"{record.unchanged:,} already stored, {record.rejected:,} rejected."
+            f"{record.unchanged:,} already stored, {record.rejected:,} rejected"
         )
+        counts += f", {len(self.left_out):,} left out." if self.left_out else "."
         if self.options.dry_run:
             return f"{counts} This was a dry run: nothing was stored."
         return counts
@@ -74,6 +81,7 @@ class Importer:
                 lock(f"import {self.kind}")
                 record.save()
                 self.read(file, report)
+                self._say_what_was_left_out()
                 record.rejected = len(self.problems.rows())
                 if self.problems and not self.options.skip_bad_rows:
                     raise TooManyProblems
@@ -88,6 +96,7 @@ class Importer:
         """For rows that come from a form or a program, and take the same checks as a file's."""
         names = list({column: None for row in rows for column in row})
         write_csv(out := io.StringIO(), [names, *([row.get(n) for n in names] for row in rows)])
+        self._by_program = True
         self.run(io.BytesIO(out.getvalue().encode(errors="replace")), name)
 
     def read(self, file: IO[bytes], report: OnProgress) -> None:
@@ -96,13 +105,31 @@ class Importer:
             replace(c, required=False) if getattr(self.options, c.name, None) else c
             for c in self.columns
         ]
-        with Table(file, columns, self.options, report) as self.table:
+        with Table(
+            file, columns, self.options, report, glimpse=self.glimpse, by_program=self._by_program
+        ) as self.table:
             self.record.rows = self.table.row_count
             if ignored := self.table.header.ignored:
                 self.warnings.append(f"Columns not imported: {', '.join(map(quoted, ignored))}.")
             self.load(self.table.rows(self.problems))
+            self.table.check_totals(self.left_out)
+            self.record.rows += len(self.table.other_services)
+            self.left_out |= self.table.other_services
             if self.problems and self.options.skip_bad_rows:
                 self.keep_rejected(self.table.rejected(self.problems))
+
+    def leave_out(self, row: Row, reason: str) -> None:
+        """Counts a row that is sound but is not to be stored. `reason` is a word: "declined"."""
+        self.left_out[row.number] = reason
+
+    def _say_what_was_left_out(self) -> None:
+        by_reason = defaultdict(list)
+        for number, reason in sorted(self.left_out.items()):
+            by_reason[reason].append(number)
+        for reason, numbers in by_reason.items():
+            first = ", ".join(map(str, numbers[:10])) + (", …" if len(numbers) > 10 else "")
+            rows = f"row {first}" if len(numbers) == 1 else f"{len(numbers):,} rows ({first})"
+            self.warnings.append(f"Left out as {reason}: {rows}.")
 
     def keep_rejected(self, rows: Iterable[Iterable[object]]) -> None:
         out = io.StringIO()

@@ -1,3 +1,4 @@
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 
@@ -16,6 +17,9 @@ class Options:
     unit: str | None = None
     end_dates: str | None = None
     confirm: bool = False
+    # Each is "Their heading=column".
+    map: Sequence[str] = ()
+    keep_map: bool = False
 
 
 DATE_ORDERS = ("mdy", "dmy", "ymd")

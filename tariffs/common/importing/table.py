@@ -3,25 +3,33 @@
 import pickle
 import tempfile
 from collections import defaultdict
-from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager, suppress
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
+from contextlib import closing, contextmanager, suppress
+from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import lru_cache
 from itertools import islice
 from typing import IO, Any, Self, TypeVar
 
-from tariffs.common.errors import Refused
+from tariffs.common.errors import Refused, quoted
 from tariffs.common.importing import limits
 from tariffs.common.importing.cells import CellReader, trimmed
-from tariffs.common.importing.columns import Cell, Column, Line, best_header
+from tariffs.common.importing.columns import Column, Header, KeptMap, Line, best_header, cell_at
 from tariffs.common.importing.dates import DateOrder
 from tariffs.common.importing.delimited import DelimitedFile
+from tariffs.common.importing.mapping import check_map, parse_map
+from tariffs.common.importing.meanings import Meanings
 from tariffs.common.importing.numbers import DecimalMark
 from tariffs.common.importing.options import Options
 from tariffs.common.importing.problems import Problems
-from tariffs.common.importing.units import gas_unit
+from tariffs.common.importing.services import check_is_gas, other_service, with_service
+from tariffs.common.importing.totals import Totals
+from tariffs.common.importing.units import UNITS, gas_unit, in_ccf, unit_named
 from tariffs.common.progress import OnProgress, unreported
+from tariffs.rating.numbers import plain, six_places
 
 T = TypeVar("T")
+FIRST_ROWS = 5
 _NUMBER_KINDS = ("number", "percent", "money", "count")
 
 
@@ -50,8 +58,20 @@ class Row(dict[str, Any]):
             self.reject(column, str(refusal))
 
 
+@dataclass
+class Glimpse:
+    """What was made of a file's top, kept for the user even if the file is then refused."""
+
+    header: Header | None = None
+    lines: list[Line] = field(default_factory=list)
+    rows: list[Row] = field(default_factory=list)
+
+
 class Table:
-    """Reads the file once onto disk, learning how it writes dates and numbers on the way."""
+    """Reads the file once onto disk, learning how it writes dates and numbers on the way.
+
+    `by_program` is for rows that a form or a program gave, which have no totals or hidden meanings.
+    """
 
     def __init__(
         self,
@@ -59,33 +79,54 @@ class Table:
         columns: Sequence[Column],
         options: Options,
         report: OnProgress = unreported,
+        *,
+        kept: Sequence[KeptMap] = (),
+        glimpse: Glimpse | None = None,
+        by_program: bool = False,
     ) -> None:
         source = _open(file, options)
+        columns = with_service(columns)
         unit = gas_unit(options.unit) if options.unit else None
-        header = source.find_header(lambda lines: best_header(lines, columns, unit))
-        if header is None:
+        mapping = parse_map(options.map, columns)
+        header = source.find_header(lambda lines: best_header(lines, columns, unit, mapping, kept))
+        self.glimpse = glimpse or Glimpse()
+        self.glimpse.header = header
+        if header:
+            with suppress(Refused), closing(_data_lines(source, header)) as lines:
+                self.glimpse.lines += islice(lines, FIRST_ROWS)
+            check_map(options.map, header)
+        if header is None or not header.found:
             names = ", ".join(column.name for column in columns if column.required)
             raise Refused(
-                f"no header in the first {limits.ROWS_ABOVE_HEADER} rows; it needs {names}"
+                f"no header in the first {limits.ROWS_ABOVE_HEADER} rows; it needs {names}; "
+                'name a column with --map "Their heading=column"'
             )
         header.check()
-        self.header, self._report = header, report
-        self._columns = [
-            (c, header.found[c.name].position) for c in columns if c.name in header.found
-        ]
+        self.header, self._report, self._by_program = header, report, by_program
         self._cells = CellReader(
             DateOrder(options.date_order),
             DecimalMark(options.decimal, source.separator),
             source.guessed_encoding,
         )
+        # The rows that the importer is given. Totals and other services' rows are not among them.
         self.row_count = 0
+        self.other_services: dict[int, str] = {}
+        self._totals = Totals(header, self._cells)
+        self._meanings = Meanings(header)
         self._spool = tempfile.TemporaryFile()  # noqa: SIM115
         try:
-            for batch in batched(self._observed(source.lines_below(header)), 200):
+            for batch in batched(self._observed(_data_lines(source, header)), 200):
                 pickle.dump(batch, self._spool)
+            self._meanings.settle()
+            self._leave_out_other_services()
         except BaseException:
             self._spool.close()
             raise
+        self._columns = [
+            (c, header.found[c.name].position)
+            for c in columns
+            if c.name in header.found and c.name != "service"
+        ]
 
     def __enter__(self) -> Self:
         return self
@@ -96,6 +137,9 @@ class Table:
     def rows(self, problems: Problems) -> Iterator[Row]:
         """Every row, bad ones too, so that an importer can add what else is wrong with them."""
         width, read = len(self.header.cells), self._cells.read
+        convert = self._converter()
+        service = self.header.found.get("service")
+        self.glimpse.rows.clear()
         for done, (number, cells) in enumerate(self._lines()):
             if not done % 5000:
                 self._report(done, self.row_count)
@@ -110,7 +154,18 @@ class Table:
                         row.reject(column.name, str(refusal))
                 elif column.required:
                     row.reject(column.name, "is blank")
+            if service and self.other_services:
+                with row.checking("service"):
+                    check_is_gas(cell_at(cells, service.position))
+            if convert:
+                convert(row)
+            if done < FIRST_ROWS:
+                self.glimpse.rows.append(row)
             yield row
+
+    def check_totals(self, left_out: Mapping[int, str]) -> None:
+        """`left_out` gives, by row, why the importer passed over it. A total may do so too."""
+        self._totals.check(self._spooled, {**self.other_services, **left_out})
 
     def peek(self, *names: str) -> Iterator[list[Any]]:
         """These columns of every row, with None for what is absent or bad."""
@@ -142,28 +197,66 @@ class Table:
                             out[position] = self._cells.read(column, cells[position])
                 yield [*out[:width], "; ".join(causes[number]), *out[width:]]
 
-    def _lines(self) -> Iterator[Line]:
+    def _converter(self) -> Callable[[Row], None] | None:
+        """Brings a row's measures into their columns' units, from its unit cell or the heading."""
+        found = self.header.found
+        measures = [(c.name, c.unit, found[c.name].unit) for c, _ in self._columns if c.unit]
+        if "unit" not in found and all(named in (None, unit) for _, unit, named in measures):
+            return None
+        written = self._meanings.values_of("unit")
+        in_use = {unit_named(text) or text for text in written}
+
+        def convert(row: Row) -> None:
+            with row.checking("unit"):
+                for name, wanted, named in measures:
+                    unit = gas_unit(row["unit"]) if "unit" in row else named
+                    if named and unit != named:
+                        raise Refused(f"{unit} is not the unit of {quoted(found[name].text)}")
+                    if not unit and in_use - {wanted} and not self._by_program:
+                        raise Refused(f"is blank, and other rows are not in {wanted}")
+                    if unit and name in row:
+                        row[name] = _converted(row[name], unit, wanted)
+            row.pop("unit", None)
+
+        return convert if measures else None
+
+    def _leave_out_other_services(self) -> None:
+        heading = self.header.found.get("service")
+        if not heading or not self._meanings.has_other_services(heading.position):
+            return
+        for number, cells in self._spooled():
+            if service := other_service(cell_at(cells, heading.position)):
+                self.other_services[number] = service
+        self.row_count -= len(self.other_services)
+        if not self.row_count:
+            services = " and ".join(sorted(set(self.other_services.values())))
+            raise Refused(f"it has no gas: the column {quoted(heading.text)} says {services}")
+
+    def _spooled(self) -> Iterator[Line]:
         self._spool.seek(0)
         with suppress(EOFError):
             while True:
                 yield from pickle.load(self._spool)
 
+    def _lines(self) -> Iterator[Line]:
+        lines = self._spooled()
+        if self.other_services:
+            lines = (line for line in lines if line[0] not in self.other_services)
+        return map(self._meanings.reworded, lines) if self._meanings.rewords else lines
+
     def _observed(self, lines: Iterable[Line]) -> Iterator[Line]:
         dates, decimals = self._cells.dates, self._cells.decimals
         see_date = lru_cache(maxsize=8192)(dates.observe)
         see_number = lru_cache(maxsize=8192)(decimals.observe)
-        kinds = {position: column.kind for column, position in self._columns}
+        found = self.header.found
+        kinds = {found[c.name].position: c.kind for c in self.header.columns if c.name in found}
         for position, kind in kinds.items():
             if kind == "date":
                 dates.observe_heading(self.header.cells[position])
-        for number, raw in lines:
-            if number > limits.ROWS:
-                raise Refused(f"more than the limit of {limits.ROWS:,} rows")
-            cells = [trimmed(cell) for cell in raw]
-            while cells and cells[-1] == "":
-                cells.pop()
-            if not self._is_data(cells):
+        for number, cells in lines:
+            if not self._by_program and self._totals.takes(number, cells):
                 continue
+            self._meanings.observe(cells)
             for position, cell in enumerate(cells):
                 if isinstance(cell, str) and len(cell) < 60:
                     kind_here = kinds.get(position)
@@ -176,9 +269,26 @@ class Table:
                 self._report(self.row_count, 0)
             yield number, cells
 
-    def _is_data(self, cells: list[Cell]) -> bool:
+
+def _data_lines(source: Any, header: Header) -> Generator[Line]:
+    for number, raw in source.lines_below(header):
+        if number > limits.ROWS:
+            raise Refused(f"more than the limit of {limits.ROWS:,} rows")
+        cells = [trimmed(cell) for cell in raw]
+        while cells and cells[-1] == "":
+            cells.pop()
         is_comment = len(cells) == 1 and str(cells[0]).startswith("#")
-        return bool(cells) and not is_comment and cells != self.header.cells
+        if cells and not is_comment and cells != header.cells:
+            yield number, cells
+
+
+def _converted(quantity: Decimal, unit: str, wanted: str) -> Decimal:
+    if wanted == "ccf":
+        return in_ccf(quantity, unit)
+    base, multiple = UNITS[unit]
+    if base != wanted:
+        raise Refused(f"{unit} is a volume, and these are wanted in therms or another unit of heat")
+    return quantity if multiple == 1 else Decimal(plain(six_places(quantity * multiple)))
 
 
 def _open(file: IO[bytes], options: Options) -> Any:
