@@ -116,7 +116,8 @@ class ContractAdmin(KeptAdmin):
     fixed_fields = ["account", "tariff", "start"]
 
 
-@admin.register(models.UsagePeriod)
 class UsagePeriodAdmin(ReadOnlyAdmin):
+    """Billing registers this, adding the screen that voids a row."""
+
     list_display = ["account", "start", "end", "usage", "unit", "billing_demand", "estimated"]
     search_fields = ["account__number"]

@@ -12,6 +12,7 @@ from decimal import Decimal
 
 from django.core.exceptions import ValidationError
 from django.db import models, transaction
+from django.dispatch import Signal
 from django.utils import timezone
 
 from accounts.applicability import check_contract
@@ -44,6 +45,9 @@ class NewMeter:
 
 # Each meter's reading on the day of an event, by meter number.
 Readings = Mapping[str, Decimal]
+
+# Billing answers this by voiding the contract, since only it knows the bills, fees and plans.
+ending_on_first_day = Signal()
 
 
 def add_meter(
@@ -110,14 +114,23 @@ def move_out(
     by: str,
     forwarding_address: str = "",
     today: date | None = None,
-) -> None:
-    """Ends service. The next run issues the final bill."""
+) -> str:
+    """Ends service, and says what was done. The next run issues the final bill.
+
+    On the contract's first day the service never began: it needs no read, and gets no bill.
+    """
     with _event(account.premise, on, today):
-        _end_contract(_open_contract(account), on)
-        _read_all(account.premise, on, readings, by)
+        contract, done = _open_contract(account), f"Account {account} moved out on {on}."
+        if on == contract.start:
+            asked = {"contract": contract, "by": by, "today": today or timezone.localdate()}
+            ((_, done),) = ending_on_first_day.send(Contract, **asked)
+        else:
+            _end_contract(contract, on)
+            _read_all(account.premise, on, readings, by)
         if forwarding_address:
             account.customer.mailing_address = forwarding_address
             _save(account.customer)
+    return done
 
 
 def move_in(
@@ -141,6 +154,11 @@ def move_in(
             account.customer_id, account.utility = account.customer.pk, contract.tariff.utility
             account.customer_since = account.customer_since or on
             _save(account)
+        elif not (
+            account.customer_since or account.contracts.exists() or account.usage_periods.exists()
+        ):
+            account.customer_since = on
+            account.save(update_fields=["customer_since"])
         _start_contract(account, contract, terms)
         _read_all(premise, on, readings, by)
 
@@ -179,7 +197,7 @@ def correct_tariff(*, contract: Contract, tariff: Tariff, use: str, reason: str,
     contract.tariff = tariff
     contract.save(update_fields=["tariff"])
     contract.terms.update(use=use)
-    _check_contracts(contract.premise, contract.start)
+    check_contracts(contract.premise, contract.start)
 
 
 def meters_to_read(premise: Premise, on: date | None = None) -> list[Meter]:
@@ -213,7 +231,7 @@ def _event(premise: Premise, on: date, today: date | None) -> Iterator[None]:
                 f"A bill ended on {on} with the customer's read, which differs from this one. "
                 "Date this a day later."
             )
-        _check_contracts(premise, on)
+        check_contracts(premise, on)
 
 
 def _check_not_billed(account: Account, on: date) -> None:
@@ -229,7 +247,7 @@ def _check_not_billed(account: Account, on: date) -> None:
         )
 
 
-def _check_contracts(premise: Premise, on: date) -> None:
+def check_contracts(premise: Premise, on: date) -> None:
     catalog = load_catalog()
     installations = list(premise.installations.exclude(end__lte=on).select_related("meter"))
     for contract in premise.contracts.exclude(end__lte=on):
@@ -303,7 +321,8 @@ def _open_contract(account: Account) -> Contract:
 def _end_contract(contract: Contract, on: date) -> None:
     if on <= contract.start:
         raise Refused(
-            f"Account {contract.account}'s contract began on {contract.start}. Use a later date."
+            f"Account {contract.account}'s contract began on {contract.start}. Use a later date, "
+            "or void that move in or change of rate first."
         )
     contract.end = on
     _save(contract)

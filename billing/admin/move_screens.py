@@ -71,19 +71,21 @@ class _WithContract(_WithReadings):
 class MoveOut(_WithReadings):
     title = "Move out"
     slug = "move-out"
-    intro = "Ends service at this read. Bill now, or the next run, issues the final bill."
+    intro = (
+        "Ends service at this read. Bill now, or the next run, issues the final bill. On the day "
+        "that service began, it needs no read and there is no bill."
+    )
 
     forwarding_address = forms.CharField(max_length=500, required=False)
 
     def perform(self, **values: Any) -> str:
-        events.move_out(
+        return events.move_out(
             account=self.subject,
             on=values["on"],
             readings=self.readings(),
             forwarding_address=values["forwarding_address"],
             by=self.by,
         )
-        return f"Account {self.subject} moved out on {values['on']}."
 
 
 class MoveIn(_WithContract):

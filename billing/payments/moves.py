@@ -55,6 +55,21 @@ def void_payment(*, payment: Posting, on: date, reason: str, by: str) -> Posting
     return _take_away(payment, Kind.VOID, on, reason, by)
 
 
+@transaction.atomic
+def void_payments(*, payments: QuerySet[Posting], on: date, reason: str, by: str) -> list[Posting]:
+    """Voids each of them that still stands, wherever it has been moved to."""
+    lock(PAYMENTS_LOCK)
+    holders = [
+        holder
+        for found in (payments, Posting.objects.filter(payment__in=payments))
+        for holder in found.filter(reversal=None).order_by("pk")
+    ]
+    with changing(holder.account_id for holder in holders) as books:
+        voids = [books.undoing(each, Kind.VOID, on=on, reason=reason, by=by) for each in holders]
+        books.post(voids)
+    return voids
+
+
 def _take_away(payment: Posting, kind: str, on: date, reason: str, by: str) -> Posting:
     with _holding(payment) as (books, holder):
         books.post([undone := books.undoing(holder, kind, on=on, reason=reason, by=by)])

@@ -1,0 +1,157 @@
+"""Voids imported usage, with its hours."""
+
+import re
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date
+from decimal import Decimal
+
+from django.db import transaction
+from django.db.models import Exists, OuterRef, QuerySet
+
+from accounts.imports.usage import _described
+from accounts.models import Account, IntervalUse, UsagePeriod
+from accounts.reads import lock_premises
+from billing.models import Bill
+from billing.undo.holds import judge_holds_again
+from billing.undo.replaced import Replaced, keep_on_record, replaced_by
+from billing.undo.voiding import REPLACE_OR_CANCEL, Voided, Voiding, refuse_if_billed
+from tariffs.common.database import among, lock
+from tariffs.common.errors import Refused
+from tariffs.common.importing.table import batched
+from tariffs.models import Correction, ImportRecord
+from tariffs.rating.period import Period
+
+_KIND = "usage"
+_INTERVAL_DAYS = 7
+_DESCRIPTION = re.compile(
+    r"(?P<usage>\S+) (?P<unit>\w+) from (?P<start>\S+) to (?P<end>[\d-]+)"
+    r"(?: at a demand of (?P<demand>[\d.]+))?(?: for (?P<amount>-?[\d.]+))?"
+)
+
+
+@transaction.atomic
+def void_usage(*, usage: UsagePeriod, how: Voiding) -> Voided:
+    lock(f"import {_KIND}")
+    rows = UsagePeriod.objects.filter(pk=usage.pk)
+    accounts = _lock(rows)
+    if not rows.exists():
+        raise Refused("The usage has been voided already.")
+    refuse_if_billed(_bills_on(rows, Bill.objects.all()), "this usage", REPLACE_OR_CANCEL)
+    _correction(rows.get(), how).save()
+    _delete(rows)
+    judge_holds_again(accounts, how.today)
+    return Voided(f"The usage of account {usage} is void.")
+
+
+def void_imported_usage(record: ImportRecord, how: Voiding) -> Voided:
+    rows = UsagePeriod.objects.filter(source_import=record)
+    accounts = _lock(rows)
+    since = Bill.objects.filter(issued_at__gte=record.imported_at)
+    refuse_if_billed(_bills_on(rows, since), "this import", REPLACE_OR_CANCEL)
+    earlier = [each for batch in replaced_by(record) for each in batch if each.back_to]
+    replacing = {(each.subject, each.value) for each in earlier}
+    count = removed = 0
+    for batch in batched(rows.select_related("account").iterator(5000), 5000):
+        keep_on_record(record, gone := [_correction(row, how) for row in batch])
+        count += len(gone)
+        removed += sum((each.subject, each.old_value) not in replacing for each in gone)
+    _delete(rows)
+    IntervalUse.objects.filter(source_import=record).delete()
+    restored = 0
+    for some in batched(earlier, 5000):
+        back = list(_with_room(some))
+        UsagePeriod.objects.bulk_create(row for _, row in back)
+        keep_on_record(
+            record,
+            [how.correction(_KIND, e.subject, e.day, e.value, e.back_to or "") for e, _ in back],
+        )
+        restored += len(back)
+    judge_holds_again(accounts, how.today)
+    return Voided("", removed, restored, max(0, record.created + record.replaced - count))
+
+
+def _lock(rows: QuerySet[UsagePeriod]) -> QuerySet[Account]:
+    accounts = Account.objects.filter(pk__in=among(set(rows.values_list("account", flat=True))))
+    lock_premises(accounts.values("premise"))
+    return accounts
+
+
+def _correction(row: UsagePeriod, how: Voiding) -> Correction:
+    return how.correction(_KIND, f"account {row.account}", row.start, _described(row))
+
+
+def _delete(rows: QuerySet[UsagePeriod]) -> None:
+    of_its_day = rows.filter(
+        account=OuterRef("account"), start__lte=OuterRef("day"), end__gt=OuterRef("day")
+    )
+    IntervalUse.objects.filter(Exists(of_its_day), account__in=rows.values("account")).delete()
+    rows.delete()
+
+
+def _bills_on(rows: QuerySet[UsagePeriod], bills: QuerySet[Bill]) -> QuerySet[Bill]:
+    """Those whose ratchet looked at the rows. Daily rows are seen as their billing month."""
+    in_force = Bill.objects.filter(in_force=True)
+    # Where a bill has the same days, history takes the bill.
+    seen = rows.exclude(
+        Exists(
+            in_force.filter(
+                account=OuterRef("account"), start__lt=OuterRef("end"), end__gt=OuterRef("start")
+            )
+        )
+    )
+    with_history = bills.filter(
+        in_force=True, account__in=rows.values("account"), record__request__has_key="history"
+    )
+    periods = defaultdict(list)
+    for account_id, start, end in seen.filter(
+        account__in=with_history.values("account")
+    ).values_list("account", "start", "end"):
+        periods[account_id].append(Period(start, end))
+    resting = [
+        id_
+        for id_, account_id, history in with_history.values_list(
+            "pk", "account", "record__request__history"
+        ).iterator()
+        for past in map(_period, history)
+        if any(_is_part_of(row, past) for row in periods[account_id])
+    ]
+    return Bill.objects.filter(pk__in=among(resting))
+
+
+def _is_part_of(row: Period, past: Period) -> bool:
+    """A month of daily rows that has gaps is recorded as starting later than its first row."""
+    is_daily = row.days <= _INTERVAL_DAYS and row.month == past.month
+    return bool(row.shared_days(past)) or (is_daily and row.end <= past.end)
+
+
+def _period(past: dict[str, str]) -> Period:
+    return Period(date.fromisoformat(past["start"]), date.fromisoformat(past["end"]))
+
+
+def _with_room(earlier: Sequence[Replaced]) -> Iterator[tuple[Replaced, UsagePeriod]]:
+    """The old rows whose days no later import has taken."""
+    numbers = {each.subject.removeprefix("account ") for each in earlier}
+    ids = dict(Account.objects.filter(number__in=numbers).values_list("number", "pk"))
+    taken = defaultdict(list)
+    stored = UsagePeriod.objects.filter(account__in=ids.values())
+    for account_id, start, end in stored.values_list("account", "start", "end"):
+        taken[account_id].append(Period(start, end))
+    for each in earlier:
+        old = _DESCRIPTION.match(each.back_to or "")
+        assert old
+        account_id, days = ids.get(each.subject.removeprefix("account ")), _period(old.groupdict())
+        if account_id and not any(map(days.shared_days, taken[account_id])):
+            taken[account_id].append(days)
+            row = UsagePeriod(
+                account_id=account_id,
+                start=days.start,
+                end=days.end,
+                usage=Decimal(old["usage"]),
+                unit=old["unit"],
+                billing_demand=Decimal(old["demand"]) if old["demand"] else None,
+                amount=Decimal(old["amount"]) if old["amount"] else None,
+                estimated="estimated" in old.string,
+                source_import_id=each.back_import,
+            )
+            yield each, row
