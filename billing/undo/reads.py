@@ -43,7 +43,8 @@ SELECT DISTINCT b.id
 FROM (SELECT meter_id, number, min(date) AS first, max(date) AS last FROM undone GROUP BY 1, 2) m
 JOIN accounts_installation i USING (meter_id)
 JOIN accounts_account a USING (premise_id)
-JOIN billing_bill b ON b.account_id = a.id AND in_force AND b."end" >= first AND b.start <= last + 40
+JOIN billing_bill b ON b.account_id = a.id AND in_force
+ AND b."end" >= first AND b.start <= last + 40
 CROSS JOIN jsonb_array_elements(b.record -> 'meters') note
 CROSS JOIN LATERAL (
     VALUES (note ->> 'start', note ->> 'start_reading', note ->> 'start_type'),

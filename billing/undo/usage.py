@@ -9,7 +9,6 @@ from decimal import Decimal
 from django.db import transaction
 from django.db.models import Exists, OuterRef, QuerySet
 
-from accounts.imports.usage import _described
 from accounts.models import Account, IntervalUse, UsagePeriod
 from accounts.reads import lock_premises
 from billing.models import Bill
@@ -20,6 +19,7 @@ from tariffs.common.database import among, lock
 from tariffs.common.errors import Refused
 from tariffs.common.importing.table import batched
 from tariffs.models import Correction, ImportRecord
+from tariffs.rating.numbers import plain
 from tariffs.rating.period import Period
 
 _KIND = "usage"
@@ -79,6 +79,14 @@ def _lock(rows: QuerySet[UsagePeriod]) -> QuerySet[Account]:
 
 def _correction(row: UsagePeriod, how: Voiding) -> Correction:
     return how.correction(_KIND, f"account {row.account}", row.start, _described(row))
+
+
+def _described(row: UsagePeriod) -> str:
+    """As the importer's corrections have it, and as `_DESCRIPTION` reads it."""
+    text = f"{plain(row.usage)} {row.unit} from {row.start} to {row.end}"
+    if row.billing_demand is not None:
+        text += f" at a demand of {plain(row.billing_demand)}"
+    return text if row.amount is None else f"{text} for {row.amount}"
 
 
 def _delete(rows: QuerySet[UsagePeriod]) -> None:
