@@ -123,7 +123,8 @@ def move_out(
         contract, done = _open_contract(account), f"Account {account} moved out on {on}."
         if on == contract.start:
             asked = {"contract": contract, "by": by, "today": today or timezone.localdate()}
-            ((_, done),) = ending_on_first_day.send(Contract, **asked)
+            ((_, answer),) = ending_on_first_day.send(Contract, **asked)
+            done = str(answer)
         else:
             _end_contract(contract, on)
             _read_all(account.premise, on, readings, by)

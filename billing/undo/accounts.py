@@ -105,8 +105,8 @@ def _check_accounts(record: ImportRecord, accounts: QuerySet[Account]) -> None:
 
     for relation in Account._meta.related_objects:
         if (model := relation.related_model) not in (*_FROM_RUNS, *_JUDGED_APART):
-            rows = model._default_manager.filter(**{relation.field.name: OuterRef("pk")})  # type: ignore[union-attr]
-            refuse(accounts.filter(Exists(rows)), f"has {model._meta.verbose_name_plural}")  # type: ignore[union-attr]
+            rows = model._default_manager.filter(**{relation.field.name: OuterRef("pk")})
+            refuse(accounts.filter(Exists(rows)), f"has {model._meta.verbose_name_plural}")
     refuse(accounts.filter(logins__isnull=False), "has a customer's login")
     neighbours = Account.objects.filter(premise=OuterRef("premise")).exclude(source_import=record)
     refuse(accounts.filter(Exists(neighbours)), "shares its premise with a later account")

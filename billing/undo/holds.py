@@ -1,7 +1,6 @@
 """Keeps the clerk's list true once something is voided."""
 
 from collections import defaultdict
-from collections.abc import Iterable
 from datetime import date
 
 from django.db.models import QuerySet
@@ -22,10 +21,10 @@ VOIDED = "voided"
 _NOT_FROM_DRAFTING = ("error", "cycle")
 
 
-def judge_holds_again(accounts: QuerySet[Account] | Iterable[Account], today: date) -> None:
+def judge_holds_again(accounts: QuerySet[Account], today: date) -> None:
     """Each open hold says what stops the bill now. With nothing in the way, it says to bill."""
     holds = Hold.objects.filter(account__in=accounts, cleared_at=None).order_by("account")
-    by_month = defaultdict(dict[int, str])
+    by_month: dict[date, dict[int, str]] = defaultdict(dict)
     for account_id, month, kind in holds.values_list("account", "month", "kind"):
         by_month[month][account_id] = kind
     for month, kinds in by_month.items():

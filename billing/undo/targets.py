@@ -105,7 +105,7 @@ def find_import(*, id: int | None = None, file: str | None = None) -> ImportReco
     records = ImportRecord.objects.defer("rejected_csv").order_by("-pk")
     if (id is None) == (file is None):
         raise Refused("Give the import's id or its file's name, and not both.")
-    if file is None:
+    if id is not None:
         return _one(records.filter(pk=id), f"There is no import {id}.")
     named = records.filter(file_name=file) | records.filter(file_name__endswith=f"/{file}")
     standing = named.filter(voided_at=None).exclude(created=0, replaced=0)

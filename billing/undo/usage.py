@@ -143,8 +143,8 @@ def _with_room(earlier: Sequence[Replaced]) -> Iterator[tuple[Replaced, UsagePer
     ids = dict(Account.objects.filter(number__in=numbers).values_list("number", "pk"))
     taken = defaultdict(list)
     stored = UsagePeriod.objects.filter(account__in=ids.values())
-    for account_id, start, end in stored.values_list("account", "start", "end"):
-        taken[account_id].append(Period(start, end))
+    for id_, start, end in stored.values_list("account", "start", "end"):
+        taken[id_].append(Period(start, end))
     for each in earlier:
         old = _DESCRIPTION.match(each.back_to or "")
         assert old

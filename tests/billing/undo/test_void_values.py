@@ -1,6 +1,7 @@
 """Voiding one read, usage row, gas day or factor."""
 
 from decimal import Decimal
+from itertools import pairwise
 
 import pytest
 from django.utils import timezone
@@ -120,7 +121,7 @@ def test_usage_that_a_ratchet_saw_is_bound(office):
     months = ["2024-11-01", "2024-12-01", "2025-01-01", "2025-02-01", "2025-03-01", "2025-04-01"]
     rows = (
         {"account": "A", "start": start, "end": end, "usage": 31_000, "unit": "ccf"}
-        for start, end in zip(months, months[1:], strict=False)
+        for start, end in pairwise(months)
     )
     office.load("usage", as_csv(*rows))
     office.read("2025-05-01", 30_000)
