@@ -65,15 +65,34 @@ def _choice(values: Sequence[str], help_text: str) -> forms.ChoiceField:
     return forms.ChoiceField(choices=options, required=False, help_text=help_text)
 
 
+def options_of(values: Mapping[str, Any]) -> Options:
+    return Options(**{name: value for name, value in values.items() if value and name != "file"})
+
+
 def uploaded(values: Mapping[str, Any]) -> tuple[IO[bytes], str, Options]:
     """The file of a valid form, its name, and the options that were filled in."""
-    stated = {name: value for name, value in values.items() if value and name != "file"}
     upload = values["file"]
-    return getattr(upload.file, "file", upload.file), upload.name, Options(**stated)
+    return getattr(upload.file, "file", upload.file), upload.name, options_of(values)
+
+
+class _Lines(forms.Textarea):
+    def value_from_datadict(self, data: Any, files: Any, name: str) -> str:
+        return "\n".join(data.getlist(name) if hasattr(data, "getlist") else [data.get(name, "")])
+
+
+class _MapField(forms.CharField):
+    """Takes "Their heading=column" a line each, or as a parameter that is repeated."""
+
+    widget = _Lines({"rows": 2})
+
+    def clean(self, value: Any) -> list[str]:
+        return [line.strip() for line in super().clean(value).splitlines() if line.strip()]
 
 
 class UploadForm(forms.Form):
     """A file, with the options that its kind of import takes."""
+
+    other_parameters = frozenset(("csrfmiddlewaretoken", KEY_FIELD))
 
     file = forms.FileField(allow_empty_file=True)
     dry_run = forms.BooleanField(required=False, help_text="Check the file and store nothing.")
@@ -93,6 +112,12 @@ class UploadForm(forms.Form):
     date_order = _choice(DATE_ORDERS, "How to read 01/02/2024.")
     decimal = _choice(DECIMAL_MARKS, "How to read 1,080.")
     encoding = forms.CharField(required=False, help_text="Such as cp1250, if it is not Unicode.")
+    map = _MapField(required=False, help_text="A line for each: Their heading=column.")
+    keep_map = forms.BooleanField(
+        required=False,
+        label="Keep the mapping",
+        help_text="Later files with these headings are read the same way.",
+    )
 
     def __init__(self, *args: Any, kind: str, **options: Any) -> None:
         super().__init__(*args, **options)
@@ -102,7 +127,7 @@ class UploadForm(forms.Form):
 
     def clean(self) -> None:
         # A misspelt dry_run must not turn a check into an import.
-        for name in self.data.keys() - self.fields.keys() - {"csrfmiddlewaretoken", KEY_FIELD}:
+        for name in self.data.keys() - self.fields.keys() - self.other_parameters:
             self.add_error(None, f"{quoted(name)} is not an option of this import.")
 
     def run(self, *, by: str) -> Importer:

@@ -7,6 +7,7 @@ from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.core.validators import validate_email
+from django.utils import timezone
 
 from accounts.applicability import breaches
 from accounts.models import (
@@ -22,8 +23,9 @@ from accounts.models import (
     SupplyGroup,
 )
 from accounts.volume import BASE_PSIG, check_fits
-from tariffs.catalog import Catalog
-from tariffs.common.errors import quoted
+from tariffs.catalog import Catalog, StoredTariff
+from tariffs.common.ahead import check_date
+from tariffs.common.errors import Refused, quoted
 from tariffs.common.importing.columns import ACCOUNT_NAMES, METER_NAMES, YES_NO, Column, choices
 from tariffs.common.importing.table import Row
 from tariffs.models import ImportRecord
@@ -39,7 +41,8 @@ COLUMNS = (
     Column(
         "start_date",
         "date",
-        "service start, service start date, start, move in date, move in, effective date",
+        "service start, service start date, start, move in date, move in, effective date, "
+        "last read date, last reading date, date of last read, last read on, read date",
         required=True,
     ),
     Column("meter", "id", METER_NAMES, required=True),
@@ -47,7 +50,8 @@ COLUMNS = (
         "start_read",
         "number",
         "start reading, starting read, starting reading, initial read, initial reading, "
-        "opening read, opening reading, start index",
+        "opening read, opening reading, start index, last reading, last read, last meter reading, "
+        "last meter read, current reading, meter reading",
         required=True,
         unit="ccf",
     ),
@@ -72,6 +76,9 @@ COLUMNS = (
     Column("supplier", "text", "supplier name"),
     Column("paperless", "choice", "ebill, e bill", choices=YES_NO),
     Column("banking", "choice", choices=YES_NO),
+    Column("read_day", "count", "reading day, meter read day, cycle day, read day of month"),
+    Column("customer_since", "date", "customer since date, original start date, date opened"),
+    Column("unit", "text", "read unit, reading unit, meter unit, units, uom, unit of measure"),
 )
 _PER_METER = (
     "meter",
@@ -111,7 +118,7 @@ class NewAccount:
     def _check_values(self, row: Row) -> None:
         if "tariff" in row:
             with row.checking("tariff"):
-                self.tariff = self.catalog.find(row["tariff"])
+                self.tariff = _find_tariff(self.catalog, row["tariff"])
                 row["tariff"] = self.tariff.rules.key
         if "email" in row:
             try:
@@ -123,6 +130,12 @@ class NewAccount:
         elif "start_read" in row:
             with row.checking("start_read"):
                 check_fits(row["start_read"], row.get("dials"))
+        for name in ("start_date", "customer_since"):
+            if name in row:
+                with row.checking(name):
+                    check_date(row[name], today=timezone.localdate())
+        if not 1 <= row.get("read_day", 1) <= 31:
+            row.reject("read_day", f"must be a day of the month, 1 to 31, not {row['read_day']}")
         if row.get("multiplier") == 0:
             row.reject("multiplier", "must be above 0")
         if row.get("sales_tax_percent", 0) > 100:
@@ -155,6 +168,7 @@ class NewAccount:
             premise=premise,
             paperless=get("paperless", False),
             opening_balance=get("opening_balance", Decimal(0)),
+            customer_since=get("customer_since"),
             source_import=self.record,
         )
         self.contract = Contract(
@@ -210,7 +224,7 @@ class NewAccount:
         return None
 
     def compare_with(self, stored: Account, reads: Mapping[tuple[str, date], Decimal]) -> None:
-        """A stored account may be repeated or given more meters. A file never changes it."""
+        """A stored account may be repeated or given more meters. A file only fills in blanks."""
         contracts = list(stored.contracts.all())
         contract = next((c for c in contracts if c.tariff_id == self.tariff.id), None)
         terms = next(iter(contract.terms.all()), None) if contract else None
@@ -231,6 +245,10 @@ class NewAccount:
         } | {
             name: getattr(terms, name) for name in ("minimum_bill", "delivery", "supply", "banking")
         }
+        if stored.customer_since:
+            known["customer_since"] = stored.customer_since
+        if stored.cycle is None and "read_day" in self.values:
+            del known["cycle"]
         for row in self.rows:
             _compare(row, known, f"account {stored}")
 
@@ -255,6 +273,20 @@ class NewAccount:
         for name, rule in breaches(self.tariff.rules, self.contract, [self.terms], installations):
             named = (row for number, row in self._meter_rows.items() if f"meter {number} " in rule)
             next(named, self.rows[-1]).reject(name, rule)
+
+
+def _find_tariff(catalog: Catalog, name: str) -> StoredTariff:
+    """A code will do without its utility, where only one tariff has it."""
+    if "/" in name:
+        return catalog.find(name)
+    tariffs = catalog.by_key.values()
+    alike = [each for each in tariffs if each.rules.code == name] or [
+        each for each in tariffs if each.rules.code.casefold() == name.casefold()
+    ]
+    if len(alike) > 1:
+        keys = " or ".join(sorted(each.rules.key for each in alike))
+        raise Refused(f"several utilities have a tariff {quoted(name)}; write {keys}")
+    return alike[0] if alike else catalog.find(name)
 
 
 def _compare(row: Row, known: Mapping[str, object], subject: str) -> None:

@@ -1,9 +1,10 @@
 """Imports accounts, a row per meter, each with its customer, premise and contract."""
 
+import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
-from django.db.models import Prefetch
+from django.db.models import Case, Prefetch, When
 
 from accounts.imports.account_rows import COLUMNS, NewAccount
 from accounts.models import (
@@ -18,8 +19,10 @@ from accounts.models import (
     Read,
     SupplyGroup,
 )
+from accounts.reads import lock_premises
 from tariffs.catalog import load_catalog
-from tariffs.common.errors import quoted
+from tariffs.common.errors import Refused, quoted
+from tariffs.common.importing.columns import Header
 from tariffs.common.importing.job import Importer
 from tariffs.common.importing.table import Row, batched
 
@@ -34,15 +37,21 @@ class AccountImporter(Importer):
         """Called with each batch of accounts that has been created."""
 
     def load(self, rows: Iterable[Row]) -> None:
+        _check_read_is_dated(self.table.header)
         self.catalog = load_catalog()
         self.cycles = {(c.utility_id, c.code): c for c in Cycle.objects.all()}
         self.groups: dict[tuple[int, str], SupplyGroup] = {}
+        self._filled_in = 0
         cycles_before = len(self.cycles)
         for groups in batched(self._by_account(rows), 1000):
             self._load_batch(groups)
         if new_cycles := len(self.cycles) - cycles_before:
             self.warnings.append(
                 f"{new_cycles} new cycles. They run by hand until the admin gives them read dates."
+            )
+        if self._filled_in:
+            self.warnings.append(
+                f"{self._filled_in:,} stored accounts were given a read_day or customer_since."
             )
 
     def _by_account(self, rows: Iterable[Row]) -> Iterator[list[Row]]:
@@ -83,8 +92,14 @@ class AccountImporter(Importer):
             for meter, day, reading in Read.objects.filter(
                 meter__number__in=owners,
                 date__in={row.get("start_date") for group in groups for row in group},
-            ).values_list("meter__number", "date", "reading")
+            )
+            # Where a day has a customer's read and the utility's, the utility's wins.
+            .order_by(Case(When(type=Read.Type.CUSTOMER, then=0), default=1))
+            .values_list("meter__number", "date", "reading")
         }
+        if {"read_day", "customer_since"} & self.table.header.found.keys():
+            # In order, as a run locks them, since these accounts may be written to.
+            lock_premises(Premise.objects.filter(pk__in=[a.premise_id for a in stored.values()]))
         accepted = []
         for group in groups:
             new = NewAccount(group, self.catalog, self.record)
@@ -97,10 +112,15 @@ class AccountImporter(Importer):
             if new.ok:
                 new.check_applicability()
             if new.ok:
+                self._check_read_day(new)
+            if new.ok:
                 accepted.append(new)
+                is_filled_in = self._fill_in(new)
                 owners |= {each.meter.number: new.account.number for each in new.installations}
                 self.record.created += len(new.installations)
-                self.record.unchanged += len(group) - len(new.installations)
+                repeated = len(group) - len(new.installations)
+                self.record.replaced += repeated if is_filled_in else 0
+                self.record.unchanged += 0 if is_filled_in else repeated
             elif self.options.skip_bad_rows:
                 # With a meter left out, the account's bills would be short.
                 for row in (row for row in group if row.ok):
@@ -109,8 +129,6 @@ class AccountImporter(Importer):
 
     def _store(self, accepted: list[NewAccount]) -> None:
         fresh = [new for new in accepted if new.account.pk is None]
-        for new in fresh:
-            self._link_cycle(new)
         Customer.objects.bulk_create(new.account.customer for new in fresh)
         Premise.objects.bulk_create(new.account.premise for new in fresh)
         Account.objects.bulk_create(new.account for new in fresh)
@@ -123,12 +141,42 @@ class AccountImporter(Importer):
         Read.objects.bulk_create(read for new in accepted for read in new.reads)
         self.opened(fresh)
 
-    def _link_cycle(self, new: NewAccount) -> None:
-        utility = new.account.utility
-        if code := new.values.get("cycle"):
-            if (utility.pk, code) not in self.cycles:
-                self.cycles[utility.pk, code] = Cycle.objects.create(utility=utility, code=code)
-            new.account.cycle = self.cycles[utility.pk, code]
+    def _cycle_code(self, new: NewAccount) -> str | None:
+        if new.account.cycle:
+            return new.account.cycle.code
+        day = new.values.get("read_day")
+        return new.values.get("cycle") or (f"day-{day}" if day else None)
+
+    def _check_read_day(self, new: NewAccount) -> None:
+        cycle = self.cycles.get((new.account.utility_id, self._cycle_code(new) or ""))
+        for row in new.rows:
+            if cycle and cycle.read_day and row.get("read_day", cycle.read_day) != cycle.read_day:
+                row.reject(
+                    "read_day",
+                    f"cycle {cycle.code} is read on day {cycle.read_day}, not {row['read_day']}",
+                )
+
+    def _fill_in(self, new: NewAccount) -> bool:
+        """Gives the account its cycle, and the cycle its day. True if a stored account gained."""
+        account, day, since = new.account, *map(new.values.get, ("read_day", "customer_since"))
+        gains: dict[str, object] = {}
+        if code := self._cycle_code(new):
+            key = account.utility_id, code
+            if key not in self.cycles:
+                self.cycles[key] = Cycle.objects.create(utility=account.utility, code=code)
+            cycle = self.cycles[key]
+            if day and not cycle.read_day:
+                cycle.read_day = day
+                cycle.save(update_fields=["read_day"])
+                gains["cycle"] = cycle
+            if account.cycle is None:
+                account.cycle = gains["cycle"] = cycle
+        if since and not account.customer_since:
+            gains["customer_since"] = since
+        if account.pk is None or not gains:
+            return False
+        self._filled_in += Account.objects.filter(pk=account.pk).update(**gains)
+        return True
 
     def _saved(self, group: SupplyGroup, account: Account) -> SupplyGroup:
         if group.supplier.agent_of:
@@ -140,3 +188,21 @@ class AccountImporter(Importer):
             )
             self.groups[key] = supplier.groups.get_or_create(name="")[0]
         return self.groups[key]
+
+
+def _check_read_is_dated(header: Header) -> None:
+    """Last month's reading must not be stored under the day on which service began, years ago."""
+    day, read = header.found["start_date"], header.found["start_read"]
+    if {day.position, read.position} & header.mapped.keys() or _is_recent(day.text):
+        return
+    dates = [text for text in header.ignored if re.search(r"(?i)read.*(date|on)|date.*read", text)]
+    if dates and _is_recent(read.text):
+        raise Refused(
+            f"{quoted(read.text)} would be dated by {quoted(day.text)}, and not by "
+            f'{quoted(dates[0])}; use --map "{dates[0]}=start_date" '
+            f'--map "{day.text}=customer_since"'
+        )
+
+
+def _is_recent(heading: str) -> bool:
+    return bool(re.match(r"(?i)last|current|meter|read|date of last", heading))

@@ -1,8 +1,11 @@
 """Uploading files, and the record of each import."""
 
 import codecs
-from typing import Any
+import io
+from contextlib import nullcontext
+from typing import IO, Any, cast
 
+from django import forms
 from django.contrib import admin
 from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
@@ -10,29 +13,113 @@ from django.http import HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404
 from django.urls import path, reverse
 from django.utils.html import format_html
+from unfold import widgets
 
 from billing.admin import void_screens
-from billing.imports import IMPORTERS, UploadForm, permission_to_import
+from billing.imports import IMPORTERS, UploadForm, options_of, permission_to_import, uploaded
 from tariffs.common.admin import ReadOnlyAdmin, Screen, download, link
 from tariffs.common.errors import Refused
+from tariffs.common.importing import held, limits, preview
+from tariffs.common.importing.columns import IGNORE
+from tariffs.common.importing.job import Importer
+from tariffs.common.importing.kept import forget_map
 from tariffs.common.importing.problems import BadRows
-from tariffs.models import ImportRecord
+from tariffs.common.importing.services import with_service
+from tariffs.models import ColumnMap, ImportRecord
 
 
 class Upload(Screen, UploadForm):
+    """A file that is previewed or refused is held, so that the clerk need not choose it again."""
+
     template = "admin/gasbill/upload.html"
     button = "Import"
     atomic = False
+    other_parameters = UploadForm.other_parameters | {"held", "step"}
+    select_classes = " ".join(widgets.SELECT_CLASSES)
+
+    def prepare(self) -> None:
+        self.token = "" if self.files else self.data.get("held", "")
+        self.fields["file"].required = not self.token
+        self.headings: list[preview.Understood] = []
+
+    def shown_fields(self) -> list[forms.BoundField]:
+        """The mapping has a table of its own, and the Preview button is the dry run."""
+        hidden = {"map", "dry_run", "file" if self.token else "keep_map"}
+        if not self.headings:
+            hidden.add("keep_map")
+        return [field for field in self if field.name not in hidden]
 
     def perform(self, **values: Any) -> str:
+        values["dry_run"] |= self.data.get("step") == "preview"
+        token, self.token = self.token, ""
+        if token:
+            file, self.file_name = held.fetch(token, kind=self.importer.kind, by=self.by)
+        else:
+            file, self.file_name, _ = uploaded(values)
+        job = self.importer(options_of(values), by=self.by)
+        with file if token else nullcontext():
+            try:
+                self._run(job, file)
+            finally:
+                self._show(job)
+                if not self.record and 0 < file.seek(0, io.SEEK_END) <= limits.FILE_BYTES:
+                    self.token = token or held.hold(file, self.file_name, kind=job.kind, by=self.by)
+        if self.record:
+            held.release(token)
+            return job.sentence()
+        self.outcome = job.sentence()
+        return ""
+
+    def _run(self, job: Importer, file: IO[bytes]) -> None:
+        self.record = None
         try:
-            job = self.run(by=self.by)
+            job.run(file, self.file_name)
         except BadRows as bad:
-            self.problems = bad.problems
             raise Refused(bad.verdict) from None
-        self.problems, self.warnings = job.problems.in_order(), job.warnings
+        except Refused as refusal:
+            if "--map" not in str(refusal) or not job.glimpse.header:
+                raise
+            raise Refused(
+                f"{refusal}\nOn this page, choose the column beside its heading."
+            ) from None
+        self.warnings = job.warnings
         self.record = None if job.options.dry_run else job.record
-        return job.sentence()
+
+    def _show(self, job: Importer) -> None:
+        self.problems = job.problems.in_order()
+        self.headings = preview.understood(job.glimpse)
+        names = [column.name for column in with_service(job.columns)]
+        self.column_names = [*names, IGNORE]
+        rows = job.first_rows()
+        self.first_names = [name for name in names if any(name in row.values for row in rows)]
+        self.first_rows = [
+            (number, [values.get(name, "") for name in self.first_names], note)
+            for number, values, note in rows
+        ]
+
+
+class _KeptMaps(Screen):
+    title = "Kept mappings"
+    slug = "kept-mappings"
+    permission = permission_to_import("reads")
+    template = "admin/gasbill/kept_mappings.html"
+    button = "Delete"
+    intro = "A file that has all of a mapping's headings is read by it, however it is imported."
+
+    delete = forms.ModelMultipleChoiceField(
+        ColumnMap.objects.none(), error_messages={"required": "Tick the mappings to delete."}
+    )
+
+    def prepare(self) -> None:
+        kinds = [kind for kind in IMPORTERS if self.user.has_perm(permission_to_import(kind))]
+        self.kept = ColumnMap.objects.filter(kind__in=kinds)
+        cast(forms.ModelMultipleChoiceField, self.fields["delete"]).queryset = self.kept
+
+    def perform(self, **values: Any) -> str:
+        for each in values["delete"]:
+            forget_map(each.pk)
+        self.next_url = "admin:tariffs_importrecord_kept_mappings"
+        return f"Deleted the mapping for {'; and for '.join(map(str, values['delete']))}."
 
 
 def _upload(of_kind: str) -> type[Upload]:
@@ -62,7 +149,7 @@ class ImportRecordAdmin(ReadOnlyAdmin):
     list_filter = ["kind"]
     fields = [*list_display, "sha256", "changes", "rejected_rows", "voided"]
     screens = void_screens.ON_IMPORT
-    list_screens = [("Upload", [_upload(kind) for kind in IMPORTERS])]
+    list_screens = [("Upload", [_upload(kind) for kind in IMPORTERS]), _KeptMaps]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[ImportRecord]:
         return super().get_queryset(request).defer("rejected_csv")

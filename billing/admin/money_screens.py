@@ -5,6 +5,7 @@ from typing import Any, ClassVar
 
 from django import forms
 from django.utils import timezone
+from unfold.widgets import UnfoldBooleanWidget
 
 from accounts.models import Account
 from billing.ledger.balances import balance_of
@@ -48,8 +49,13 @@ class TakePayment(Screen):
         required=False,
         help_text="Such as cash or check. Only cash can be refunded at once.",
     )
+    confirm = forms.BooleanField(
+        required=False, label="Yes, the payment is right", widget=UnfoldBooleanWidget
+    )
 
     def prepare(self) -> None:
+        # The box is offered only with the question, so that it cannot be ticked from habit.
+        self._confirm = self.fields.pop("confirm")
         if self.subject:
             self.initial["account"] = self.subject.number
             self.fields["account"].disabled = True
@@ -58,7 +64,7 @@ class TakePayment(Screen):
             ].help_text = f"The balance is {dollars(balance_of(self.subject))}."
 
     def perform(self, **values: Any) -> str:
-        posting, is_new = take_payment(Payment(**values), by=self.by)
+        posting, is_new = take_payment(Payment(**values), by=self.by, on_doubts=self._ask)
         self.next = posting.account or posting
         if not is_new and is_void(posting):
             raise Refused(
@@ -68,6 +74,11 @@ class TakePayment(Screen):
             return f"{posting} was taken already. Nothing changed."
         place = f"on account {posting.account}" if posting.account else "in suspense"
         return f"{posting}, for {dollars(values['amount'])}, is {place}."
+
+    def _ask(self, doubts: list[str]) -> None:
+        if not self._confirm.clean(self.data.get("confirm")):
+            self.fields["confirm"] = self._confirm
+            raise Refused(f"{' '.join(doubts)} Is it right? Correct it, or tick the box below.")
 
 
 def _named(posting: Posting) -> str:

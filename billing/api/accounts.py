@@ -12,7 +12,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts import models
-from billing.api.base import IDEMPOTENCY_KEY, DayField, Exact, money, once, valid
+from billing.api.base import IDEMPOTENCY_KEY, DayField, Exact, money, naming_ignored, once, valid
 from billing.api.imports import ROWS_IMPORTED, import_rows
 from billing.api.resources import Resource, dated, filters, text
 from billing.models import Nomination
@@ -66,6 +66,11 @@ class NewAccountSerializer(serializers.Serializer):
     multiplier, pressure_psig, sales_tax_percent = (Exact(required=False) for _ in range(3))
     contract_demand, minimum_bill, opening_balance = (Exact(required=False) for _ in range(3))
     banking, paperless = (serializers.BooleanField(required=False) for _ in range(2))
+    corrects_pressure = serializers.BooleanField(required=False)
+    read_day = serializers.IntegerField(required=False)
+    customer_since = DayField(required=False)
+    unit = _text(required=False, help_text="Of start_read. By default, ccf.")
+    service = _text(required=False, help_text="Any but gas is refused.")
 
 
 @extend_schema_view(
@@ -115,7 +120,7 @@ class Accounts(Resource):
         models.Customer.objects.filter(pk=account.customer_id).update(**changes)
         models.Account.objects.filter(pk=account.pk).update(**values)
         log_change(request.user, account, f"Set by the API: {changes | values}")
-        return Response(AccountSerializer(self.get_object()).data)
+        return naming_ignored(request, Response(AccountSerializer(self.get_object()).data))
 
 
 class TermsSerializer(serializers.ModelSerializer):
@@ -231,7 +236,7 @@ class GasDaySerializer(serializers.Serializer):
     date = DayField()
     used, delivered = Exact(), Exact()
     nominated, withdrawn, injected = (Exact(required=False) for _ in range(3))
-    pipeline = _text(required=False, write_only=True)
+    pipeline, unit, service = (_text(required=False, write_only=True) for _ in range(3))
     pipelines = serializers.DictField(child=Exact(), read_only=True)
 
 
@@ -281,4 +286,4 @@ class Nominations(Resource):
         made = nominate(
             account=account, day=day, therms=therms, today=timezone.localdate(), by=by, **given
         )
-        return Response(NominationSerializer(made).data, 201)
+        return naming_ignored(request, Response(NominationSerializer(made).data, 201))

@@ -2,7 +2,7 @@
 
 import hashlib
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from datetime import date
 from decimal import Decimal
 from typing import Any, cast
@@ -61,7 +61,7 @@ def once(request: Request, act: Callable[[], Response]) -> Response:
     """Only a success is remembered, so a refused request can be put right under its key."""
     key = request.headers.get("Idempotency-Key")
     if key is None:
-        return act()
+        return naming_ignored(request, act())
     if not 0 < len(key) <= 200 or not key.isprintable():
         raise exceptions.ParseError("An Idempotency-Key has 1 to 200 printable characters.")
     digest = hashlib.sha256(
@@ -75,7 +75,7 @@ def once(request: Request, act: Callable[[], Response]) -> Response:
                     {"detail": "This key was used for another request.", "errors": []}, 409
                 )
             return Response(known.answer, known.status)
-        response = act()
+        response = naming_ignored(request, act())
         IdempotencyKey.objects.create(
             user_id=cast(int, request.user.pk),
             key=key,
@@ -89,4 +89,24 @@ def once(request: Request, act: Callable[[], Response]) -> Response:
 def valid(serializer: type[serializers.Serializer], request: Request, **options: Any) -> Any:
     given = serializer(data=request.data, **options)
     given.is_valid(raise_exception=True)
+    vars(request)["ignored_fields"] = list(dict.fromkeys(_ignored(given, request.data)))
     return given.validated_data
+
+
+def _ignored(field: Any, sent: Any, prefix: str = "") -> Iterator[str]:
+    if isinstance(field, serializers.ListSerializer) and isinstance(sent, list):
+        for item in sent:
+            yield from _ignored(field.child, item, prefix)
+    elif isinstance(field, serializers.Serializer) and isinstance(sent, dict):
+        for name, value in sent.items():
+            if name not in field.fields or field.fields[name].read_only:
+                yield prefix + name
+            else:
+                yield from _ignored(field.fields[name], value, f"{prefix}{name}.")
+
+
+def naming_ignored(request: Request, response: Response) -> Response:
+    """Adds `ignored` to the answer, if `valid` passed over any of the request's fields."""
+    if ignored := vars(request).get("ignored_fields"):
+        response.data = {**response.data, "ignored": ignored}
+    return response

@@ -10,6 +10,7 @@ from rest_framework.parsers import MultiPartParser
 from rest_framework.request import Request
 from rest_framework.response import Response
 
+from billing.api.base import naming_ignored
 from billing.api.errors import ProblemSerializer
 from billing.imports import IMPORTERS, UploadForm, permission_to_import
 from tariffs.common.importing.options import Options
@@ -22,6 +23,14 @@ class ImportResultSerializer(serializers.Serializer):
     replaced = serializers.IntegerField()
     unchanged = serializers.IntegerField()
     rejected = serializers.IntegerField()
+    left_out = serializers.IntegerField(help_text="Such as declined payments, or rows of water.")
+    ignored = serializers.ListField(
+        child=serializers.CharField(), required=False, help_text="Fields that were not used."
+    )
+    columns, first_rows = (
+        serializers.ListField(child=serializers.DictField(), required=False, help_text="If dry.")
+        for _ in range(2)
+    )
     errors = ProblemSerializer(many=True)  # type: ignore[assignment]
     warnings = serializers.ListField(child=serializers.CharField())
     rejected_csv = serializers.CharField(required=False, allow_blank=True)
@@ -32,6 +41,10 @@ class UploadSerializer(serializers.Serializer):
 
     file = serializers.FileField()
     dry_run = serializers.BooleanField(required=False)
+    map = serializers.ListField(
+        child=serializers.CharField(), required=False, help_text="Each is Their heading=column."
+    )
+    keep_map = serializers.BooleanField(required=False)
 
 
 def import_rows(
@@ -45,7 +58,7 @@ def import_rows(
         bad.problems = [problem._replace(row=problem.row - 1) for problem in bad.problems]
         bad.verdict = f"{bad.problems[0].cause}. Nothing was stored."
         raise
-    return Response(job.summary(), 201 if job.record.created else 200)
+    return naming_ignored(request, Response(job.summary(), 201 if job.record.created else 200))
 
 
 ROWS_IMPORTED = {200: ImportResultSerializer, 201: ImportResultSerializer}

@@ -20,6 +20,7 @@ from billing.api.base import IDEMPOTENCY_KEY, DayField, Exact, MonthField, money
 from billing.api.rates import LineSerializer
 from billing.api.resources import Resource, dated, filters, month, text
 from billing.payments.moves import HOLDS_MONEY
+from billing.payments.outcomes import check_received, method_of
 from billing.payments.receive import Payment, take_payment
 from billing.runs.run import start_run, with_totals
 from billing.statements import exports
@@ -123,9 +124,36 @@ class PaymentSerializer(serializers.Serializer):
     account = serializers.CharField(max_length=40)
     date = DayField()
     amount = serializers.DecimalField(max_digits=14, decimal_places=2, min_value=Decimal("0.01"))
-    reference = serializers.CharField(max_length=40)
+    reference = serializers.CharField(max_length=40, required=False)
+    check_number = serializers.CharField(
+        max_length=40, required=False, write_only=True, help_text="In place of a reference."
+    )
+    status, type = (
+        serializers.CharField(
+            max_length=500,
+            required=False,
+            allow_blank=True,
+            write_only=True,
+            help_text="As in a file. What is not money received is refused.",
+        )
+        for _ in range(2)
+    )
+    confirm = serializers.BooleanField(
+        required=False, write_only=True, help_text="It is known to be right: give no warnings."
+    )
+    warnings = serializers.ListField(
+        child=serializers.CharField(),
+        read_only=True,
+        required=False,
+        help_text="Why a new payment may be a mistake. It is taken all the same.",
+    )
     method = serializers.CharField(max_length=500, required=False, allow_blank=True)
     in_suspense, undone = (serializers.BooleanField(read_only=True) for _ in range(2))
+
+    def validate(self, values: dict[str, Any]) -> dict[str, Any]:
+        if "reference" not in values and "check_number" not in values:
+            raise serializers.ValidationError({"reference": "Give this, or a check_number."})
+        return values
 
     def to_representation(self, posting: models.Posting) -> dict[str, Any]:
         undone = hasattr(posting, "reversal")
@@ -164,10 +192,17 @@ class Payments(Resource):
     )
     def create(self, request: Request) -> Response:
         """A repeat of a payment is 200, and another payment under its reference is 409."""
-        payment = Payment(**valid(PaymentSerializer, request))
+        given = {"reference": ""} | valid(PaymentSerializer, request)
+        status, kind, method = (given.pop(name, "") for name in ("status", "type", "method"))
+        check_received(status=status, kind=kind, method=method)
+        is_confirmed = given.pop("confirm", False)
+        payment = Payment(**given, method=method_of(method, kind))
 
         def take() -> Response:
-            posting, is_new = take_payment(payment, by=request.user.get_username())
-            return Response(PaymentSerializer(posting).data, 201 if is_new else 200)
+            doubts: list[str] = []
+            by = request.user.get_username()
+            posting, is_new = take_payment(payment, by=by, on_doubts=doubts.extend)
+            warnings = {"warnings": doubts} if doubts and not is_confirmed else {}
+            return Response({**PaymentSerializer(posting).data, **warnings}, 201 if is_new else 200)
 
         return once(request, take)

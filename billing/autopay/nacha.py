@@ -15,6 +15,13 @@ from tariffs.common.errors import Refused
 WIDTH = 94
 LARGEST_ENTRY = Decimal("99999999.99")
 _FILLER = "9" * WIDTH
+_RECORD_NAMES = {
+    "5": "a batch header",
+    "6": "an entry",
+    "7": "an addendum",
+    "8": "a batch control",
+    "9": "the file control",
+}
 
 
 class Entry(NamedTuple):
@@ -108,8 +115,7 @@ def read_file(content: bytes) -> File:
     for line, record in _records(content):
         kind = record[0]
         if kind not in expected:
-            cause = "this is not a NACHA file" if file is None else "a record is out of order"
-            raise Refused(f"line {line}: {cause}")
+            raise Refused(f"line {line}: {_misplaced(kind, expected)}")
         if file is None:
             file, expected = File(_date(record[23:29], line)), "59"
         elif kind == "5":
@@ -135,22 +141,36 @@ def read_file(content: bytes) -> File:
     return file
 
 
+def _misplaced(kind: str, expected: str) -> str:
+    if expected == "1":
+        return "this is not a NACHA file"
+    if kind == "1":
+        return "a second file begins here; import each file on its own"
+    if not expected:
+        return "something follows the file control record, which should be the last"
+    wanted = " or ".join(_RECORD_NAMES[each] for each in expected)
+    if kind not in _RECORD_NAMES:
+        return f"this is not a NACHA record, or the one before is not {WIDTH} characters long"
+    return f"a record is out of order: {_RECORD_NAMES[kind]}, where {wanted} belongs"
+
+
 def _records(content: bytes) -> Iterator[tuple[int, str]]:
     if content.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         content = content.decode("utf-16", "replace").encode("latin-1", "replace")
     text = content.removeprefix(codecs.BOM_UTF8).rstrip(b"\x1a\x00").decode("latin-1")
-    lines = re.split(r"\r\n|\r|\n", text.rstrip("\r\n"))
+    lines = re.split(r"\r\n|\r|\n", text.rstrip())
     if len(lines) == 1:  # Some banks send the records end to end.
         lines = [lines[0][start : start + WIDTH] for start in range(0, len(lines[0]), WIDTH)]
     for number, line in enumerate(lines, 1):
         record = line.rstrip()
+        if not record.strip("9 "):  # Banks cut the filler short, or run it together.
+            continue
         if len(record) > WIDTH:
             # In UTF-8, an accented name makes a record longer in bytes than in characters.
             record = line.encode("latin-1").decode(errors="surrogateescape").rstrip()
             if len(record) != WIDTH:
                 raise Refused(f"line {number}: not a NACHA record's {WIDTH} characters long")
-        if record and record != _FILLER:
-            yield number, re.sub(r"[^ -~]", " ", record).ljust(WIDTH)
+        yield number, re.sub(r"[^ -~]", " ", record).ljust(WIDTH)
 
 
 def _digits(text: str, name: str, line: int) -> int:

@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import IO, Any
 
 from django.db import transaction
+from django.utils import timezone
 
 from billing.autopay import nacha
 from billing.autopay.mandates import end_mandate, set_bank_details
@@ -12,6 +13,7 @@ from billing.ledger.locks import lock_accounts
 from billing.models import BankNotice, Debit, Mandate, Posting
 from billing.payments.moves import return_payment, where_it_stands
 from billing.payments.receive import PAYMENTS_LOCK
+from tariffs.common.ahead import check_date
 from tariffs.common.database import lock
 from tariffs.common.errors import Refused
 from tariffs.common.importing import limits
@@ -57,6 +59,10 @@ class BankNoticeImporter(Importer):
             raise Refused("larger than the limit of 100 MB for a NACHA file")
         file.seek(0)
         self.file = nacha.read_file(file.read())
+        try:
+            check_date(self.file.created, today=timezone.localdate())
+        except Refused as refusal:
+            raise Refused(f"line 1, the file's header: {refusal}") from None
         self.notices: list[BankNotice] = []
         self.record.rows = len(self.file.entries)
         self._lock_accounts()

@@ -42,6 +42,7 @@ class GasDayImporter(Importer):
         Column("withdrawn", "number", "withdrawal, withdrawals", unit="therm"),
         Column("injected", "number", "injection, injections", unit="therm"),
         Column("pipeline", "text", "pipe line, pipeline name"),
+        Column("unit", "text", "units, uom, unit of measure"),
     )
 
     def load(self, rows: Iterable[Row]) -> None:

@@ -8,8 +8,10 @@ from tariffs.models.tariffs import (
     Utility,
     VersionUse,
 )
+from tariffs.models.uploads import ColumnMap, UploadPart
 
 __all__ = [
+    "ColumnMap",
     "Correction",
     "Factor",
     "ImportRecord",
@@ -19,6 +21,7 @@ __all__ = [
     "Tariff",
     "TariffDraft",
     "TariffVersion",
+    "UploadPart",
     "Utility",
     "VersionUse",
 ]

@@ -143,7 +143,11 @@ class Header:
         named = {k: c for k, c in older.items() if c == IGNORE or c not in stated.values()}
         named |= stated
         # By position, what the user said of a heading: a column's name, or IGNORE.
-        self.mapped = {n: named[key] for n, key in enumerate(self.keys) if key in named}
+        self.mapped = {
+            n: name
+            for n, key in enumerate(self.keys)
+            if (name := named.get(key) or (not self.has_values and named.get(heading_key("", n))))
+        }
         self._match(unit)
 
     def _match(self, unit: str | None) -> None:
@@ -185,7 +189,9 @@ class Header:
         return next((name for name, h in self.found.items() if h.position == position), None)
 
     def label(self, position: int) -> str:
-        return self.texts[position] or f"column {position + 1}"
+        """What a mapping calls it: its heading, or its place if that is blank or repeated."""
+        is_own = self.texts[position] and self.keys.count(self.keys[position]) == 1
+        return self.texts[position] if is_own else f"column {position + 1}"
 
     @property
     def missing(self) -> list[str]:
@@ -214,7 +220,10 @@ class Header:
                 f'name a column with --map "Their heading={self.missing[0]}"'
             )
         if self.twice:
-            raise Refused(f"{where}: the column {quoted(self.twice[0])} is there twice")
+            raise Refused(
+                f"{where}: the column {quoted(self.twice[0])} is there twice; "
+                f'leave one out by its place, as in --map "column 4={IGNORE}"'
+            )
         absent = {c.keys[0]: c.name for c in self.columns if c.name not in self.found}
         absent.pop("service", None)  # Its values give it away, however it is spelt.
         for position, text in enumerate(self.texts):

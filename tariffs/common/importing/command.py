@@ -13,7 +13,7 @@ from typing import IO, Any, ClassVar
 
 from config import command
 from tariffs.common.errors import Refused
-from tariffs.common.importing import limits
+from tariffs.common.importing import limits, preview
 from tariffs.common.importing.job import Importer
 from tariffs.common.importing.options import DATE_ORDERS, DECIMAL_MARKS, END_DATES, Options
 from tariffs.common.importing.text import open_input
@@ -24,6 +24,13 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "encoding": {"help": "the code page, such as cp1250, of a file that is not Unicode"},
     "date_order": {"choices": DATE_ORDERS, "help": "how to read 01/02/2024"},
     "decimal": {"choices": DECIMAL_MARKS, "help": "how to read 1,080"},
+    "map": {
+        "action": "append",
+        "default": [],
+        "metavar": "HEADING=COLUMN",
+        "help": "say which column a heading is, or HEADING=ignore; may repeat",
+    },
+    "keep_map": {"action": "store_true", "help": "use --map for later files with these headings"},
     "replace": {"action": "store_true", "help": "correct values that are already stored"},
     "confirm": {"action": "store_true", "help": "confirm doubtful values, stored already or not"},
     "meter": {"help": "the meter, for a file of one meter's reads"},
@@ -76,7 +83,12 @@ class ImportCommand(command.Command):
         if target and (target.is_dir() or not os.access(target.parent, os.W_OK)):
             raise Refused(f"{target}: cannot be written")
         with seekable_input(file) as content, command.progress(f"Reading {file.name}") as report:
-            job.run(content, str(file), report)
+            try:
+                job.run(content, str(file), report)
+            except Refused:
+                for line in _understanding(job):
+                    self.note(line)
+                raise
 
         for line in (*(f"{file}, {problem}" for problem in job.problems.in_order()), *job.warnings):
             self.note(line)
@@ -88,7 +100,12 @@ class ImportCommand(command.Command):
         if options["json"]:
             self.print_json(result)
         else:
-            self.stdout.write(job.sentence())
+            self.stdout.write("\n".join((*_understanding(job), job.sentence())))
+
+
+def _understanding(job: Importer) -> Iterator[str]:
+    if job.options.dry_run:
+        yield from preview.as_lines(preview.understood(job.glimpse), job.first_rows())
 
 
 def _beside(file: Path) -> Path:

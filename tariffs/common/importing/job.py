@@ -12,9 +12,10 @@ from django.db import models, transaction
 
 from tariffs.common.database import lock
 from tariffs.common.errors import Refused, quoted
-from tariffs.common.importing import limits
+from tariffs.common.importing import limits, preview
 from tariffs.common.importing.columns import Column
 from tariffs.common.importing.export import write_csv
+from tariffs.common.importing.kept import keep_map, kept_maps
 from tariffs.common.importing.options import TABLE_OPTIONS, Options
 from tariffs.common.importing.problems import BadRows, Problems, TooManyProblems
 from tariffs.common.importing.table import Glimpse, Row, Table
@@ -44,7 +45,7 @@ class Importer:
 
     @classmethod
     def option_names(cls) -> tuple[str, ...]:
-        of_tables = TABLE_OPTIONS if cls.columns else ()
+        of_tables = (*TABLE_OPTIONS, "keep_map") if cls.columns else ()
         return ("dry_run", *of_tables, *cls.own_options)
 
     def load(self, rows: Iterable[Row]) -> None:
@@ -52,12 +53,19 @@ class Importer:
 
     def summary(self) -> dict[str, Any]:
         counts = ("rows", "created", "replaced", "unchanged", "rejected")
-        return {name: getattr(self.record, name) for name in counts} | {
+        result = {name: getattr(self.record, name) for name in counts} | {
             "left_out": len(self.left_out),
             "dry_run": self.options.dry_run,
             "errors": [problem._asdict() for problem in self.problems.in_order()],
             "warnings": self.warnings,
         }
+        if self.options.dry_run and self.glimpse.header:
+            result["columns"] = [each._asdict() for each in preview.understood(self.glimpse)]
+            result["first_rows"] = [each._asdict() for each in self.first_rows()]
+        return result
+
+    def first_rows(self) -> list[preview.FirstRow]:
+        return preview.first_rows(self.glimpse, self.left_out, self.problems.rows())
 
     def sentence(self) -> str:
         record = self.record
@@ -106,9 +114,16 @@ class Importer:
             for c in self.columns
         ]
         with Table(
-            file, columns, self.options, report, glimpse=self.glimpse, by_program=self._by_program
+            file,
+            columns,
+            self.options,
+            report,
+            kept=[] if self._by_program else kept_maps(self.kind),
+            glimpse=self.glimpse,
+            by_program=self._by_program,
         ) as self.table:
             self.record.rows = self.table.row_count
+            self._note_mapping()
             if ignored := self.table.header.ignored:
                 self.warnings.append(f"Columns not imported: {', '.join(map(quoted, ignored))}.")
             self.load(self.table.rows(self.problems))
@@ -118,9 +133,20 @@ class Importer:
             if self.problems and self.options.skip_bad_rows:
                 self.keep_rejected(self.table.rejected(self.problems))
 
+    def _note_mapping(self) -> None:
+        header = self.table.header
+        pairs = ", ".join(f"{header.label(at)}={name}" for at, name in header.mapped.items())
+        if self.options.keep_map and header.mapped:
+            keep_map(self.kind, header, by=self.record.imported_by)
+            if not self.options.dry_run:
+                self.warnings.append(f"Kept for later files with these headings: {pairs}.")
+        elif header.kept:
+            self.warnings.append(f"Read with a kept mapping: {pairs}.")
+
     def leave_out(self, row: Row, reason: str) -> None:
-        """Counts a row that is sound but is not to be stored. `reason` is a word: "declined"."""
+        """Counts the row just read as not meant to be stored. `reason` is a word: "declined"."""
         self.left_out[row.number] = reason
+        self.problems.withdraw(row.number)  # A declined payment may well have no date.
 
     def _say_what_was_left_out(self) -> None:
         by_reason = defaultdict(list)

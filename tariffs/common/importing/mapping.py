@@ -31,9 +31,10 @@ def parse_map(pairs: Sequence[str], columns: Sequence[Column]) -> dict[str, str]
 
 def check_map(pairs: Sequence[str], header: Header) -> None:
     """A misspelt heading would leave the real one unmapped, and nobody the wiser."""
+    places = [] if header.has_values else [heading_key("", n) for n in range(len(header.keys))]
     for pair in pairs:
         heading = pair.rpartition("=")[0]
         key = heading_key(heading, 0)
-        if key not in header.keys:
+        if key not in (*header.keys, *places):
             has = ", ".join(map(quoted, header.texts[:20]))
             raise Refused(f"--map names the heading {quoted(heading)}, which is not among {has}")

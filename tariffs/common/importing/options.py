@@ -26,4 +26,4 @@ DATE_ORDERS = ("mdy", "dmy", "ymd")
 DECIMAL_MARKS = ("point", "comma")
 END_DATES = ("inclusive", "exclusive")
 # Those that any table takes.
-TABLE_OPTIONS = ("skip_bad_rows", "encoding", "date_order", "decimal")
+TABLE_OPTIONS = ("skip_bad_rows", "encoding", "date_order", "decimal", "map")

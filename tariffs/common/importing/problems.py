@@ -25,6 +25,11 @@ class Problems(list[Problem]):
         if len(self) >= limits.PROBLEMS:
             raise TooManyProblems
 
+    def withdraw(self, row: int) -> None:
+        """Of the row that was read last."""
+        while self and self[-1].row == row:
+            self.pop()
+
     def in_order(self) -> list[Problem]:
         return sorted(self, key=lambda problem: problem.row)
 

@@ -70,7 +70,7 @@ class Glimpse:
 class Table:
     """Reads the file once onto disk, learning how it writes dates and numbers on the way.
 
-    `by_program` is for rows that a form or a program gave, which have no totals or hidden meanings.
+    `by_program` is for rows that a form or a program gave, each of which stands alone.
     """
 
     def __init__(
@@ -162,6 +162,12 @@ class Table:
             if done < FIRST_ROWS:
                 self.glimpse.rows.append(row)
             yield row
+
+    def values_of(self, name: str) -> list[str]:
+        """The different texts of a column such as `status` or `type`, up to some hundreds."""
+        heading = self.header.found.get(name)
+        is_reworded = heading and heading.position in self._meanings.rewords
+        return [] if is_reworded else self._meanings.values_of(name)
 
     def check_totals(self, left_out: Mapping[int, str]) -> None:
         """`left_out` gives, by row, why the importer passed over it. A total may do so too."""
