@@ -54,7 +54,11 @@ class Outcomes:
                 f"{quoted(kind)} may be a card or money paid out; if the column holds methods, "
                 'use --map "Its heading=method"'
             )
-        if word_key(kind) in _SALES or set(words(kind)) <= _SALES | _METHODS:
+        if (
+            word_key(kind) in _SALES | _METHODS
+            or set(words(kind)) <= _SALES | _METHODS
+            or is_good(kind)
+        ):
             return None
         if (signal := signal_anywhere(kind)) in _NOT_RECEIVED:
             return signal

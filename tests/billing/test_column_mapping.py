@@ -143,7 +143,7 @@ def test_a_later_file_fills_in_blanks_and_changes_nothing_else(office):
 
 
 def test_a_start_date_far_ahead_is_an_error(office):
-    with pytest.raises(Refused, match="column start_date: .* days ahead"):
+    with pytest.raises(Refused, match=r"column start_date: .* days ahead"):
         office.open(start_date="2152-01-01")
 
 

@@ -69,7 +69,7 @@ def test_two_customers_checks_may_have_one_number(office):
     text = "Account,Date,Amount,Check No\nA,2025-02-01,5,1001\nB,2025-02-01,5,1001\n"
     assert office.load("payments", text).record.created == 2
     assert office.load("payments", text).record.unchanged == 2
-    with pytest.raises(Refused, match="is taken, by 5.00 paid to account B"):
+    with pytest.raises(Refused, match=r"is taken, by 5\.00 paid to account B"):
         office.load("payments", "Account,Date,Amount,Check No\nB,2025-02-01,6,1001\n")
 
 
@@ -110,7 +110,7 @@ def test_a_file_warns_of_a_repeat_and_not_of_a_small_advance(office):
 
 
 def test_a_payment_far_ahead_is_a_row_error(office):
-    with pytest.raises(Refused, match="row 2, column date: .* days ahead"):
+    with pytest.raises(Refused, match=r"row 2, column date: .* days ahead"):
         office.load("payments", f"{TOP}\nA,2152-03-05,5,1")
 
 

@@ -94,8 +94,12 @@ def test_two_headings_with_units_leave_the_usage_open():
 
 @pytest.mark.parametrize(
     ("heading", "gas", "other"),
-    [("Service", "Gas", "Water"), ("Svc", "G", "W"), ("X", "Natural Gas", "Electric - Grid")]
-    + [("Type", "Gas", "Sewer")],
+    [
+        ("Service", "Gas", "Water"),
+        ("Svc", "G", "W"),
+        ("X", "Natural Gas", "Electric - Grid"),
+        ("Type", "Gas", "Sewer"),
+    ],
 )
 def test_other_services_are_left_out_and_counted(office, heading, gas, other):
     office.open()
@@ -111,7 +115,8 @@ def test_other_services_are_left_out_and_counted(office, heading, gas, other):
 
 def test_water_in_ccf_is_not_gas(office):
     office.open()
-    text = "TYPE,START DATE,END DATE,USAGE,UNITS,COST,NOTES\nWater billing,2025-06-02,2025-07-01,9,CCF,$71.00,"
+    text = "TYPE,START DATE,END DATE,USAGE,UNITS,COST,NOTES\n"
+    text += "Water billing,2025-06-02,2025-07-01,9,CCF,$71.00,"
     with pytest.raises(Refused, match="no gas: the column 'TYPE' says water"):
         office.load("usage", text, account="A")
     assert not UsagePeriod.objects.exists()

@@ -172,7 +172,10 @@ class Meanings:
                 known = [v for v in values if signals.signal_in(v) or signals.is_good(v)]
                 # Among free text, one such word is a doubt, and the rest cannot be obeyed.
                 is_plain = 2 * len(known) >= len(values)
-                self._use(position, text, self._targets(signal) if is_plain else [])
+                targets = self._targets(signal) if is_plain else []
+                if "status" in targets and not any(map(signals.is_good, values)):
+                    targets.reverse()  # Such as "Payment" and "Refund".
+                self._use(position, text, targets)
                 return
         if {"a", "e"} == {text.casefold() for text in values} and self._matters("estimated"):
             self._use(position, "E", self._targets("estimated"))
