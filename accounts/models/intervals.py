@@ -1,10 +1,13 @@
 """Use by the hour, or by any other part of a day."""
 
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
+
 from django.db import models
 
 from accounts.models.customers import Account
 from tariffs.common.database import ExactField, check, ends_after_start
 from tariffs.models import Imported
+from tariffs.rating.period import DAY
 
 
 class IntervalUse(Imported):
@@ -29,3 +32,9 @@ class IntervalUse(Imported):
 
     def __str__(self) -> str:
         return f"{self.account}, {self.start:%Y-%m-%d %H:%M %Z}"
+
+
+def day_length(day: date, zone: tzinfo) -> timedelta:
+    """24 hours, but for the days on which the clocks change."""
+    start, end = (datetime.combine(each, time(), zone).astimezone(UTC) for each in (day, day + DAY))
+    return end - start

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from django.db.models import QuerySet
 
-from accounts.green_button import Usage
+from accounts.green_button import Interval, Usage
 from accounts.green_button.writer import write_feed
 from accounts.models import Account
 from billing.drafting.load import history_of
@@ -111,11 +111,18 @@ def _cell(value: object) -> object:
 
 
 def green_button(account: Account, now: datetime) -> bytes:
-    """The account's billed and imported usage."""
+    """The account's billed and imported usage. A day that is known by the hour is given so."""
+    past_periods = history_of(account.pk)
+    if not past_periods:
+        raise Refused(f"Account {account} has no usage yet.")
+    days = {past.period.start for past in past_periods if not past.bill and past.period.days == 1}
+    stored = account.intervals.order_by("start").values_list(*Interval._fields)
+    intervals = [each for each in map(Interval._make, stored) if each.day in days]
+    in_hours = {each.day for each in intervals}
     history = [
         Usage(past.period, past.usage, past.unit, past.amount, past.estimated)
-        for past in history_of(account.pk)
+        for past in past_periods
+        if past.period.start not in in_hours
     ]
-    if not history:
-        raise Refused(f"Account {account} has no usage yet.")
-    return write_feed(account.number, history, ZoneInfo(account.utility.time_zone), now)
+    zone = ZoneInfo(account.utility.time_zone)
+    return write_feed(account.number, history, zone, now, intervals)

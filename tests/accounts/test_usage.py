@@ -202,7 +202,7 @@ def test_an_export_is_valid_against_the_schema(exported):
     # The schema imports Atom's, which no ESPI type uses.
     schema = xmlschema.XMLSchema(re.sub(r"<xs:import[^>]*/>", "", text), allow="none")
     contents = ElementTree.fromstring(exported).findall(".//{http://www.w3.org/2005/Atom}content/*")
-    assert len(contents) == 7
+    assert len(contents) == 8
     for element in contents:
         schema.validate(element)
 
