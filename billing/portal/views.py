@@ -15,6 +15,7 @@ from billing.models import BalancingStatement, Bill
 from billing.receivables.standing import standing, standing_now
 from billing.statements import exports
 from billing.statements.activity import ledger_of
+from billing.statements.daily import daily_chart
 from billing.statements.delivery import pdf_name
 from billing.statements.pdf import statements_pdf
 from billing.statements.statement import statement_of, usage_chart
@@ -44,6 +45,7 @@ def account(request: HttpRequest, pk: int) -> HttpResponse:
         "account": own,
         "standing": standing_now(pk, timezone.localdate()),
         "chart": usage_chart(pk, date.max),
+        "daily_chart": daily_chart(own, timezone.localdate()),
         "bills": own.bills.defer("record").order_by("-sequence"),
         "ledger": ledger[::-1],
         "balancing": balancing.select_related("group__supplier", "posting"),

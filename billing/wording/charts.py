@@ -12,7 +12,12 @@ Series = Sequence[Decimal | None]
 
 
 def chart(
-    title: str, labels: Sequence[str], bars: Series, lines: Mapping[str, Series]
+    title: str,
+    labels: Sequence[str],
+    bars: Series,
+    lines: Mapping[str, Series],
+    *,
+    label_every: int | None = None,
 ) -> dict[str, Any]:
     """A bar for each label, and a stepped line for each of `lines`, on one scale through zero."""
     values = [v for series in (bars, *lines.values()) for v in series if v is not None]
@@ -32,15 +37,16 @@ def chart(
     def x(position: float) -> float:
         return round(LEFT + slot * position, 1)
 
+    every = label_every or (1 if len(labels) < 15 else 2)
+    # A wide label under the last of many narrow bars would run off the edge.
+    labelled = labels[: len(labels) - every // 2] if label_every else labels
     ticks = (low + step * n for n in range(int((high - low) / step) + 1))
     return {
         "title": title,
         "box": f"0 0 {WIDTH} {HEIGHT}",
         "left": LEFT,
         "ticks": [(y(tick), grouped(tick)) for tick in ticks],
-        "labels": [
-            (x(n + 0.5), text) for n, text in enumerate(labels) if len(labels) < 15 or not n % 2
-        ],
+        "labels": [(x(n + 0.5), text) for n, text in enumerate(labelled) if not n % every],
         "bars": [
             (
                 x(n + 0.15),
