@@ -81,12 +81,23 @@ class Days:
             self._usual_gap = median_low(gaps)
             is_daily = self._usual_gap == 1 or (min(gaps) < 7 and not said & _OF_A_BILL)
             self._lists = {} if is_daily else dates
+            if not is_daily and not said & _OF_A_BILL:
+                self._warn_of_list(heading, [day for days in dates.values() for day in days])
         elif said & _OF_A_BILL:
             self._lists = dates
         elif not said & {"usage", "consumption"} and not _beside_stored_days(dates):
             raise Refused(
                 f"one date under {quoted(heading)} may be a day of use or the date of a bill; "
                 'head the column "Day" for a day, or add a column for start or for days'
+            )
+
+    def _warn_of_list(self, heading: str, days: list[date]) -> None:
+        """05/01, 06/01 and 07/01 are three days of January, or else three months."""
+        alike = len({(day.year, day.day) for day in days}) == 1 and days[0].day <= 12
+        if alike and not self._options.date_order:
+            self._warnings.append(
+                f"The dates under {quoted(heading)} were read as bills a month or more apart. "
+                "If they are days of one month, void this import and use --date-order."
             )
 
     def period(self, row: Row) -> Period | None:

@@ -16,7 +16,7 @@ from tariffs.common.errors import Refused, quoted
 from tariffs.common.importing.job import Importer
 from tariffs.common.importing.table import Row, batched
 from tariffs.common.importing.units import UNITS, gas_unit, unit_named
-from tariffs.rating.numbers import cents
+from tariffs.rating.numbers import cents, plain, six_places
 
 
 class UsageTable:
@@ -83,6 +83,7 @@ class UsageTable:
             return None
         amount = None if amount is None else cents(amount)
         use = Usage(period, row["usage"], unit, amount, bool(estimated))
+        self._show(row, use)
         return PeriodRow(row, owner, use, demand, actual=estimated is False)
 
     def _add_interval(self, row: Row, owner: Owner, unit: str, estimated: bool) -> None:
@@ -95,7 +96,23 @@ class UsageTable:
             return
         day = start.astimezone(owner.zone).date()
         use = Interval(day, start, end, row["usage"], unit, row.get("amount"), estimated)
+        self._show(
+            row, use._replace(start=start.astimezone(owner.zone), end=end.astimezone(owner.zone))
+        )
         self.intervals[owner].append(IntervalRow(row, use))
+
+    def _show(self, row: Row, use: Usage | Interval) -> None:
+        """A preview shows the file's first rows, and should show them as they will be stored."""
+        if row.number > self._job.glimpse.rows[-1].number:
+            return
+        span = use if isinstance(use, Interval) else use.period
+        base, size = UNITS[use.unit]
+        demand = self._demand(row, use.unit)
+        for name in (*WHEN, "time_zone", "days"):
+            row.pop(name, None)
+        row.update(start=span.start, end=span.end, amount=use.amount, estimated=use.estimated)
+        row.update(usage=plain(six_places(use.usage * size)), unit=base)
+        row["billing_demand"] = None if demand is None else plain(six_places(demand * size))
 
     def _unit(self, row: Row, owner: Owner) -> str:
         if "unit" in row:

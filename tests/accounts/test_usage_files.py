@@ -160,6 +160,20 @@ def test_a_refusal_names_the_cause(office, text, cause):
         load(office, text)
 
 
+def test_days_that_may_have_been_taken_for_months_bring_a_warning(office):
+    text = "Date,Therms\n05/01/2026,2\n06/01/2026,3\n07/01/2026,1"
+    assert "--date-order" in load(office, text, dry_run=True)["warnings"][0]
+    result = load(office, text, date_order="dmy")
+    assert (result["created"], result["warnings"]) == (3, [])
+
+
+def test_a_preview_shows_rows_as_they_will_be_stored(office):
+    text = "From,To,Usage (kBtu)\n1/1/2026,1/31/2026,48000"
+    (first,) = load(office, text, dry_run=True)["first_rows"]
+    shown = [first["values"][name] for name in ("start", "end", "usage", "unit")]
+    assert shown == ["2026-01-01", "2026-02-01", "480", "therm"]
+
+
 def test_portfolio_manager(office):
     text = """
         Meter Type,Start Date,End Date,Usage/Quantity,Usage Units,Cost ($)
