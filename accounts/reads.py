@@ -6,13 +6,18 @@ from decimal import Decimal
 from typing import Any
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
+from django.utils import timezone
 
 from accounts.models import Account, Installation, Meter, Read
 from accounts.volume import check_fits
-from tariffs.common.errors import Refused
+from tariffs.common.ahead import check_date
+from tariffs.common.errors import Refused, quoted
 from tariffs.models import Correction
 from tariffs.rating.numbers import plain
+
+# The kind of a correction that changes a mark, and its word for none.
+MARKS, UNMARKED = "read marks", "unmarked"
 
 
 def describe(reading: Decimal, read_type: str) -> str:
@@ -62,10 +67,20 @@ def record_read(
     read_type: str = Read.Type.ACTUAL,
     closes_period: bool = True,
     mark: str = "",
+    today: date | None = None,
 ) -> Read:
-    """Stores a read. It may repeat a stored one, or take the place of an estimate."""
+    """Stores a read. It may repeat a stored one, or take the place of an estimate.
+
+    A customer's read is kept beside the utility's of the same day.
+    """
+    check_date(day, today=today or timezone.localdate())
     check_reading(meter, day, reading)
-    read, created = Read.objects.get_or_create(
+    closes_period = mark == Read.Mark.CLOSING or (closes_period and not mark)
+    is_customers = Q(type=Read.Type.CUSTOMER)
+    same_source = Read.objects.filter(
+        is_customers if read_type == Read.Type.CUSTOMER else ~is_customers
+    )
+    read, created = same_source.get_or_create(
         meter=meter,
         date=day,
         defaults={
@@ -85,10 +100,41 @@ def record_read(
             f"Meter {meter} already has a read of {plain(read.reading)} on {day}. "
             "Correct that read first."
         )
-    if closes_period and not read.closes_period:
+    if mark and mark != read.mark:
+        return mark_read(read=read, mark=mark, by=by, reason="Entered again.")
+    if closes_period and not read.closes_period and not read.mark:
         read.closes_period = True
         read.save(update_fields=["closes_period"])
     return read
+
+
+@transaction.atomic
+def mark_read(*, read: Read, mark: str, by: str, reason: str) -> Read:
+    """With no mark, the calendar decides. Bills that are issued stay as they are."""
+    if mark not in ("", *Read.Mark.values):
+        raise Refused(f"A read is marked as closing or check, not {quoted(mark)}.")
+    read = _locked(read)
+    closes_period = mark != Read.Mark.CHECK
+    if (mark, closes_period) != (read.mark, read.closes_period):
+        Correction.objects.create(
+            kind=MARKS,
+            subject=f"meter {read.meter}",
+            date=read.date,
+            old_value=read.mark or UNMARKED,
+            new_value=mark or UNMARKED,
+            reason=reason,
+            corrected_by=by,
+        )
+        read.mark, read.closes_period = mark, closes_period
+        read.save(update_fields=["mark", "closes_period"])
+    return read
+
+
+def _locked(read: Read) -> Read:
+    locked = Read.objects.select_for_update().filter(pk=read.pk).first()
+    if locked is None:
+        raise Refused("The read has just been voided.")
+    return locked
 
 
 @transaction.atomic
@@ -101,7 +147,7 @@ def correct_read(*, read: Read, reading: Decimal, by: str, reason: str) -> Read:
 
 def _correct(read: Read, reading: Decimal, by: str, reason: str) -> Read:
     check_reading(read.meter, read.date, reading)
-    read = Read.objects.select_for_update().get(pk=read.pk)
+    read = _locked(read)
     new_type = Read.Type.ACTUAL if read.type == Read.Type.ESTIMATED else read.type
     if (reading, new_type) == (read.reading, read.type):
         raise Refused(f"The read is {plain(reading)} already.")
@@ -124,23 +170,16 @@ def _correct(read: Read, reading: Decimal, by: str, reason: str) -> Read:
 def submit_customer_reads(
     *, account: Account, readings: Mapping[Meter, Decimal], today: date, by: str
 ) -> None:
-    """They close the period only when it is about a month long, so that no tiny bill results."""
+    """One closes a period only once the cycle's day has come, and the utility has none."""
     lock_premise(account.premise_id)
-    contract = account.contracts.filter(start__lte=today, end=None).first()
-    if contract is None:
+    if not account.contracts.filter(start__lte=today, end=None).exists():
         raise Refused("This account is not in service.")
-    closes = (today - max(contract.start, account.billed_to or date.min)).days >= 25
     for meter, reading in readings.items():
-        if meter.reads.filter(date__gte=today).exists():
+        if meter.reads.filter(date=today, type=Read.Type.CUSTOMER).exists():
             raise Refused(f"Meter {meter} has been read today already.")
         read_type = Read.Type.CUSTOMER
         record_read(
-            meter=meter,
-            day=today,
-            reading=reading,
-            by=by,
-            read_type=read_type,
-            closes_period=closes,
+            meter=meter, day=today, reading=reading, by=by, read_type=read_type, today=today
         )
 
 

@@ -12,6 +12,15 @@ from tariffs.common.errors import Refused, quoted
 from tariffs.common.importing.columns import Column
 from tariffs.common.importing.job import Importer
 from tariffs.common.importing.table import Row
+from tariffs.factor_doubts import (
+    Doubt,
+    Doubted,
+    DoubtfulFactor,
+    confirm_factor,
+    doubtful_factors,
+    doubts_among,
+    in_order,
+)
 from tariffs.models import Correction, Factor, Utility
 from tariffs.rating.errors import MissingFactor
 from tariffs.rating.numbers import plain
@@ -24,16 +33,36 @@ class FactorTable:
     def __init__(self) -> None:
         self._values: dict[tuple[int, str], dict[date, Decimal]] = defaultdict(dict)
         self._resolved: dict[tuple[object, ...], dict[str, Decimal]] = {}
-        for utility, name, month, value in Factor.objects.values_list(
-            "utility", "name", "month", "value"
-        ):
-            self._values[utility, name][month] = value
+        factors = list(in_order())
+        for factor in factors:
+            self._values[factor.utility_id, factor.name][factor.month] = factor.value
+        self._doubts = {
+            (doubt.factor.utility_id, doubt.factor.name, doubt.factor.month): doubt
+            for doubt in doubts_among(factors)
+        }
 
     def value(self, utility_id: int, name: str, month: date, *, monthly: bool) -> Decimal | None:
-        values = self._values[utility_id, name]
-        if not monthly:
-            month = max((start for start in values if start <= month), default=month)
-        return values.get(month)
+        return self._values[utility_id, name].get(self._set_in(utility_id, name, month, monthly))
+
+    def _set_in(self, utility_id: int, name: str, month: date, monthly: bool) -> date:
+        if monthly:
+            return month
+        return max((m for m in self._values[utility_id, name] if m <= month), default=month)
+
+    def _doubt(self, utility_id: int, name: str, month: date, monthly: bool) -> Doubt | None:
+        return self._doubts.get((utility_id, name, self._set_in(utility_id, name, month, monthly)))
+
+    def for_bill(self, tariff: StoredTariff, month: date) -> dict[str, Decimal]:
+        """As `for_month`, but pricing stops at a value that is in doubt."""
+        values = self.for_month(tariff, month)
+        if not self._doubts:
+            return values
+        doubts = {
+            name: doubt
+            for name, monthly in tariff.rules.factors.items()
+            if (doubt := self._doubt(tariff.utility.pk, name, month, monthly))
+        }
+        return Doubted(values, doubts)
 
     def for_month(self, tariff: StoredTariff, month: date) -> dict[str, Decimal]:
         """The values that exist. Pricing knows which of the missing ones it needs."""
@@ -51,6 +80,10 @@ class FactorTable:
         value = self.value(utility_id, name, month, monthly=name in MONTHLY_FACTORS)
         if value is None:
             raise MissingFactor(name, month)
+        if self._doubts and (
+            doubt := self._doubt(utility_id, name, month, name in MONTHLY_FACTORS)
+        ):
+            raise DoubtfulFactor(doubt)
         return value
 
     def therms_per_ccf(self, utility_id: int, month: date) -> Decimal:
@@ -95,13 +128,14 @@ def correct_factor(*, factor: Factor, value: Decimal, reason: str, by: str) -> N
         reason=reason,
         corrected_by=by,
     )
-    factor.value = value
+    factor.value, factor.confirmed_by = value, ""
     factor.save()
 
 
 class FactorImporter(Importer):
     kind = "factors"
     model = Factor
+    own_options = ("replace", "confirm")
     columns = (
         Column("utility", "id", "utility code, utility name, company", required=True),
         Column("factor", "id", "factor name, factor code, name", required=True),
@@ -119,6 +153,7 @@ class FactorImporter(Importer):
         }
         known = {u.pk: catalog.factor_names(u.pk) for u in utilities.values()}
         stored = {(f.utility_id, f.name, f.month): f for f in Factor.objects.all()}
+        named = set()
         for row in rows:
             label = row.get("utility", "")
             utility = utilities.get(label) or utilities.get(label.casefold())
@@ -148,5 +183,21 @@ class FactorImporter(Importer):
             ):
                 factor = stored[key] = old or Factor(utility=utility, name=name, month=row["month"])
                 factor.value, factor.source = row["value"], row.get("source", "")
-                factor.source_import = self.record
+                factor.source_import, factor.confirmed_by = self.record, ""
                 factor.save()
+            if row.ok:
+                named.add(stored[key].pk)
+        self._doubt(named)
+
+    def _doubt(self, named: set[int]) -> None:
+        for doubt in doubtful_factors():
+            if doubt.factor.pk not in named:
+                continue
+            if self.options.confirm:
+                confirm_factor(factor=doubt.factor, by=self.record.imported_by)
+                self.warnings.append(f"Confirmed: {doubt.reason}")
+            else:
+                self.warnings.append(
+                    f"{doubt.reason} Bills that need it are held until it is corrected, or "
+                    "confirmed with --confirm."
+                )

@@ -156,7 +156,7 @@ class Office:
     def read(self, on, reading, meter="MA", type="actual", **options):
         row = {"meter": meter, "date": on, "reading": reading, "type": type}
         self.load("reads", as_csv(row), **options)
-        return Read.objects.get(meter__number=meter, date=on)
+        return Read.objects.filter(meter__number=meter, date=on).latest("pk")
 
     def monthly(self, uses, meter="MA", since="2025-01-01", index=0):
         """A read each month after `since`, with these CCF between them."""

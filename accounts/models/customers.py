@@ -91,12 +91,16 @@ class Cycle(models.Model):
         return self.next_read_on and self.next_read_on + timedelta(days=self.days_to_bill)
 
 
+def first_read_date(start: date, read_day: int) -> date:
+    """The cycle's first day after `start`, however soon."""
+    this_month = add_months(start, 0, on_day=read_day)
+    return this_month if this_month > start else add_months(start, 1, on_day=read_day)
+
+
 def read_date_after(last_read: date, read_day: int) -> date:
     """Counts from the cycle's own day, so that day 31 comes back after a short month."""
     # A read up to ten days before the cycle's day was that day's read, taken early.
-    day = last_read + timedelta(days=10)
-    this_month = add_months(day, 0, on_day=read_day)
-    return this_month if this_month > day else add_months(day, 1, on_day=read_day)
+    return first_read_date(last_read + timedelta(days=10), read_day)
 
 
 class Account(Imported):

@@ -8,14 +8,16 @@ from django.db.models.expressions import RawSQL
 from django.utils import timezone
 
 from accounts.models import Account, Read
+from billing.admin.holds import next_steps
+from billing.drafting.rates import Rates
 from billing.ledger.balances import budget_difference
 from billing.payments.approvals import waiting
 from billing.receivables.standing import standing_now
+from billing.runs.outlook import outlook
 from billing.statements.activity import ledger_of
 from billing.statements.change_wording import why_it_changed
 from billing.statements.proof import sign_up_code
 from billing.statements.statement import usage_chart
-from tariffs.catalog import load_catalog
 
 _LEDGER_ROWS = 15
 _ENTRIES_ABOUT_ACCOUNT = """
@@ -45,17 +47,26 @@ def overview(account: Account) -> dict[str, Any]:
     in_force = account.bills.filter(in_force=True)
     latest = in_force.order_by("start").last()
     plan = account.budget_plans.filter(ended_on=None).first()
+    rates = Rates()
+    ahead = outlook(account.pk, rates, timezone.localdate())
+    hold = account.holds.filter(cleared_at=None).first()
+    reads = reads.select_related("meter").order_by("-date", "pk")
+    latest_reads = list(reads[:8])
+    if ahead.read_on - {read.date for read in latest_reads}:
+        latest_reads += reads.filter(date__in=ahead.read_on - {r.date for r in latest_reads})
     return {
-        "changes": latest and why_it_changed(latest, in_force, load_catalog()),
+        "ahead": ahead,
+        "changes": latest and why_it_changed(latest, in_force, rates.catalog),
         "chart": usage_chart(account.pk, date.max),
         "code": sign_up_code(account),
         "notes": account.notes.order_by("-pk")[:10],
         "history": history.select_related("user")[:10],
-        "hold": account.holds.filter(cleared_at=None).first(),
+        "hold": hold,
+        "hold_steps": hold and next_steps(hold),
         "warnings": account.warnings.filter(seen_by="").order_by("-date")[:5],
         "contracts": account.contracts.select_related("tariff__utility").order_by("-start"),
         "installations": installations,
-        "reads": reads.select_related("meter").order_by("-date")[:8],
+        "reads": latest_reads,
         "bills": [(bill, standing.unpaid(bill.pk)) for bill in bills],
         "standing": standing,
         "ledger": ledger,

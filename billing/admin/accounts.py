@@ -10,7 +10,7 @@ from django.utils import timezone
 from django.utils.html import format_html_join
 
 from accounts import search
-from accounts.models import Account, Premise, Read
+from accounts.models import Account, Premise
 from billing.admin import void_screens
 from billing.admin.account_overview import overview
 from billing.admin.meter_screens import AddMeter, EnterRead, EstimateRead
@@ -20,7 +20,9 @@ from billing.admin.plan_screens import AddService, JoinBudgetPlan, LeaveBudgetPl
 from billing.admin.rebill_screens import CheckBills
 from billing.admin.study_screens import CompareRates
 from billing.admin.transport_screens import BANK, SUPPLY
+from billing.drafting.rates import Rates
 from billing.ledger.balances import balance_of, with_balance
+from billing.runs.outlook import outlook
 from billing.runs.run import bill_now, report_of
 from billing.statements.activity import ledger_of
 from billing.wording.formats import dollars
@@ -42,9 +44,10 @@ class BillNow(Screen):
 
     def prepare(self) -> None:
         hold = self.subject.holds.filter(cleared_at=None).first()
-        reads = Read.objects.filter(meter__installations__premise=self.subject.premise_id)
-        last_read = reads.order_by("date").values_list("date", flat=True).last()
-        month = billing_month(last_read or timezone.localdate())
+        today = timezone.localdate()
+        ahead = outlook(self.subject.pk, Rates(), today)
+        month = billing_month(ahead.closed_to or ahead.wanted_on or today)
+        self.intro = f"{self.intro} {ahead.sentence}"
         self.initial["month"] = max(month, hold.month) if hold else month
 
     def perform(self, **values: Any) -> str:
@@ -52,6 +55,7 @@ class BillNow(Screen):
         issued = f"Bills issued: {result['billed']}, for {dollars(result['total'])}."
         if result["holds"]:
             raise Refused(f"{issued} Held: {result['holds'][0]['reason']}")
+        issued = " ".join([issued, *(each["reason"] for each in result["not_due"])])
         return f"{issued} The balance is {dollars(balance_of(self.subject))}."
 
 

@@ -10,8 +10,10 @@ from accounts import admin as accounts_admin
 from accounts.models import Contract
 from accounts.reads import lock_premise
 from billing.admin import void_screens
+from billing.admin.holds import BillHeld
 from billing.admin.rebill_screens import CorrectTariff, RebillMonth
 from billing.runs.affected import bills_on_another_value, naming, sentence_on
+from billing.runs.confirming import factor_items
 from billing.transport.bank import GasBank
 from billing.transport.customers import locked_shipper
 from tariffs.admin import rates
@@ -41,4 +43,8 @@ class CorrectFactor(rates.CorrectFactor):
 
 @admin.register(Factor)
 class FactorAdmin(rates.FactorAdmin):
-    screens = [CorrectFactor, RebillMonth, *void_screens.ON_FACTOR]
+    screens = [CorrectFactor, rates.ConfirmFactor, BillHeld, RebillMonth, *void_screens.ON_FACTOR]
+    change_form_outer_before_template = "admin/gasbill/factor_items.html"
+
+    def page_context(self, factor: Factor) -> dict[str, Any]:
+        return {"factor_items": [item for item in factor_items() if item.factor == factor]}

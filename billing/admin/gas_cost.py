@@ -14,6 +14,7 @@ from billing.gas_cost.worksheet import approve, work_out
 from billing.models import GasCost, RegulatoryAsset, SupplyEstimate, Worksheet
 from tariffs.common.admin import Admin, MonthField, Screen
 from tariffs.common.errors import Refused
+from tariffs.factor_doubts import doubt_of
 from tariffs.rating.numbers import rounded
 
 
@@ -60,7 +61,10 @@ class Approve(Screen):
 
     def perform(self, **values: Any) -> str:
         sheet = approve(sheet=self.subject, by=self.by, now=timezone.now(), **values)
-        return f"gas_cost for {sheet.month:%Y-%m} is {sheet.factor}."
+        done = f"gas_cost for {sheet.month:%Y-%m} is {sheet.factor}."
+        if doubt := doubt_of(sheet.utility.factors.get(name="gas_cost", month=sheet.month)):
+            return f"{done} {doubt.reason} Bills are held until it is confirmed, under Factors."
+        return done
 
 
 class SupplyInline(TabularInline):

@@ -1,6 +1,7 @@
 """Screens for work on meters and for reads."""
 
 from dataclasses import fields
+from datetime import date
 from typing import Any
 
 from django import forms
@@ -8,13 +9,16 @@ from django.utils import timezone
 
 from accounts import events
 from accounts.models import Account, Installation, Meter, Read
-from accounts.reads import accept_read, correct_read, record_read
+from accounts.reads import accept_read, correct_read, installation_read_on, mark_read, record_read
 from accounts.volume import BASE_PSIG
+from billing.drafting.rates import Rates
 from billing.models import Hold
 from billing.runs.affected import sentence_on
 from billing.runs.estimate import estimate_account
+from billing.runs.outlook import Outlook, outlook
 from tariffs.common.admin import DayField, Screen, number_field
 from tariffs.common.errors import Refused
+from tariffs.rating.period import DAY
 
 _SET_UP = [field.name for field in fields(events.SetUp)]
 
@@ -142,6 +146,46 @@ class AddMeter(Screen, NewMeterFields):
         return f"Meter {values['number']} was installed on {values['on']}."
 
 
+def _mark_field() -> forms.ChoiceField:
+    return forms.ChoiceField(
+        label="Does it end a bill?",
+        choices=[("", "If it is the nearest to the cycle's day"), *Read.Mark.choices],
+        required=False,
+    )
+
+
+def _outlook(account: Account) -> Outlook:
+    return outlook(account.pk, Rates(), timezone.localdate())
+
+
+def _day_wanted(account: Account) -> date:
+    today = timezone.localdate()
+    return min(_outlook(account).wanted_on or today, today)
+
+
+class MarkRead(Screen):
+    title = "Mark as closing or a check"
+    slug = "mark"
+    permission = "accounts.change_read"
+    intro = "Decides whether this read ends a bill. Bills that are issued stay as they are."
+    button = "Save"
+
+    mark = _mark_field()
+    reason = forms.CharField(max_length=500, required=False)
+
+    def prepare(self) -> None:
+        self.initial["mark"] = self.subject.mark
+
+    def perform(self, **values: Any) -> str:
+        read = mark_read(read=self.subject, by=self.by, **values)
+        done = f"{read} is marked as {read.mark}." if read.mark else f"{read} has no mark."
+        installation = installation_read_on(read.meter, read.date)
+        if account := installation and _latest_account(installation.premise_id):
+            self.next = account
+            return f"{done} {_outlook(account).sentence}".strip()
+        return done
+
+
 class EnterRead(Screen):
     title = "Enter a read"
     slug = "enter-a-read"
@@ -151,13 +195,15 @@ class EnterRead(Screen):
     day = DayField(label="Date", initial=timezone.localdate)
     reading = number_field()
     read_type = forms.ChoiceField(label="Type", choices=Read.Type.choices)
+    mark = _mark_field()
 
     def prepare(self) -> None:
         meters = Meter.objects.filter(installations__premise=self.subject.premise_id)
         self.fields["meter"].queryset = meters.distinct().order_by("-pk")  # type: ignore[attr-defined]
 
     def perform(self, **values: Any) -> str:
-        return f"{record_read(by=self.by, **values)} is entered."
+        read = record_read(by=self.by, **values)
+        return f"{read} is entered. {_outlook(self.subject).sentence}".strip()
 
 
 class EstimateRead(Screen):
@@ -170,6 +216,9 @@ class EstimateRead(Screen):
     )
 
     on = DayField(label="Date", initial=timezone.localdate)
+
+    def prepare(self) -> None:
+        self.initial["on"] = _day_wanted(self.subject)
 
     def perform(self, **values: Any) -> str:
         reads = estimate_account(account=self.subject, by=self.by, **values)
@@ -193,7 +242,7 @@ class ReviewRead(Screen):
         read = self.subject
         hold = Hold.objects.filter(read=read, cleared_at=None).first()
         self.intro = hold.reason if hold else "The old value of a corrected read stays on record."
-        self.recent = read.meter.reads.filter(date__lte=read.date).order_by("-date")[:13]
+        self.recent = read.meter.reads.filter(date__lte=read.date + DAY * 5).order_by("-date")[:13]
         self.next = hold.account if hold else read
 
     def perform(self, **values: Any) -> str:

@@ -1,11 +1,20 @@
 """Installations and reads in the admin."""
 
+from typing import Any
+
 from django.contrib import admin
 from django.http import HttpRequest
 
 from accounts.models import Installation, Read
+from accounts.reads import mark_read
 from billing.admin import void_screens
-from billing.admin.meter_screens import ChangeSetUp, ExchangeMeter, RemoveMeter, ReviewRead
+from billing.admin.meter_screens import (
+    ChangeSetUp,
+    ExchangeMeter,
+    MarkRead,
+    RemoveMeter,
+    ReviewRead,
+)
 from tariffs.common.admin import KeptAdmin
 
 
@@ -29,9 +38,14 @@ class InstallationAdmin(_MadeByScreens):
 
 @admin.register(Read)
 class ReadAdmin(_MadeByScreens):
-    list_display = ["meter", "date", "reading", "type", "review"]
-    list_filter = ["type"]
+    list_display = ["meter", "date", "reading", "type", "mark", "review"]
+    list_filter = ["type", "mark"]
     search_fields = ["meter__number"]
-    fixed_fields = ["meter", "date", "reading", "type", "review", "note", "source_import"]
+    fixed_fields = ["meter", "date", "reading", "type", "mark", "review", "note", "source_import"]
     fields = [*fixed_fields, "closes_period"]
-    screens = [ReviewRead, *void_screens.ON_READ]
+    screens = [ReviewRead, MarkRead, *void_screens.ON_READ]
+
+    def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
+        if "closes_period" in form.changed_data:
+            mark = "" if obj.closes_period else Read.Mark.CHECK
+            mark_read(read=obj, mark=mark, by=request.user.get_username(), reason="")

@@ -1,6 +1,7 @@
 """Screens that correct issued bills. Each shows old against new before it changes anything."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 from django import forms
@@ -76,6 +77,7 @@ class Rebill(_Correcting):
 
     todays_tax = forms.BooleanField(label="Use the premise's present sales tax", required=False)
     credits = _credits_field()
+    confirmed = forms.BooleanField(label="I have checked this, and it is right", required=False)
     seen = forms.CharField(widget=forms.HiddenInput, required=False)
 
     @classmethod
@@ -90,15 +92,18 @@ class Rebill(_Correcting):
             self._show(self._preview(Rebilling(timezone.localdate(), "A preview", self.by)))
         except Refused as refusal:
             self.problem = str(refusal)
+            self.fields["confirmed"].widget = forms.HiddenInput()
 
     def _preview(self, how: Rebilling) -> RebillPreview:
-        return preview_rebill(bill=self.subject, how=how)
+        return preview_rebill(bill=self.subject, how=replace(how, confirmed=True))
 
     def _show(self, preview: RebillPreview) -> None:
         self.comparisons = [_compared(*pair) for pair in preview.pairs]
         self.change = sum((each["change"] for each in self.comparisons), ZERO)
         self.following = [(activity_of(each), each.tax) for each in preview.postings]
-        self.balances = preview.balances
+        self.balances, self.doubts = preview.balances, preview.doubts
+        if not preview.doubts:
+            self.fields["confirmed"].widget = forms.HiddenInput()
         postings = self.subject.account.postings
         self.transferred = postings.filter(
             kind="transfer_out", amount__lt=0, reverses=None, reversal=None
@@ -121,6 +126,10 @@ class Rebill(_Correcting):
                 self.next = None
                 return ""
             raise Refused("The amounts differ from those you saw. Check them, and confirm again.")
+        if preview.doubts and not how.confirmed:
+            raise Refused(
+                "The new bill looks wrong. Put it right, or tick that you have checked it."
+            )
         self.next = self.subject.account
         done = rebill(bill=self.subject, how=how)
         return "Replaced: " + ", ".join(f"{old} by {new.number}" for old, new in done) + "."

@@ -3,13 +3,17 @@
 from dataclasses import dataclass, field
 from datetime import date
 
+from django.utils import timezone
+
 from billing.drafting.budget import apply_budget
+from billing.drafting.doubts import check_bill
 from billing.drafting.pricing import Draft, price_period
 from billing.drafting.rates import Rates
+from billing.metering.closing import Closing
 from billing.metering.estimates import estimate_reads
 from billing.metering.facts import AccountFacts, ContractFacts, Held, MeterRead, PastPeriod
 from billing.metering.history import apply_true_up
-from billing.metering.periods import MissingRead, next_read_date, period_end
+from billing.metering.periods import MissingRead, NotDue, When, next_period
 from billing.models.bill_record import is_true_up
 from tariffs.rating.errors import CannotBill
 from tariffs.rating.numbers import ZERO
@@ -26,30 +30,42 @@ class Outcome:
     held_month: date | None = None
     warnings: list[tuple[date, str, str]] = field(default_factory=list)
     estimates: list[tuple[int, date, MeterRead]] = field(default_factory=list)
+    not_due: NotDue | None = None
 
 
-def draft_bills(facts: AccountFacts, rates: Rates, *, month: date, bill_date: date) -> Outcome:
+def draft_bills(
+    facts: AccountFacts,
+    rates: Rates,
+    *,
+    month: date,
+    bill_date: date,
+    today: date | None = None,
+    estimating: bool = True,
+) -> Outcome:
     """A bill for each unbilled period up to `month`, oldest first. `facts` moves on with them."""
-    outcome = Outcome(facts)
+    outcome, when = Outcome(facts), When(month, bill_date, today or timezone.localdate())
     for contract in facts.contracts:
         while (start := max(contract.start, facts.billed_to or date.min)) < contract.end:
-            if start >= add_months(month, 1):
-                return outcome
             held_month = month
             try:
-                end, estimates = _close(facts, contract, start, rates, month, bill_date)
-                if end is None:
+                closing, estimates = _close(facts, contract, start, rates, when, estimating)
+                if isinstance(closing, NotDue):
+                    outcome.not_due = closing
                     return outcome
-                held_month = billing_month(end)
+                held_month = billing_month(closing.end)
                 _check_term(contract, start)
                 plan = facts.budget
                 budget = plan.amount if plan and not plan.ended else None
-                draft = price_period(facts, contract, Period(start, end), rates, budget=budget)
+                period = Period(start, closing.end)
+                draft = price_period(
+                    facts, contract, period, rates, budget=budget, earlier=closing.earlier
+                )
+                warnings = [(period.end, *draft.warning)] if draft.warning else []
+                warnings += check_bill(facts, draft, rates)
                 draft.deferred = apply_budget(facts, draft.priced.total, draft.record)
                 issue(outcome, draft)
                 outcome.estimates += estimates
-                if draft.warning:
-                    outcome.warnings.append((end, *draft.warning))
+                outcome.warnings += warnings
             except CannotBill as hold:
                 outcome.hold, outcome.held_month = hold, held_month
                 return outcome
@@ -61,20 +77,20 @@ def _close(
     contract: ContractFacts,
     start: date,
     rates: Rates,
-    month: date,
-    bill_date: date,
-) -> tuple[date | None, list[tuple[int, date, MeterRead]]]:
+    when: When,
+    estimating: bool,
+) -> tuple[Closing | NotDue, list[tuple[int, date, MeterRead]]]:
     """Where the period ends, and the reads that were estimated in order to end it."""
     try:
-        return period_end(facts, contract, start, month), []
+        return next_period(facts, contract, start, when), []
     except MissingRead as missing:
-        end = missing.on or next_read_date(facts, start)
+        end = missing.needed_on
         if (
-            not facts.utility.estimate_missing_reads
+            not (estimating and facts.utility.estimate_missing_reads)
             or missing.kind != "read"
             or missing.is_final
             or end >= contract.end
-            or end > min(bill_date, add_months(month, 1))
+            or end > min(when.bill_date, when.today, add_months(when.month, 1))
             # A guess must not set a year's ratchet unless a clerk asks for it.
             or contract.tariff.rules.nearest_version(start).billing_demand
         ):
@@ -82,7 +98,7 @@ def _close(
     estimates = estimate_reads(facts, contract, Period(start, end), rates.similar_use)
     for meter, read in estimates:
         meter.reads[end] = read
-    return period_end(facts, contract, start, month), [(m.meter_id, end, r) for m, r in estimates]
+    return next_period(facts, contract, start, when), [(m.meter_id, end, r) for m, r in estimates]
 
 
 def _check_term(contract: ContractFacts, start: date) -> None:

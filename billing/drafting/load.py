@@ -9,20 +9,21 @@ from typing import NamedTuple
 
 from accounts.models import ContractTerms
 from accounts.models.contracts import PRICED_TERMS, lapse_date
-from accounts.volume import pressure_factor
+from billing.drafting.meters import add_meters, unbilled_from
 from billing.drafting.past import billed_periods, imported_periods
 from billing.drafting.rates import Rates
 from billing.drafting.transport import load_transport
 from billing.ledger.locks import lock_accounts
 from billing.metering.facts import (
+    ESTIMATED,
     AccountFacts,
     Budget,
     ContractFacts,
-    InstalledMeter,
-    MeterRead,
     PastPeriod,
 )
 from billing.metering.history import in_months, with_imported
+from billing.metering.periods import When
+from billing.metering.stretches import is_borne_out
 from billing.models import BudgetPlan, ServiceCharge
 from tariffs.common.database import among, array, named_rows
 from tariffs.rating.determinants import DayFlow, Terms
@@ -34,11 +35,6 @@ HISTORY_MONTHS = 24
 Accounts = Mapping[int, AccountFacts]
 # Each account of the chunk, with the day from which it is unbilled.
 _CHUNK = "unnest(%s::bigint[], %s::date[]) AS chunk (id, since)"
-_INSTALLED = (
-    f"{_CHUNK} JOIN accounts_account a ON a.id = chunk.id "
-    "JOIN accounts_installation i ON i.premise_id = a.premise_id "
-    'AND (i."end" IS NULL OR i."end" > since)'
-)
 
 
 def load_accounts(
@@ -46,10 +42,13 @@ def load_accounts(
     rates: Rates,
     rewound_to: Mapping[int, date] | None = None,
     history_months: int = HISTORY_MONTHS,
+    *,
+    when: When | None = None,
 ) -> list[AccountFacts]:
     """Locks the accounts, so a second run waits here and then finds them billed.
 
     `rewound_to` gives each account as it would be had it been billed only up to that date.
+    With that, or with a run's `when`, only the reads that its bills need have their values.
     """
     lock_accounts(ids)
     accounts = _accounts(ids, rates)
@@ -58,11 +57,8 @@ def load_accounts(
     _add_contracts(accounts, rates)
     _add_plans(accounts)
     load_transport(accounts)
-    since = [
-        facts.billed_to or (facts.contracts[0].start if facts.contracts else date.max)
-        for facts in accounts.values()
-    ]
-    reviewed = _add_meters(accounts, since)
+    since = [unbilled_from(facts) for facts in accounts.values()]
+    reviewed = add_meters(accounts, since, when=when, as_billed=bool(rewound_to))
     add_gas_days(accounts, since)
     first_days = {day: add_months(day, -history_months) for day in set(since)}
     earliest = {id_: first_days[day] for id_, day in zip(accounts, since, strict=True)}
@@ -72,7 +68,30 @@ def load_accounts(
         facts.history = bills[id_]
         if id_ in imported:
             facts.history = in_months(with_imported(bills[id_], imported[id_]))
+        if bills[id_] and bills[id_][-1].estimated:
+            _settle_if_borne_out(facts, bills[id_][-1])
     return list(accounts.values())
+
+
+def _settle_if_borne_out(facts: AccountFacts, last: PastPeriod) -> None:
+    """Real reads that equal the last bill's estimates make its use real."""
+    meters = {meter.meter: meter for meter in facts.meters}
+    last.estimated = not last.record or not all(
+        note["meter"] in meters
+        and is_borne_out(
+            meters[note["meter"]], date.fromisoformat(note["end"]), Decimal(note["end_reading"])
+        )
+        for note in last.record["meters"]
+        if note["end_type"] == ESTIMATED
+    )
+
+
+def load_calendar(account_id: int, rates: Rates, when: When) -> AccountFacts:
+    """Enough to say where its periods end. It takes no lock, so a page never waits for a run."""
+    accounts = _accounts([account_id], rates)
+    _add_contracts(accounts, rates)
+    add_meters(accounts, [unbilled_from(accounts[account_id])], when=when, as_billed=False)
+    return accounts[account_id]
 
 
 def history_of(account_id: int) -> list[PastPeriod]:
@@ -91,6 +110,8 @@ class _AccountRow(NamedTuple):
     mailing_address: str
     sales_tax_percent: Decimal
     read_day: int | None
+    has_cycle: bool
+    customer_since: date | None
     billed_to: date | None
     bills_issued: int
     balance: Decimal
@@ -102,7 +123,8 @@ def _accounts(ids: Sequence[int], rates: Rates) -> Accounts:
         _AccountRow,
         """
         SELECT a.id, a.number, a.utility_id, c.name, p.address AS service_address,
-               c.mailing_address, p.sales_tax_percent, y.read_day, a.billed_to,
+               c.mailing_address, p.sales_tax_percent, y.read_day,
+               y.id IS NOT NULL AS has_cycle, a.customer_since, a.billed_to,
                coalesce((SELECT max(sequence) FROM billing_bill
                          WHERE account_id = a.id), 0) AS bills_issued,
                coalesce((SELECT sum(amount) FROM billing_ledgerentry
@@ -127,6 +149,8 @@ def _accounts(ids: Sequence[int], rates: Rates) -> Accounts:
             mailing_address=row.mailing_address,
             sales_tax_percent=row.sales_tax_percent,
             read_day=row.read_day,
+            has_cycle=row.has_cycle,
+            customer_since=row.customer_since,
             billed_to=row.billed_to,
             bills_issued=row.bills_issued,
             balance=row.balance,
@@ -186,74 +210,6 @@ def _add_plans(accounts: Accounts) -> None:
         accounts[plan.account_id].budget = budget
     for each in ServiceCharge.objects.filter(account__in=among(accounts)).order_by("pk"):
         accounts[each.account_id].other_services.append(each)
-
-
-class _ReadRow(NamedTuple):
-    account_id: int
-    meter_id: int
-    day: date
-    id: int
-    reading: Decimal
-    type: str
-    closes_period: bool
-    review: str
-
-
-class _InstallationRow(NamedTuple):
-    account_id: int
-    meter_id: int
-    number: str
-    size: str
-    start: date
-    end: date | None
-    dials: int | None
-    multiplier: Decimal
-    pressure_psig: Decimal
-    corrects_pressure: bool
-
-
-def _add_meters(accounts: Accounts, since: Sequence[date]) -> set[int]:
-    """Gives the accounts that have a read which a clerk has reviewed."""
-    chunk = [array(accounts), array(since)]
-    reads: dict[tuple[int, int], dict[date, MeterRead]] = defaultdict(dict)
-    reviewed = set()
-    for read in named_rows(
-        _ReadRow,
-        "SELECT a.id AS account_id, r.meter_id, r.date AS day, r.id, r.reading, r.type, "
-        f"r.closes_period, r.review FROM {_INSTALLED}, "
-        # OFFSET keeps the dates in the index scan, so that old reads are never fetched.
-        "LATERAL (SELECT * FROM accounts_read WHERE meter_id = i.meter_id AND date "
-        "BETWEEN greatest(since, i.start) AND coalesce(i.\"end\", 'infinity') OFFSET 0) r",
-        chunk,
-    ):
-        reads[read.account_id, read.meter_id][read.day] = MeterRead(
-            read.id, read.reading, read.type, read.closes_period, read.review
-        )
-        if read.review:
-            reviewed.add(read.account_id)
-    for row in named_rows(
-        _InstallationRow,
-        'SELECT a.id AS account_id, i.meter_id, m.number, m.size, i.start, i."end", i.dials, '
-        f"i.multiplier, i.pressure_psig, i.corrects_pressure FROM {_INSTALLED} "
-        "JOIN accounts_meter m ON m.id = i.meter_id ORDER BY i.start, i.id",
-        chunk,
-    ):
-        facts = accounts[row.account_id]
-        meter = InstalledMeter(
-            meter_id=row.meter_id,
-            meter=row.number,
-            size=row.size,
-            start=row.start,
-            end=row.end or date.max,
-            dials=row.dials,
-            multiplier=row.multiplier,
-            pressure_factor=pressure_factor(
-                row.pressure_psig, facts.utility.atmosphere_psia, corrected=row.corrects_pressure
-            ),
-            reads=reads[row.account_id, row.meter_id],
-        )
-        facts.meters.append(meter)
-    return reviewed
 
 
 class _GasDayRow(NamedTuple):

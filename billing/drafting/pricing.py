@@ -1,6 +1,6 @@
 """Gathers one period's determinants and prices it."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
@@ -12,6 +12,7 @@ from billing.drafting.true_up import give_back
 from billing.metering.checks import check_use
 from billing.metering.estimates import check_estimates_in_a_row
 from billing.metering.facts import AccountFacts, ContractFacts, Held, PastPeriod
+from billing.metering.history import apply_true_up
 from billing.metering.periods import is_daily
 from billing.metering.stretches import Stretch, measure
 from billing.models.bill_record import RECORD_VERSION, BillRecord
@@ -44,6 +45,7 @@ class Draft:
     replaces_id: int | None = None
     replaced_total: Decimal = ZERO
     journal: int | None = None
+    stretches: Sequence[Stretch] = ()
 
     @property
     def contract(self) -> ContractFacts:
@@ -58,14 +60,16 @@ def price_period(
     *,
     budget: Decimal | None,
     check_reads: bool = True,
+    earlier: Mapping[str, date] | None = None,
 ) -> Draft:
+    """`earlier` has the meters whose closing read is from before the period's end."""
     contract = service  # The parameter keeps its released name.
     tariff = contract.tariff.rules
     terms = contract.terms_on(period.last_day)
     given = Determinants(
         period=period,
         usage=ZERO,
-        factors=rates.factors.for_month(contract.tariff, period.month),
+        factors=rates.factors.for_bill(contract.tariff, period.month),
         terms=terms if budget is None else replace(terms, budget_amount=budget),
         meter_sizes=meter_sizes(facts, tariff, period),
         history=demand_history(facts, tariff, period, rates),
@@ -78,10 +82,10 @@ def price_period(
         days = [facts.gas_days[day] for day in period.dates() if day in facts.gas_days]
         given = replace(given, usage=gas_days.usage_of(days, period), days=days)
     else:
-        stretches = measure(facts, period)
+        stretches = measure(facts, period, earlier)
         if check_reads:
             check_estimates_in_a_row(facts, stretches)
-            warning = check_use(facts, period, stretches)
+            warning = check_reads_of(facts, contract, period, stretches, rates)
         ccf = sum((stretch.ccf for stretch in stretches), ZERO)
         usage = max(ccf, ZERO)
         if tariff.unit == "therm":
@@ -89,15 +93,34 @@ def price_period(
             usage = six_places(usage * therm_factor)
         given = replace(given, usage=usage)
     given = with_transport(facts, given, tariff.nearest_version(period.last_day), rates.factors)
+    true_up = None
+    if ccf is not None and ccf < 0:
+        read = min(stretches, key=lambda stretch: stretch.ccf).closing
+        true_up = give_back(facts.history, tariff.key, partial(price, tariff), -ccf, read.id)
+        # This bill's own ratchet already follows what the read shows.
+        revised = replace(facts, history=[replace(past) for past in facts.history])
+        apply_true_up(revised.history, true_up.revisions)
+        given = replace(given, history=demand_history(revised, tariff, period, rates))
     priced = price(tariff, given)
     record = _record(facts, contract, given, stretches, therm_factor)
-    if ccf is not None and ccf < 0:
-        priced = _with_true_up(facts, contract, priced, stretches, record)
+    if true_up:
+        priced, record["true_up"] = true_up.added_to(priced), true_up.revisions
         if check_reads:
             _check_nothing_was_forgiven(facts, record)
 
     estimated = any(stretch.estimated for stretch in stretches)
-    return Draft(contract, period, priced, ccf, estimated, record, warning)
+    return Draft(contract, period, priced, ccf, estimated, record, warning, stretches=stretches)
+
+
+def check_reads_of(
+    facts: AccountFacts,
+    contract: ContractFacts,
+    period: Period,
+    stretches: Sequence[Stretch],
+    rates: Rates,
+) -> tuple[str, str] | None:
+    others = partial(rates.others_use, contract.tariff.id, period.month)
+    return check_use(facts, period, stretches, others)
 
 
 def _record(
@@ -195,18 +218,3 @@ def _check_nothing_was_forgiven(facts: AccountFacts, record: BillRecord) -> None
                 f"The read gives back use from bill {past.bill}, which the back-billing limit held "
                 "down. Correct the read that ends that bill, and rebill it.",
             )
-
-
-def _with_true_up(
-    facts: AccountFacts,
-    contract: ContractFacts,
-    priced: Priced,
-    stretches: Sequence[Stretch],
-    record: BillRecord,
-) -> Priced:
-    excess = -sum((stretch.ccf for stretch in stretches), ZERO)
-    read = min(stretches, key=lambda stretch: stretch.ccf).closing
-    tariff = contract.tariff.rules
-    true_up = give_back(facts.history, tariff.key, partial(price, tariff), excess, read.id)
-    record["true_up"] = true_up.revisions
-    return true_up.added_to(priced)

@@ -4,12 +4,36 @@ from datetime import date
 from decimal import Decimal
 from functools import cache
 
+from billing.models import Confirmation
 from tariffs.catalog import load_catalog
 from tariffs.common.database import lock, query
 from tariffs.factors import FactorTable
 from tariffs.models import Utility
-from tariffs.rating.period import add_months
+from tariffs.rating.period import DAY, add_months
 from tariffs.store import TARIFF_LOCK
+
+# Enough for a median that is only compared with many times itself.
+_SAMPLE = 101
+# From reads, not bills, so that it is the same whichever chunk of a first run is billed first.
+_OTHERS_USE = """
+SELECT c.account_id, daily FROM (
+    SELECT account_id, premise_id, start, "end" FROM accounts_contract
+    WHERE tariff_id = %(tariff)s AND start < %(end)s AND ("end" IS NULL OR "end" > %(month)s)
+    OFFSET 0
+) c, LATERAL (
+    SELECT sum((last.reading - first.reading) * i.multiplier / (last.date - first.date)) AS daily
+    FROM accounts_installation i, LATERAL (
+        SELECT date, reading FROM accounts_read WHERE meter_id = i.meter_id AND type <> 'estimated'
+        AND date > %(month)s AND date <= least(%(latest)s, c."end", i."end")
+        ORDER BY date DESC LIMIT 1
+    ) last, LATERAL (
+        SELECT date, reading FROM accounts_read WHERE meter_id = i.meter_id AND date < last.date
+        AND date >= greatest(last.date - 70, c.start, i.start)
+        ORDER BY abs(last.date - 30 - date) LIMIT 1
+    ) first
+    WHERE i.premise_id = c.premise_id AND (i."end" IS NULL OR i."end" > %(month)s)
+) used WHERE daily > 0 LIMIT %(sample)s
+"""
 
 
 class Rates:
@@ -21,6 +45,10 @@ class Rates:
         self.factors = FactorTable()
         self.utilities = Utility.objects.in_bulk()
         self.similar_use = cache(_similar_use)
+        self.others_use = cache(_others_use)
+
+    def is_confirmed(self, account_id: int, doubt: str) -> bool:
+        return Confirmation.objects.filter(account=account_id, doubt=doubt).exists()
 
 
 def _similar_use(tariff_id: int, month: date) -> Decimal | None:
@@ -35,3 +63,11 @@ def _similar_use(tariff_id: int, month: date) -> Decimal | None:
         if daily is not None:
             return daily
     return None
+
+
+def _others_use(tariff_id: int, month: date) -> dict[int, Decimal]:
+    """The daily CCF, in that billing month, of accounts on the tariff that used any."""
+    end = add_months(month, 1)
+    days = {"month": month, "end": end, "latest": end + DAY * 5}
+    rows = query(_OTHERS_USE, {"tariff": tariff_id, "sample": _SAMPLE, **days})
+    return dict(sorted(rows, key=lambda row: row[1]))

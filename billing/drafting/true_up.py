@@ -1,16 +1,18 @@
 """Gives back use that earlier bills overstated, at the prices that they charged."""
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from typing import NamedTuple
 
 from billing.metering.facts import Held, PastPeriod
-from billing.models.bill_record import TrueUpRevision, tariff_key
+from billing.models.bill_record import TrueUpRevision, revisions_of, tariff_key
+from tariffs.rating.determinants import PastUse
 from tariffs.rating.engine import Pricer
 from tariffs.rating.lines import Line, Priced
 from tariffs.rating.numbers import ONE, ZERO, cents, dollars, grouped, plain, six_places
+from tariffs.rating.period import Period
 from tariffs.rating.request import read_request
 from tariffs.rating.tariff import UNIT_NAMES
 
@@ -26,35 +28,59 @@ class TrueUp(NamedTuple):
 
 
 def give_back(
-    history: Sequence[PastPeriod], tariff: str, pricer: Pricer, ccf: Decimal, read_id: int | None
+    history: Sequence[PastPeriod],
+    tariff: str,
+    pricer: Pricer,
+    ccf: Decimal,
+    read_id: int | None,
+    *,
+    with_ratchets: bool = True,
 ) -> TrueUp:
     """Takes `ccf` off the latest bills and credits what that changes in their price.
 
     Pricing negative use instead would be wrong: this month's factors are not the ones that were
-    paid, and the minimum bill would swallow the credit.
+    paid, and the minimum bill would swallow the credit. Records before version 3 were made
+    without `with_ratchets`.
     """
     lines: list[Line] = []
     revisions: list[TrueUpRevision] = []
-    usage, left = ZERO, ccf
+    usage = ZERO
+    were = _revised_so_far(history) if with_ratchets else {}
+    are = dict(were)
+    for past, kept in reversed(_kept(history, tariff, ccf, read_id)):
+        assert past.bill  # Only a bill has a record.
+        before = _repriced(pricer, past, past.ccf or ZERO, were)
+        after = _repriced(pricer, past, kept, are)
+        if not past.ccf and before.billing_demand == after.billing_demand:
+            continue
+        lines[:0] = _credits(past, before, after)
+        usage += after.usage - before.usage
+        demand = after.billing_demand
+        revisions.insert(
+            0,
+            {
+                "bill": past.bill,
+                "ccf": plain(kept),
+                "usage": plain(after.usage),
+                "billing_demand": None if demand is None else plain(demand),
+            },
+        )
+        if with_ratchets:
+            are[past.period] = PastUse(past.period, after.usage, demand)
+    return TrueUp(lines, usage, revisions)
+
+
+def _kept(
+    history: Sequence[PastPeriod], tariff: str, ccf: Decimal, read_id: int | None
+) -> list[tuple[PastPeriod, Decimal]]:
+    """The bills that the read reaches back to, latest first, with the CCF that each keeps."""
+    kept, left = [], ccf
     for past in reversed(history):
         if not left or not past.record or tariff_key(past.record) != tariff:
             break
-        if past.ccf:
-            assert past.bill  # Only a bill has a record.
-            kept = max(ZERO, past.ccf - left)
-            left -= past.ccf - kept
-            before, after = _repriced(pricer, past, past.ccf), _repriced(pricer, past, kept)
-            lines += _credits(past, before, after)
-            usage += after.usage - before.usage
-            demand = after.billing_demand
-            revisions.append(
-                {
-                    "bill": past.bill,
-                    "ccf": plain(kept),
-                    "usage": plain(after.usage),
-                    "billing_demand": None if demand is None else plain(demand),
-                }
-            )
+        if past.ccf is not None:
+            kept.append((past, max(ZERO, past.ccf - left)))
+            left = max(ZERO, left - past.ccf)
     if left:
         raise Held(
             "backward_read",
@@ -62,7 +88,17 @@ def give_back(
             f"billed on {tariff}. Correct this read or the opening one.",
             read_id,
         )
-    return TrueUp(lines, usage, revisions)
+    return kept
+
+
+def _revised_so_far(history: Sequence[PastPeriod]) -> dict[Period, PastUse]:
+    records = (past.record for past in history if past.record)
+    revised = {revision["bill"] for record in records for revision in revisions_of(record)}
+    return {
+        past.period: PastUse(past.period, past.usage, past.billing_demand)
+        for past in history
+        if past.bill in revised
+    }
 
 
 def is_true_up_of(why: str, number: str) -> bool:
@@ -70,10 +106,14 @@ def is_true_up_of(why: str, number: str) -> bool:
     return why.startswith(f"Bill {number} was for ")
 
 
-def _repriced(pricer: Pricer, past: PastPeriod, ccf: Decimal) -> Priced:
+def _repriced(
+    pricer: Pricer, past: PastPeriod, ccf: Decimal, revised: Mapping[Period, PastUse]
+) -> Priced:
     assert past.record
     usage = six_places(ccf * Decimal(past.record.get("therm_factor", 1)))
-    return pricer(replace(read_request(past.record["request"]).determinants(), usage=usage))
+    given = read_request(past.record["request"]).determinants()
+    history = [revised.get(each.period, each) for each in given.history]
+    return pricer(replace(given, usage=usage, history=history))
 
 
 def _credits(past: PastPeriod, before: Priced, after: Priced) -> Iterator[Line]:

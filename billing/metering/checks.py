@@ -1,6 +1,6 @@
 """Judges a period's use against the account's own history."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from functools import lru_cache
 
@@ -17,6 +17,9 @@ _ALWAYS_PLAUSIBLE, _PLAUSIBLE_WHEN_COLDER = 10, 25
 _ENOUGH_PERIODS = 3
 _LOW_SHARE = Decimal("0.1")
 
+# Gives the daily CCF of accounts on the same tariff, by their ids, the least first.
+OthersUse = Callable[[], Mapping[int, Decimal]]
+
 
 @lru_cache(maxsize=4096)
 def _coldness(period: Period) -> Decimal:
@@ -24,15 +27,17 @@ def _coldness(period: Period) -> Decimal:
 
 
 def check_use(
-    facts: AccountFacts, period: Period, stretches: Sequence[Stretch]
+    facts: AccountFacts,
+    period: Period,
+    stretches: Sequence[Stretch],
+    others: OthersUse = dict,
 ) -> tuple[str, str] | None:
     """Raises Held for use that cannot be believed. Gives (kind, message) for use that is odd."""
-    real, unsettled = measured(facts.history, period.start)
-    ccf = sum((stretch.ccf for stretch in stretches), ZERO)
-    use = Measured(period, ccf)
-    if unsettled:
-        use = Measured(Period(unsettled.period.start, period.end), unsettled.ccf + ccf)
-    _check_high(facts, use, real, max(stretches, key=lambda stretch: stretch.ccf))
+    real, use = _since_last_real_read(facts, period, stretches)
+    largest = max(stretches, key=lambda stretch: stretch.ccf)
+    _check_high(facts, use, real, largest)
+    if not largest.closing.review and not any(span.ccf for span in real):
+        _check_against_others(facts, use, largest, others)
     if any(stretch.estimated for stretch in stretches) or use.ccf < 0:
         return None
     if not use.ccf:
@@ -47,6 +52,59 @@ def check_use(
     return None
 
 
+def _since_last_real_read(
+    facts: AccountFacts, period: Period, stretches: Sequence[Stretch]
+) -> tuple[list[Measured], Measured]:
+    real, unsettled = measured(facts.history, period.start)
+    ccf = sum((stretch.ccf for stretch in stretches), ZERO)
+    if unsettled:
+        return real, Measured(Period(unsettled.period.start, period.end), unsettled.ccf + ccf)
+    return real, Measured(period, ccf)
+
+
+def _peak(real: Sequence[Measured]) -> Decimal:
+    # A few days say little about a month, in either direction.
+    return max((span.ccf / max(span.period.days, 10) for span in real), default=ZERO)
+
+
+def _colder(period: Period, real: Sequence[Measured]) -> Decimal:
+    return max(ONE, _coldness(period) / max(_coldness(span.period) for span in real))
+
+
+def _plausible(colder: Decimal) -> Decimal:
+    return Decimal(_PLAUSIBLE_WHEN_COLDER if colder >= 2 else _ALWAYS_PLAUSIBLE)
+
+
+def is_accepted(facts: AccountFacts, period: Period, stretches: Sequence[Stretch]) -> bool:
+    """Whether a clerk vouches for the use, or the account's history and the season bear it out."""
+    if max(stretches, key=lambda stretch: stretch.ccf).closing.review:
+        return True
+    real, use = _since_last_real_read(facts, period, stretches)
+    colder = _colder(use.period, real) if real else ONE
+    limit = max(_peak(real) * colder * facts.utility.high_use_multiple, _plausible(colder))
+    return use.ccf <= limit * max(use.period.days, 30)
+
+
+def _check_against_others(
+    facts: AccountFacts, use: Measured, largest: Stretch, others: OthersUse
+) -> None:
+    daily = use.ccf / max(use.period.days, 30)
+    rest = [each for id_, each in others().items() if id_ != facts.id] if use.ccf > 0 else []
+    if len(rest) < max(facts.utility.least_for_median, 1):
+        return
+    # They come in order.
+    median = (rest[(len(rest) - 1) // 2] + rest[len(rest) // 2]) / 2
+    if daily > median * facts.utility.new_use_multiple:
+        read, usual = largest.closing, rounded(median * use.period.days, 0)
+        raise Held(
+            "high_read",
+            f"Meter {largest.meter.meter}'s read of {read.reading} on {largest.period.end} makes "
+            f"{grouped(rounded(use.ccf, 0))} CCF. The account has no history, and the median of "
+            f"the others on its rate is {grouped(usual)}. Review the read: accept or correct it.",
+            read.id,
+        )
+
+
 def _check_high(
     facts: AccountFacts, use: Measured, real: Sequence[Measured], largest: Stretch
 ) -> None:
@@ -54,8 +112,7 @@ def _check_high(
     if largest.closing.review or (use.ccf <= _ALWAYS_PLAUSIBLE * days and not largest.rolled_over):
         return
     meter, read = largest.meter, largest.closing
-    # A few days say little about a month, in either direction.
-    peak = max((span.ccf / max(span.period.days, 10) for span in real), default=ZERO)
+    peak = _peak(real)
     if not peak:
         if largest.rolled_over and meter.dials and largest.advance * 10 > 10**meter.dials:
             raise Held(
@@ -66,11 +123,11 @@ def _check_high(
                 read.id,
             )
         return
-    colder = max(ONE, _coldness(use.period) / max(_coldness(span.period) for span in real))
+    colder = _colder(use.period, real)
     limit = peak * colder * facts.utility.high_use_multiple
     if len(real) < _ENOUGH_PERIODS:
         limit *= 2
-    limit = max(limit, Decimal(_PLAUSIBLE_WHEN_COLDER if colder >= 2 else _ALWAYS_PLAUSIBLE))
+    limit = max(limit, _plausible(colder))
     if use.ccf > limit * days:
         raise Held(
             "high_read",

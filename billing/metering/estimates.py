@@ -6,6 +6,7 @@ from datetime import date
 from decimal import Decimal
 from itertools import takewhile
 
+from billing.metering.closing import unread_near
 from billing.metering.facts import (
     ESTIMATED,
     AccountFacts,
@@ -15,7 +16,6 @@ from billing.metering.facts import (
     MeterRead,
 )
 from billing.metering.history import measured, same_period_last_year
-from billing.metering.periods import unread
 from billing.metering.stretches import Stretch, billed_stretches, opening_of
 from tariffs.rating.numbers import ZERO, rounded
 from tariffs.rating.period import DAY, Period
@@ -50,7 +50,9 @@ def estimate_reads(
 ) -> list[tuple[InstalledMeter, MeterRead]]:
     """A read at the period's end for each meter that lacks one."""
     contract = service  # The parameter keeps its released name.
-    lacking = [m for m in unread(facts, period.start, period.end) if m.end >= period.end]
+    lacking = [m for m in unread_near(facts, period.start, period.end) if period.end not in m.reads]
+    if not lacking:
+        return []
     names = ", ".join(meter.meter for meter in lacking)
     if reached := _at_limit(facts):
         raise Held("read", f"{reached}. Meter {names} needs a real read.")
@@ -62,9 +64,10 @@ def estimate_reads(
     estimates = []
     for meter in lacking:
         start = max(period.start, meter.start)
-        ccf = daily * (period.end - start).days * shares[meter.meter]
+        opening = opening_of(facts, meter, start)
+        ccf = daily * (period.end - (opening.day or start)).days * shares[meter.meter]
         advance = rounded(ccf / meter.multiplier / meter.pressure_factor, 0)
-        reading = opening_of(facts, meter, start).reading + advance
+        reading = opening.reading + advance
         if meter.dials:
             reading %= 10**meter.dials
         estimates.append(

@@ -14,15 +14,21 @@ from tariffs.rating.errors import CannotBill
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import Period
 
-ESTIMATED = "estimated"
+ACTUAL, CUSTOMER, ESTIMATED = "actual", "customer", "estimated"
+CLOSING, CHECK = "closing", "check"
 
 
 class Held(CannotBill):
-    """`read_id` is the read that a clerk should accept or correct."""
+    """`read_id` is the read that a clerk should accept or correct.
 
-    def __init__(self, kind: str, reason: str, read_id: int | None = None) -> None:
+    `doubt` names what a clerk may confirm, where no read or factor can carry the confirmation.
+    """
+
+    def __init__(
+        self, kind: str, reason: str, read_id: int | None = None, *, doubt: str = ""
+    ) -> None:
         super().__init__(reason)
-        self.kind, self.read_id = kind, read_id
+        self.kind, self.read_id, self.doubt = kind, read_id, doubt
 
 
 class MeterRead(NamedTuple):
@@ -32,6 +38,11 @@ class MeterRead(NamedTuple):
     closes_period: bool = True
     review: str = ""
     note: str = ""
+    mark: str = ""
+
+
+# Stands for an ordinary read whose date is known, and whose value no bill needs.
+NOT_LOADED = MeterRead(None, Decimal("sNaN"), ACTUAL)
 
 
 class InstalledMeter(NamedTuple):
@@ -128,6 +139,8 @@ class AccountFacts:
     meters: list[InstalledMeter] = field(default_factory=list)
     history: list[PastPeriod] = field(default_factory=list)
     gas_days: dict[date, DayFlow] = field(default_factory=dict)
+    has_cycle: bool = True
+    customer_since: date | None = None
 
     @property
     def contracts(self) -> list[ContractFacts]:

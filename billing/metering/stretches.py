@@ -1,11 +1,12 @@
 """Each meter's use between two reads."""
 
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
 from billing.metering.facts import ESTIMATED, AccountFacts, Held, InstalledMeter, MeterRead
-from billing.models.bill_record import MeterNote
+from billing.models.bill_record import BillRecord, MeterNote
 from tariffs.rating.numbers import ZERO, plain, six_places
 from tariffs.rating.period import Period
 
@@ -15,6 +16,8 @@ class Opening(NamedTuple):
     type: str
     # How far estimates have moved the index since its last real read.
     unconfirmed: Decimal = ZERO
+    # Set where the last bill left this meter at a read from before that bill's end.
+    day: date | None = None
 
 
 class Stretch(NamedTuple):
@@ -23,6 +26,7 @@ class Stretch(NamedTuple):
     opening: Opening
     closing: MeterRead
     advance: Decimal
+    read_early: bool = False
 
     @property
     def ccf(self) -> Decimal:
@@ -52,6 +56,8 @@ class Stretch(NamedTuple):
         }
         if self.rolled_over:
             entry["rolled_over"] = True
+        if self.read_early:
+            entry["read_early"] = True
         if self.estimated:
             entry["unconfirmed"] = plain(max(ZERO, self.opening.unconfirmed + self.advance))
         return entry
@@ -67,25 +73,47 @@ def opening_of(facts: AccountFacts, meter: InstalledMeter, day: date) -> Opening
 
     Starting from the corrected read would lose the difference, or bill it twice.
     """
-    for billed in billed_stretches(facts, day):
-        if billed["meter"] == meter.meter and billed["end"] == day.isoformat():
+    for billed in reversed(billed_stretches(facts, day)):
+        ended = date.fromisoformat(billed["end"])
+        if billed["meter"] == meter.meter and ended >= meter.start:
+            reading = Decimal(billed["end_reading"])
             unconfirmed = Decimal(billed.get("unconfirmed", 0))
-            return Opening(Decimal(billed["end_reading"]), billed["end_type"], unconfirmed)
+            if unconfirmed and is_borne_out(meter, ended, reading):
+                unconfirmed = ZERO
+            return Opening(reading, billed["end_type"], unconfirmed, ended if ended < day else None)
     if day not in meter.reads:
         raise Held("read", f"Meter {meter.meter} has no opening read on {day}. Enter one.")
     return Opening(meter.reads[day].reading, meter.reads[day].type)
 
 
-def measure(facts: AccountFacts, period: Period) -> list[Stretch]:
+def is_borne_out(meter: InstalledMeter, day: date, estimate: Decimal) -> bool:
+    """Whether a real read has since come in for that day, and equals the estimate."""
+    read = meter.reads.get(day)
+    return bool(read and read.id and read.type != ESTIMATED and read.reading == estimate)
+
+
+def earlier_reads(record: BillRecord) -> dict[str, date]:
+    """The meters that a bill left at a read from before its end, with those reads' dates."""
+    early = (note for note in record["meters"] if "read_early" in note)
+    return {note["meter"]: date.fromisoformat(note["end"]) for note in early}
+
+
+def measure(
+    facts: AccountFacts, period: Period, earlier: Mapping[str, date] | None = None
+) -> list[Stretch]:
+    """`earlier` has the meters whose closing read is from before the period's end."""
     stretches = []
     for meter in facts.meters_during(period.start, period.end):
-        days = Period(max(period.start, meter.start), min(period.end, meter.end))
-        opening, closing = opening_of(facts, meter, days.start), meter.reads.get(days.end)
+        start, end = max(period.start, meter.start), min(period.end, meter.end)
+        read_early = bool(earlier and meter.end > end and meter.meter in earlier)
+        if earlier and read_early:
+            end = earlier[meter.meter]
+        opening, closing = opening_of(facts, meter, start), meter.reads.get(end)
+        days = Period(opening.day or start, end)
         if closing is None:
             raise Held("read", f"Meter {meter.meter} has no read on {days.end}. Enter one.")
-        stretches.append(
-            Stretch(meter, days, opening, closing, _advance(meter, days, opening, closing))
-        )
+        advance = _advance(meter, days, opening, closing)
+        stretches.append(Stretch(meter, days, opening, closing, advance, read_early))
     if not stretches:
         raise Held("meter", f"No meter was installed from {period}. Install one.")
     return stretches

@@ -7,8 +7,9 @@ decimal text, and dates are ISO text. What does not apply to a bill is left out 
 from collections.abc import Sequence
 from typing import Any, NotRequired, TypedDict
 
-# Version 1 has no `version`, `limit` or `reissued`, and is otherwise the same.
-RECORD_VERSION = 2
+# Version 1 has no `version`, `limit` or `reissued`, and is otherwise the same. From version 3, a
+# true-up also lowers the ratchet of the bills that it revises, and a meter may be `read_early`.
+RECORD_VERSION = 3
 
 
 class MeterNote(TypedDict):
@@ -26,6 +27,8 @@ class MeterNote(TypedDict):
     pressure_factor: str
     ccf: str
     rolled_over: NotRequired[bool]
+    # The meter stays in place, and its read is from before the bill's end.
+    read_early: NotRequired[bool]
     # On an estimate: how far estimates have moved the index since its last real read.
     unconfirmed: NotRequired[str]
 

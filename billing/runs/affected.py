@@ -25,9 +25,8 @@ def changed_bills(
     first = account.bills.filter(in_force=True, end__gte=since).order_by("start").first()
     if first is None:
         return []
-    return rebill(
-        bill=first, how=Rebilling(today, "A check", ""), only_if_changed=True, dry_run=True
-    )
+    how = Rebilling(today, "A check", "", confirmed=True)
+    return rebill(bill=first, how=how, only_if_changed=True, dry_run=True)
 
 
 def sentence_on(account: Account, *, today: date, since: date = date.min) -> str:

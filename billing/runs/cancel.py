@@ -8,6 +8,7 @@ from enum import StrEnum
 from django.utils import timezone
 
 from accounts.models import Account
+from billing.metering.stretches import earlier_reads
 from billing.models import Bill, BudgetPlan, Posting
 from billing.models.bill_record import is_reissue
 from billing.plans.budget import settle_in
@@ -38,6 +39,8 @@ class Rebilling:
     credits: Credits = Credits.BY_USAGE
     # The back-billing limit counts back from this, whatever date the new bills are given.
     today: date = field(default_factory=timezone.localdate)
+    # Someone has seen what the checks doubt in the new bills, and vouches for it.
+    confirmed: bool = False
 
     def __post_init__(self) -> None:
         if not self.reason.strip():
@@ -62,7 +65,10 @@ def cancel_from(*, bill: Bill, how: Rebilling) -> list[Bill]:
             raise Refused("This bill is older than the back-billing limit. Rebill it instead.")
         cancel(books, bills, how)
         before = account.bills.filter(in_force=True).order_by("end").last()
-        Account.objects.filter(pk=account.pk).update(billed_to=before.end if before else None)
+        Account.objects.filter(pk=account.pk).update(
+            billed_to=before.end if before else None,
+            billed_unevenly=bool(before and earlier_reads(before.record)),
+        )
         _rewind_budget(books, account, bills, how)
     return bills
 

@@ -19,6 +19,8 @@ def write_holds(outcomes: Sequence[Outcome], month: date) -> None:
             kind=outcome.hold.kind,
             reason=str(outcome.hold),
             read_id=getattr(outcome.hold, "read_id", None),
+            factor_id=getattr(outcome.hold, "factor_id", None),
+            doubt=getattr(outcome.hold, "doubt", ""),
         )
         for outcome in outcomes
         if outcome.hold
@@ -29,7 +31,11 @@ def write_holds(outcomes: Sequence[Outcome], month: date) -> None:
         account__in=among(o.facts.id for o in outcomes), cleared_at=None
     ):
         new = found.get(old.account_id)
-        if new and new.reason == old.reason:
+        if new and (new.reason, new.read_id, new.factor_id) == (
+            old.reason,
+            old.read_id,
+            old.factor_id,
+        ):
             del found[old.account_id]
         elif new or old.month <= month or old.account_id in billed:
             ended.append(old.pk)

@@ -10,7 +10,7 @@ from billing.drafting.pricing import Draft
 from billing.ledger.balances import budget_difference
 from billing.metering.facts import AccountFacts
 from billing.models import Bill, BudgetPlan, ReadWarning, ServiceCharge
-from billing.models.bill_record import RECORD_VERSION
+from billing.models.bill_record import version_of
 from billing.models.bills import prefetched_lines
 from billing.receivables.books import AUTOMATIC, Books
 from billing.runs.cancel import Credits, Rebilling
@@ -88,7 +88,8 @@ def _final_statement(facts: AccountFacts) -> Replaced:
     lines = tuple(line.as_priced() for line in old.lines.all())
     priced = Priced(lines, old.usage, old.billing_demand, old.late_charge)
     contract = next(each for each in facts.contracts if each.id == old.contract_id)
-    record = old.record | {"final": True, "version": RECORD_VERSION}
+    # Its own version says how it was priced, and 2 is the first to know of a reissue.
+    record = old.record | {"final": True, "version": max(version_of(old.record), 2)}
     if facts.mailing_address:
         record["mailing_address"] = facts.mailing_address
     plan = facts.budget

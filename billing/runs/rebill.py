@@ -12,12 +12,14 @@ from django.db.models import Min, QuerySet
 
 from accounts.models import Account
 from billing.drafting.budget import carry_budget
+from billing.drafting.doubts import check_bill
 from billing.drafting.draft import Outcome, add_to_history, issue
 from billing.drafting.load import Rates, load_accounts
-from billing.drafting.pricing import Draft, price_period
+from billing.drafting.pricing import Draft, check_reads_of, price_period
 from billing.ledger.locks import lock_accounts
-from billing.metering.facts import AccountFacts
-from billing.models import Bill, BillingRun, Posting
+from billing.metering.facts import AccountFacts, Held
+from billing.metering.stretches import earlier_reads
+from billing.models import Bill, BillingRun, Posting, ReadWarning
 from billing.models.bills import prefetched_lines
 from billing.receivables.books import PLANNED_DAYS_AHEAD, Books, changing
 from billing.runs.back_billing import apply_limit, lines_before_limit
@@ -34,6 +36,7 @@ class RebillPreview(NamedTuple):
     postings: list[Posting]
     # Each account's number, with its balance before and after.
     balances: list[tuple[str, Decimal, Decimal]]
+    doubts: list[str]
 
 
 def rebill(
@@ -64,7 +67,8 @@ def preview_rebill(*, bill: Bill, how: Rebilling) -> RebillPreview:
         Posting.objects.filter(pk__in=others).select_related("bill", "reverses").order_by("pk")
     )
     transaction.set_rollback(True)
-    return RebillPreview([pair for each in outcomes for pair in each.pairs], postings, balances)
+    pairs = [pair for each in outcomes for pair in each.pairs]
+    return RebillPreview(pairs, postings, balances, [d for each in outcomes for d in each.doubts])
 
 
 @contextmanager
@@ -96,12 +100,36 @@ def _redrafted(
 def rebill_changed(ids: Sequence[int], run: BillingRun) -> list[Outcome]:
     """One chunk of a month's rebill. A second run finds nothing changed, and does nothing."""
     how = Rebilling(
-        run.bill_date, run.rebill_reason, run.started_by, credits=Credits(run.rebill_credits)
+        run.bill_date,
+        run.rebill_reason,
+        run.started_by,
+        credits=Credits(run.rebill_credits),
+        confirmed=run.rebill_confirmed,
     )
     with changing(ids, days_ahead=PLANNED_DAYS_AHEAD) as books:
         outcomes = redraft_from(ids, run.month, how)
         replace_bills(books, outcomes, how)
+    _keep_on_the_list(outcomes, run)
     return [*outcomes]
+
+
+def _keep_on_the_list(outcomes: Sequence[Replaced], run: BillingRun) -> None:
+    """As a warning, since the next ordinary run would clear a hold and leave the bill wrong."""
+    ReadWarning.objects.bulk_create(
+        (
+            ReadWarning(
+                account_id=outcome.facts.id,
+                date=run.month,
+                kind=ReadWarning.Kind.REBILL,
+                message=f"Not rebilled from {run.month:%B %Y}. {outcome.hold}",
+            )
+            for outcome in outcomes
+            if isinstance(outcome.hold, Held)
+        ),
+        update_conflicts=True,
+        unique_fields=["account", "date", "kind"],
+        update_fields=["message", "seen_by"],
+    )
 
 
 def redraft_from(ids: Sequence[int], month: date, how: Rebilling) -> list[Replaced]:
@@ -154,6 +182,13 @@ def _redraft_account(
         facts.sales_tax_percent = todays_tax if how.todays_tax else billed_tax
         draft = _price_again(facts, old, rates)
         if old.pk in forced or _differs(old, draft):
+            try:
+                _check(facts, old, draft, rates, [bill.total for bill in bills])
+            except Held as doubt:
+                if not how.confirmed:
+                    advice = "The rebill itself can also be confirmed."
+                    raise Held(doubt.kind, f"{doubt} {advice}", doubt.read_id) from None
+                outcome.doubts.append(str(doubt))
             mark_as_replacing(draft, old, how.reason)
             issue(outcome, draft)
             outcome.old.append(old)
@@ -175,8 +210,19 @@ def _redraft_account(
 def _price_again(facts: AccountFacts, old: Bill, rates: Rates) -> Draft:
     contract = next(contract for contract in facts.contracts if contract.id == old.contract_id)
     budget = Decimal(old.record["budget"]["amount"]) if "budget" in old.record else None
-    # Whoever corrects a read and previews the rebill has reviewed it.
-    return price_period(facts, contract, old.period, rates, budget=budget, check_reads=False)
+    earlier = earlier_reads(old.record)
+    return price_period(
+        facts, contract, old.period, rates, budget=budget, check_reads=False, earlier=earlier
+    )
+
+
+def _check(
+    facts: AccountFacts, old: Bill, new: Draft, rates: Rates, issued: Sequence[Decimal]
+) -> None:
+    """A run's checks. Use that is no more than was billed has passed them already."""
+    if new.stretches and (new.ccf or 0) > (old.usage_ccf or 0):
+        check_reads_of(facts, new.contract, new.period, new.stretches, rates)
+    check_bill(facts, new, rates, issued=issued)
 
 
 def _differs(old: Bill, draft: Draft) -> bool:

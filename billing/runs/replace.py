@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from billing.drafting.draft import Outcome
 from billing.drafting.pricing import Draft
-from billing.models import Bill, Posting
+from billing.models import Bill, Posting, ReadWarning
 from billing.receivables.books import Books
 from billing.runs.cancel import Rebilling, cancel
 from billing.runs.credits import carry_over, follow_true_ups
@@ -19,6 +19,8 @@ class Replaced(Outcome):
 
     old: list[Bill] = field(default_factory=list)
     late: list[Posting | None] = field(default_factory=list)
+    # What would have held the rebill, had it not been confirmed.
+    doubts: list[str] = field(default_factory=list)
 
     @property
     def pairs(self) -> list[tuple[Bill, Draft]]:
@@ -45,3 +47,5 @@ def replace_bills(
             carry_over(books, credits[old.pk], by_account[old.account_id], old, new, id_, how)
     follow_true_ups(books, outcomes, how.bill_date)
     issue_bills(books, outcomes, how.bill_date, ids)
+    held_before = ReadWarning.objects.filter(kind=ReadWarning.Kind.REBILL, seen_by="")
+    held_before.filter(account__in={old.account_id for old, _ in pairs}).update(seen_by=how.by)

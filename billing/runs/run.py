@@ -1,6 +1,8 @@
 """Starts runs, follows them, and resumes those that stall."""
 
 import logging
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
 from datetime import date, datetime, timedelta
 from functools import partial
 from typing import Any
@@ -13,7 +15,7 @@ from kombu.exceptions import OperationalError as BrokerError
 
 from accounts.models import Account, Cycle
 from accounts.models.customers import read_date_after
-from billing.models import BillingRun, Chunk, Study
+from billing.models import BillingRun, Chunk, Hold, Study
 from billing.receivables.books import PLANNED_DAYS_AHEAD, check_date
 from billing.runs.cancel import Rebilling
 from billing.runs.chunk import bill_chunk
@@ -22,11 +24,12 @@ from tariffs.common.errors import Refused, quoted
 from tariffs.common.importing.table import batched
 from tariffs.models import Utility
 from tariffs.rating.numbers import ZERO, cents
-from tariffs.rating.period import billing_month
+from tariffs.rating.period import add_months, billing_month
 
 log = logging.getLogger(__name__)
 
 CHUNK_ACCOUNTS = 500
+_MOST_NAMED = 50
 STALLED_AFTER = timedelta(seconds=30)
 
 
@@ -34,14 +37,34 @@ def start_run(
     *, month: date, bill_date: date, by: str, cycle: str | None = None, dry_run: bool = False
 ) -> BillingRun:
     """Queues the run's chunks for the workers. `cycle` is a cycle's code, in any utility."""
-    accounts, scope = Account.objects.all(), "All accounts"
+    accounts = Account.objects.all()
+    run = BillingRun(
+        month=month, bill_date=bill_date, scope="All accounts", dry_run=dry_run, started_by=by
+    )
     if cycle is not None:
         if not Cycle.objects.filter(code=cycle).exists():
             known = ", ".join(sorted(set(Cycle.objects.values_list("code", flat=True)))) or "none"
             raise Refused(f"There is no cycle {quoted(cycle)}. The cycles are: {known}.")
-        accounts, scope = accounts.filter(cycle__code=cycle), f"Cycle {cycle}"
-    run = BillingRun(month=month, bill_date=bill_date, scope=scope, dry_run=dry_run, started_by=by)
+        accounts, run.scope = _of_cycles(Cycle.objects.filter(code=cycle)), f"Cycle {cycle}"
+        run.without_cycle = run.WithoutCycle.LIST
     launch(run, accounts)
+    return run
+
+
+def _of_cycles(cycles: Iterable[Cycle]) -> QuerySet[Account]:
+    """With their utilities' accounts that have no cycle, which the run must not pass in silence."""
+    without = Q(cycle=None, utility__in={cycle.utility_id for cycle in cycles})
+    return Account.objects.filter(Q(cycle__in=cycles) | without)
+
+
+def bill_held(*, holds: QuerySet[Hold], bill_date: date, by: str) -> BillingRun:
+    """Queues a run of the accounts that have those holds open."""
+    holds = holds.filter(cleared_at=None)
+    month = holds.aggregate(latest=Max("month"))["latest"]
+    if month is None:
+        raise Refused("No account is waiting.")
+    run = BillingRun(month=month, bill_date=bill_date, scope="Held accounts", started_by=by)
+    launch(run, Account.objects.filter(pk__in=holds.values("account")))
     return run
 
 
@@ -55,6 +78,7 @@ def start_rebill(*, utility: Utility, month: date, how: Rebilling, dry_run: bool
         scope=f"Accounts of {utility.code}",
         rebill_reason=how.reason,
         rebill_credits=how.credits,
+        rebill_confirmed=how.confirmed,
         dry_run=dry_run,
         started_by=how.by,
     )
@@ -84,7 +108,8 @@ def start_due_cycles(today: date) -> list[BillingRun]:
                 run = BillingRun(
                     month=month, bill_date=today, scope=f"Cycle {cycle}", started_by="the scheduler"
                 )
-                launch(run, cycle.accounts.all())
+                run.without_cycle = run.WithoutCycle.HOLD
+                launch(run, _of_cycles([cycle]))
                 runs.append(run)
     return runs
 
@@ -124,7 +149,21 @@ def report_of(run: BillingRun) -> dict[str, Any]:
         "total": str(cents(sum((chunk.total for chunk in chunks), ZERO))),
         "holds": holds,
         "warnings": [warning for chunk in chunks for warning in chunk.warnings],
+        "not_due": [each for chunk in chunks for each in chunk.not_due],
     }
+
+
+def by_reason(entries: Iterable[Mapping[str, str]]) -> list[tuple[str, str]]:
+    """A report's accounts, with those that share a reason on one line."""
+    found = defaultdict(list)
+    for entry in entries:
+        found[entry["reason"]].append(entry["account"])
+
+    def named(accounts: list[str]) -> str:
+        more = len(accounts) - _MOST_NAMED
+        return ", ".join(accounts[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+
+    return [(named(accounts), reason) for reason, accounts in found.items()]
 
 
 def launch(run: BillingRun, accounts: QuerySet[Account], most: int = CHUNK_ACCOUNTS) -> None:
@@ -137,6 +176,10 @@ def launch(run: BillingRun, accounts: QuerySet[Account], most: int = CHUNK_ACCOU
 def _plan(run: BillingRun, accounts: QuerySet[Account], most: int = CHUNK_ACCOUNTS) -> None:
     if not isinstance(run, Study):
         check_date(run.bill_date, today=timezone.localdate(), days_ahead=PLANNED_DAYS_AHEAD)
+        if run.bill_date < add_months(run.month, -6):
+            raise Refused(
+                f"The bill date {run.bill_date} is long before {run.month:%B %Y}. Check its year."
+            )
     run.save()
     ids = accounts.order_by("pk").values_list("pk", flat=True).iterator(10_000)
     # A small utility's run is still shared among the workers.

@@ -9,6 +9,7 @@ from accounts.models import Contract, Installation, Read
 from billing.models import Bill, BillingRun, Book, Hold, LedgerEntry, ReadWarning
 from billing.payments.approvals import waiting
 from billing.payments.moves import in_suspense
+from billing.runs.confirming import TO_WORK, factor_items
 from tariffs.catalog import load_catalog
 from tariffs.factors import FactorTable
 from tariffs.rating.charges import FactorCharge
@@ -46,12 +47,15 @@ def month_status(month: date) -> dict[str, Any]:
     meters = Installation.objects.filter(
         Exists(by_reads.exclude(terms__delivery="basic")), start__lt=end
     ).exclude(end__lte=month)
-    read = Read.objects.filter(meter=OuterRef("meter"), date__gt=month, date__lte=end)
+    read = Read.objects.filter(
+        meter=OuterRef("meter"), date__gt=month, date__lte=end, closes_period=True
+    )
     bills = Bill.objects.filter(month=month, in_force=True)
     owed = LedgerEntry.objects.filter(book=Book.RECEIVABLE).aggregate(
         total=Sum("amount", default=ZERO)
     )
     runs = BillingRun.objects.filter(month=month, rebill_reason="", study=None).order_by("pk")
+    factors = factor_items()
     return {
         "month": month,
         "first_read": month + DAY,
@@ -62,7 +66,8 @@ def month_status(month: date) -> dict[str, Any]:
         **bills.aggregate(
             bills=Count("pk"), billed=Sum("total", default=ZERO), sent=Count("delivery")
         ),
-        "holds": Hold.objects.filter(cleared_at=None).count(),
+        "holds": Hold.objects.filter(TO_WORK).count() + len(factors),
+        "factor_items": factors,
         "warnings": ReadWarning.objects.filter(seen_by="").count(),
         "suspense": in_suspense().count(),
         "approvals": waiting().count(),

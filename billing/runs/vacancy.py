@@ -18,6 +18,9 @@ SELECT account_id, number AS meter, earlier_date AS since, earlier, date AS day,
     JOIN accounts_installation i ON i.premise_id = c.premise_id
     JOIN accounts_meter m ON m.id = i.meter_id
     JOIN accounts_read r ON r.meter_id = m.id
+     AND (r.type <> 'customer' OR NOT EXISTS (
+         SELECT FROM accounts_read WHERE meter_id = m.id AND date = r.date AND id <> r.id
+     ))
      AND r.date >= greatest(c."end", i.start)
      AND r.date <= least(%(until)s, i."end", (
          SELECT min(start) FROM accounts_contract next
@@ -28,8 +31,9 @@ SELECT account_id, number AS meter, earlier_date AS since, earlier, date AS day,
 ) moves
 WHERE reading <> earlier AND NOT EXISTS (
     SELECT FROM billing_readwarning w
-    WHERE w.account_id = moves.account_id AND w.date = moves.date AND w.kind = 'vacant'
+    WHERE w.account_id = moves.account_id AND w.date >= moves.date AND w.kind = 'vacant'
 )
+ORDER BY date
 """
 
 
@@ -46,7 +50,12 @@ def warn_of_vacant_use(outcomes: Sequence[Outcome], month: date) -> None:
     """The warning goes on the account that was last there."""
     by_id = {outcome.facts.id: outcome for outcome in outcomes}
     parameters = {"accounts": array(by_id), "until": add_months(month, 1)}
+    # A meter that is read daily gets one warning a run.
+    moves: dict[tuple[int, str], _Move] = {}
     for move in named_rows(_Move, _MOVED_WHILE_VACANT, parameters):
+        first = moves.get(key := (move.account_id, move.meter), move)
+        moves[key] = move._replace(since=first.since, earlier=first.earlier)
+    for move in moves.values():
         outcome = by_id[move.account_id]
         message = (
             f"Meter {move.meter} moved from {move.earlier} on {move.since} to {move.reading} on "

@@ -9,6 +9,7 @@ from accounts.models import Read
 from billing.drafting.draft import Outcome
 from billing.drafting.pricing import Draft
 from billing.metering.facts import AccountFacts
+from billing.metering.stretches import earlier_reads
 from billing.models import Bill, Book, BudgetPlan
 from billing.receivables.books import PLANNED_DAYS_AHEAD, Books, Entry, changing
 from billing.receivables.history import BILL, Movement
@@ -66,12 +67,7 @@ def issue_bills(
     entries = ledger_entries(bills, bill_date)
     books.post_entries(_not_before_their_cancellations(entries, bills))
     _mark_versions_used([draft for _, draft in drafts])
-    billed_to = {facts.id: facts.billed_to for facts, _ in drafts}
-    query(
-        "UPDATE accounts_account a SET billed_to = new.day "
-        "FROM unnest(%s::bigint[], %s::date[]) AS new (id, day) WHERE a.id = new.id",
-        [array(billed_to), array(billed_to.values())],
-    )
+    _move_accounts_on([outcome.facts for outcome in outcomes if outcome.drafts])
     BudgetPlan.objects.bulk_update(
         [
             BudgetPlan(
@@ -94,6 +90,23 @@ def issue_bills(
             for meter, day, read in outcome.estimates
         ),
         ignore_conflicts=True,
+    )
+
+
+def _move_accounts_on(accounts: Sequence[AccountFacts]) -> None:
+    def is_uneven(facts: AccountFacts) -> bool:
+        last = facts.bill_ending(facts.billed_to or date.min)
+        return bool(last and last.record and earlier_reads(last.record))
+
+    query(
+        "UPDATE accounts_account a SET billed_to = new.day, billed_unevenly = new.uneven "
+        "FROM unnest(%s::bigint[], %s::date[], %s::boolean[]) AS new (id, day, uneven) "
+        "WHERE a.id = new.id",
+        [
+            array(facts.id for facts in accounts),
+            array(facts.billed_to for facts in accounts),
+            array(map(is_uneven, accounts)),
+        ],
     )
 
 

@@ -104,7 +104,8 @@ def audit_today(ids: Sequence[int], study: Study) -> Found:
     found = Found()
     ends = end_dates(study.first_month, study.month)
     checked = Bill.objects.filter(account__in=ids, in_force=True, end__range=ends)
-    outcomes = redraft_from(ids, study.first_month, Rebilling(study.bill_date, "An audit", ""))
+    how = Rebilling(study.bill_date, "An audit", "", confirmed=True)
+    outcomes = redraft_from(ids, study.first_month, how)
     for outcome in outcomes:
         account = outcome.facts.number
         if outcome.hold:

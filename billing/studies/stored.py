@@ -11,7 +11,7 @@ from billing.drafting.true_up import give_back
 from billing.metering.facts import PastPeriod
 from billing.metering.history import apply_true_up
 from billing.models import Bill, Study
-from billing.models.bill_record import BillRecord
+from billing.models.bill_record import BillRecord, version_of
 from billing.models.bills import end_dates
 from billing.runs.back_billing import with_relief
 from tariffs.common.database import array, query
@@ -64,35 +64,10 @@ def load_bills(ids: Sequence[int], study: Study, *, cancelled_too: bool) -> list
         """,
         [array(ids), *end_dates(study.first_month, study.month), cancelled_too],
     )
-    bills = {}
-    for (
-        id_,
-        account_id,
-        account,
-        number,
-        sequence,
-        month,
-        start,
-        ccf,
-        total,
-        late,
-        replaced,
-        record,
-    ) in rows:
-        bills[id_] = StoredBill(
-            id_,
-            account_id,
-            account,
-            number,
-            sequence,
-            month,
-            start,
-            ccf,
-            total,
-            late,
-            replaced,
-            json.loads(record),
-        )
+    # The columns are StoredBill's fields, in order.
+    bills = {row[0]: StoredBill(*row) for row in rows}
+    for bill in bills.values():
+        bill.record = json.loads(str(bill.record))
     for bill_id, code, label, quantity, rate, amount in query(
         "SELECT bill_id, code, label, quantity, rate, amount FROM billing_billline "
         "WHERE bill_id = ANY(%s) ORDER BY bill_id, position",
@@ -107,7 +82,9 @@ def price_again(bill: StoredBill, pricer: Pricer) -> Priced:
     priced = pricer(read_request(bill.record.get("request")).determinants())
     if bill.ccf and bill.ccf < 0:
         key = bill.record["request"]["tariff"]
-        priced = give_back(_history_before(bill), key, pricer, -bill.ccf, None).added_to(priced)
+        history, with_ratchets = _history_before(bill), version_of(bill.record) >= 3
+        true_up = give_back(history, key, pricer, -bill.ccf, None, with_ratchets=with_ratchets)
+        priced = true_up.added_to(priced)
     if bill.replaced_late_charge is not None and "limit" in bill.record:
         priced = with_relief(priced, bill.record["limit"], None, bill.replaced_late_charge)
     elif bill.replaced_late_charge is not None and (line := bill.relief):

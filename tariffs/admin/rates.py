@@ -13,6 +13,8 @@ from unfold.widgets import UnfoldAdminTextInputWidget
 from tariffs import models
 from tariffs.admin.drafts import DraftVersion, sheet_of
 from tariffs.common.admin import KeptAdmin, MonthField, ReadOnlyAdmin, Screen, link, number_field
+from tariffs.common.errors import Refused
+from tariffs.factor_doubts import confirm_factor, doubt_of
 from tariffs.factors import correct_factor, enter_factor
 from tariffs.store import import_tariff
 
@@ -115,7 +117,36 @@ class EnterFactor(Screen):
 
     def perform(self, **values: Any) -> str:
         self.next = enter_factor(**values)
-        return f"{self.next} is entered."
+        return f"{self.next} is entered.{_doubt_about(self.next)}"
+
+
+def _doubt_about(factor: models.Factor) -> str:
+    doubt = doubt_of(factor)
+    return f" {doubt.reason} Bills are held until it is corrected or confirmed." if doubt else ""
+
+
+class ConfirmFactor(Screen):
+    title = "Confirm"
+    slug = "confirm"
+    permission = "tariffs.change_factor"
+    button = "Confirm: it is right"
+
+    seen = forms.DecimalField(widget=forms.HiddenInput, required=False)
+
+    @classmethod
+    def applies_to(cls, subject: Any) -> bool:
+        return doubt_of(subject) is not None
+
+    def prepare(self) -> None:
+        doubt = doubt_of(self.subject)
+        self.intro = doubt.reason if doubt else f"{self.subject} is not in doubt."
+        self.initial["seen"] = self.subject.value
+
+    def perform(self, **values: Any) -> str:
+        if values["seen"] not in (None, self.subject.value):
+            raise Refused("The factor has changed since you opened this. Open it again.")
+        confirm_factor(factor=self.subject, by=self.by)
+        return f"{self.subject} is confirmed at {self.subject.value}."
 
 
 class CorrectFactor(Screen):
@@ -129,7 +160,7 @@ class CorrectFactor(Screen):
 
     def perform(self, **values: Any) -> str:
         correct_factor(factor=self.subject, by=self.by, **values)
-        return f"{self.subject} is now {values['value']}."
+        return f"{self.subject} is now {values['value']}.{_doubt_about(self.subject)}"
 
 
 class FactorAdmin(ReadOnlyAdmin):
@@ -140,7 +171,15 @@ class FactorAdmin(ReadOnlyAdmin):
     list_select_related = ["utility"]
     search_fields = ["name"]
     ordering = ["-month", "name"]
-    fields = ["utility", "name", "billing_month", "value", "source", "source_import"]
+    fields = [
+        "utility",
+        "name",
+        "billing_month",
+        "value",
+        "source",
+        "confirmed_by",
+        "source_import",
+    ]
     list_screens = [EnterFactor]
 
     @admin.display(ordering="month")

@@ -1,5 +1,6 @@
 """Billing demand: the period's own use, the seasonal ratchet, the floor and the contract."""
 
+from collections.abc import Sequence
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -28,6 +29,17 @@ def ratchet_season(rule: DemandRule | None, month: date) -> Period | None:
         return None
     end = add_months(month, -((month.month - rule.peak_season[-1] - 1) % 12))
     return Period(add_months(end, -len(rule.peak_season)), end)
+
+
+def months_missing(season: Period, known: Sequence[Period]) -> list[date]:
+    """The season's months that end no known period, and whose days are mostly unknown too."""
+    missing, month, billed = [], season.start, {period.month for period in known}
+    while month < season.end:
+        days = Period(month, add_months(month, 1))
+        if month not in billed and sum(map(days.shared_days, known)) * 2 <= days.days:
+            missing.append(month)
+        month = days.end
+    return missing
 
 
 def billing_demand(
@@ -68,9 +80,13 @@ def billing_demand(
         verdict = f"is the highest of {months}"
     else:
         verdict = f"applies because there is no usage for {months}" if season else "applies"
-    return BillingDemand(
-        best.per_day, f"{grouped(best.per_day)} {unit}/day, {best.as_winner}, {verdict}"
-    )
+    why = f"{grouped(best.per_day)} {unit}/day, {best.as_winner}, {verdict}"
+    known = [past.period for past in given.history]
+    if season and months_missing(season, known) and "no usage" not in verdict:
+        seen = sorted({period.month for period in known if period.month in season})
+        names = ", ".join(f"{month:%B %Y}" for month in seen)
+        why += f"; of {months}, {f'only the use of {names}' if seen else 'no use'} is known"
+    return BillingDemand(best.per_day, why)
 
 
 def _peak(rule: DemandRule, given: Determinants, season: Period) -> _Candidate | None:

@@ -66,6 +66,7 @@ SUPERVISORS = {
     "billing_pipelineexemption_end_it",
     "billing_supplychange_approve",
     "billing_worksheet_approve",
+    "tariffs_factor_confirm",
     "tariffs_factor_correct",
     "tariffs_factor_enter_a_factor",
     "tariffs_factor_rebill_the_month",

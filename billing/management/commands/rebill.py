@@ -34,6 +34,7 @@ class Command(command.Command):
             default=Credits.BY_USAGE.value,
             help="what becomes of credits on the old bills; by default they fall with the usage",
         )
+        add("--confirm", action="store_true", help="go ahead though a new bill looks too high")
         add("--dry-run", action="store_true", help="show old against new, and change nothing")
         add("--json", action="store_true", help="print the result as JSON")
 
@@ -43,6 +44,7 @@ class Command(command.Command):
             options["reason"],
             operator(),
             credits=Credits(options.get("credits", Credits.BY_USAGE)),
+            confirmed=options.get("confirm", False),
         )
         if options["utility"] is not None:
             result = self._utility(options["utility"], month, how, dry_run)
@@ -78,6 +80,7 @@ class Command(command.Command):
             "held": 0,
             "total": str(sum(new.priced.total - old.total for old, new in pairs)),
             "holds": [],
+            "confirmed": preview.doubts,
             "postings": [
                 {"label": each.label, "amount": str(each.amount)}
                 for each in map(activity_of, preview.postings)

@@ -4,7 +4,7 @@ from typing import Any
 
 from django.utils import timezone
 
-from billing.runs.run import report_of, start_run
+from billing.runs.run import by_reason, report_of, start_run
 from billing.runs.waiting import Workers
 from config import command
 from tariffs.common.importing.command import operator
@@ -35,12 +35,14 @@ class Command(command.Command):
         if options["json"]:
             self.print_json(result)
         else:
-            for label, key in (("Held", "holds"), ("Warning", "warnings")):
-                for each in result[key]:
-                    self.stdout.write(f"{label} {each['account']}: {each['reason']}")
+            for label, key in (("Held", "holds"), ("Warning", "warnings"), ("Not due", "not_due")):
+                for accounts, reason in by_reason(result[key]):
+                    self.stdout.write(f"{label} {accounts}: {reason}")
             self.stdout.write(
                 f"{month:%Y-%m}: {result['billed']:,} bills for {result['total']}, "
-                f"{result['held']:,} held." + " This was a dry run: nothing was issued." * dry_run
+                f"{result['held']:,} held."
+                + (f" Not yet due: {len(result['not_due']):,}." if result["not_due"] else "")
+                + (" This was a dry run: nothing was issued." if dry_run else "")
             )
         if result["held"]:
             self.exit_partly_done()

@@ -1,0 +1,117 @@
+"""Doubts a priced bill: one far above the account's others, or a ratchet with months missing."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from datetime import date
+from decimal import Decimal
+
+from billing.drafting.pricing import Draft
+from billing.drafting.rates import Rates
+from billing.metering.checks import is_accepted
+from billing.metering.facts import AccountFacts, Held
+from billing.models import ReadWarning
+from billing.models.bill_record import tariff_key
+from tariffs.rating.demand import months_missing, ratchet_season
+from tariffs.rating.engine import price
+from tariffs.rating.errors import CannotBill
+from tariffs.rating.numbers import ONE, ZERO, dollars, grouped
+from tariffs.rating.period import Period, add_months
+from tariffs.rating.request import read_request
+from tariffs.rating.tariff import UNIT_NAMES
+
+HIGH_BILL, RATCHET = "high_bill", "ratchet"
+
+
+def check_bill(
+    facts: AccountFacts, draft: Draft, rates: Rates, *, issued: Sequence[Decimal] = ()
+) -> list[tuple[date, str, str]]:
+    """Raises Held, or gives warnings. `issued` has the totals of bills that a rebill set aside."""
+    warnings = list(_check_ratchets(facts, draft, rates))
+    if draft.priced.total > facts.utility.high_bill_margin:
+        _check_total(facts, draft, rates, issued)
+    return warnings
+
+
+def _check_total(
+    facts: AccountFacts, draft: Draft, rates: Rates, issued: Sequence[Decimal]
+) -> None:
+    total, utility = draft.priced.total, facts.utility
+    highest = max([ZERO, *issued, *(past.amount for past in facts.history if past.amount)])
+    if not highest or total <= max(
+        highest * utility.high_bill_multiple, highest + utility.high_bill_margin
+    ):
+        return
+    stretches = draft.stretches
+    accepted = not stretches or is_accepted(facts, draft.period, stretches)
+    if accepted and total <= 2 * _explained(facts, draft, rates, highest):
+        return
+    doubt = f"A bill of {dollars(total)} from {draft.period}"
+    if rates.is_confirmed(facts.id, doubt):
+        return
+    line = max(draft.priced.lines, key=lambda line: line.amount)
+    unit = UNIT_NAMES[draft.contract.tariff.rules.unit]
+    read = None if accepted else max(stretches, key=lambda stretch: stretch.ccf).closing
+    raise Held(
+        HIGH_BILL,
+        f"{doubt}, for {grouped(draft.priced.usage)} {unit}, is far above the account's highest "
+        f"of {dollars(highest)}. Its largest line is {line.label}, {dollars(line.amount)}. "
+        f"Correct the {'read' if read else 'rate, the contract or the fee'}, or confirm the bill.",
+        read.id if read else None,
+        doubt=doubt,
+    )
+
+
+def _explained(facts: AccountFacts, draft: Draft, rates: Rates, highest: Decimal) -> Decimal:
+    """What this use would have cost on the last bill's terms. Factors have a check of their own."""
+    usage, request = max(draft.priced.usage, ZERO), draft.record["request"]
+    last = facts.bill_ending(draft.period.start)
+    if last and last.record and last.record["meters"]:
+        given = read_request(last.record["request"]).determinants()
+        factors = {**given.factors, **{k: Decimal(v) for k, v in request["factors"].items()}}
+        tariff = rates.catalog.by_key[tariff_key(last.record)].rules
+        try:
+            return price(tariff, replace(given, usage=usage, factors=factors)).total
+        except CannotBill:
+            pass
+    most = max((past.usage for past in facts.history), default=ZERO)
+    return highest * max(ONE, usage / max(most, ONE))
+
+
+def _check_ratchets(
+    facts: AccountFacts, draft: Draft, rates: Rates
+) -> Iterator[tuple[date, str, str]]:
+    if draft.priced.billing_demand is None:
+        return
+    period, tariff = draft.period, draft.contract.tariff.rules
+    rules = (version.billing_demand for _, version in tariff.parts(period))
+    for season in {season for rule in rules if (season := ratchet_season(rule, period.month))}:
+        missing = months_missing(season, [past.period for past in facts.history])
+        as_customer = [month for month in missing if _was_customer(facts, month)]
+        unknown = [month for month in missing if month < facts.contracts[0].start]
+        doubt = f"The ratchet lacks the use of {_named(as_customer)}"
+        if as_customer and not rates.is_confirmed(facts.id, doubt):
+            raise Held(
+                RATCHET,
+                f"{doubt}, when the account was a customer. Import that usage, or confirm that "
+                "the bill is to go without it.",
+                doubt=doubt,
+            )
+        if unknown and not as_customer and facts.customer_since is None:
+            message = (
+                f"The ratchet lacks the use of {_named(unknown)}. If the account was a customer "
+                "then, import that usage and rebill. If not, set the date from which it was."
+            )
+            yield season.end, ReadWarning.Kind.RATCHET, message
+
+
+def _was_customer(facts: AccountFacts, month: date) -> bool:
+    days = Period(month, add_months(month, 1))
+    served = [(contract.start, contract.end) for contract in facts.contracts]
+    if facts.customer_since:
+        served.append((facts.customer_since, facts.contracts[0].start))
+    shared = (max(0, (min(end, days.end) - max(start, month)).days) for start, end in served)
+    return sum(shared) * 2 > days.days
+
+
+def _named(months: Sequence[date]) -> str:
+    return ", ".join(f"{month:%B %Y}" for month in months)
