@@ -240,7 +240,8 @@ class ReadImporter(Importer):
         query(
             "INSERT INTO tariffs_correction "
             "(kind, subject, date, old_value, new_value, reason, corrected_by, source_import_id) "
-            f"SELECT '{MARKS}', 'meter ' || meter, date, coalesce(nullif(old_mark, ''), '{UNMARKED}'), "
+            f"SELECT '{MARKS}', 'meter ' || meter, date, "
+            f"coalesce(nullif(old_mark, ''), '{UNMARKED}'), "
             f"greatest_mark, '', %(by)s, %(import)s FROM {_REMARKING}",
             values,
         )

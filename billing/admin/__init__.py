@@ -6,6 +6,7 @@ from billing.admin import (  # noqa: F401
     close,
     corrections,
     gas_cost,
+    holds,
     home,
     imports,
     meters,
