@@ -39,10 +39,9 @@ SELECT *, CASE
     WHEN least_mark <> greatest_mark THEN 'marks'
     WHEN %(replace)s THEN NULL
     WHEN mark <> old_mark AND mark <> '' AND old_mark <> '' THEN 'mark'
-    WHEN (type = 'estimated') <> (old_type = 'estimated') THEN NULL
     WHEN reading <> old_reading THEN 'stored'
 END AS fault,
--- A real read takes an estimate's place unasked, and never the other way round.
+-- A real read that equals an estimate takes its place unasked, and never the other way round.
 (reading, type) <> (old_reading, old_type) AND read_id IS NOT NULL
     AND (%(replace)s OR (old_type = 'estimated' AND type <> 'estimated')) AS replaces,
 read_id IS NULL AND NOT %(replace)s AND ('meter ' || meter, date, {_DESCRIBED.format("")}) IN (
@@ -147,7 +146,7 @@ class ReadImporter(Importer):
         on_estimates = RawSQL(
             "SELECT r.meter_id FROM staged s JOIN accounts_meter m ON m.number = s.meter "
             "JOIN accounts_read r ON r.meter_id = m.id AND r.date = s.date "
-            "WHERE r.type = 'estimated' AND s.type = 'actual'",
+            "WHERE r.type = 'estimated' AND s.type = 'actual' AND s.reading = r.reading",
             [],
         )
         installed = Installation.objects.filter(meter__number__in=numbers)

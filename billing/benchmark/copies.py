@@ -23,13 +23,13 @@ from tariffs.common.database import foreign_keys_checked_afterwards, query
 from tariffs.common.progress import OnProgress
 
 Table = type[models.Model]
-# The slowest come first. Each month's rows are written together, and so lie on disk as real ones.
+# The slowest come first. Each month's rows, or day's, are written together, as real ones are.
 _MONTH_OF: dict[Table, str] = {
     Bill: "t.month",
     BillLine: "(SELECT month FROM billing_bill WHERE id = t.bill_id)",
     LedgerEntry: "date_trunc('month', t.posted_on)",
     Posting: "date_trunc('month', t.date)",
-    Read: "date_trunc('month', t.date)",
+    Read: "t.date",
 }
 _COPIED: tuple[Table, ...] = (
     *_MONTH_OF,

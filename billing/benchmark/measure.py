@@ -34,15 +34,24 @@ _DISK_BYTES_A_BILL = 4500
 
 
 def measure(
-    accounts: int, history: int, say: Callable[[str], None], *, copy: bool, jobs: bool
+    accounts: int,
+    history: int,
+    say: Callable[[str], None],
+    *,
+    copy: bool,
+    jobs: bool,
+    daily: bool = False,
+    behind: bool = False,
 ) -> dict[str, Any]:
+    """With `behind`, the months of history are unbilled too, and the one run bills them all."""
+    billed = 0 if behind else history
     _check_disk(accounts * (history + 2) * _DISK_BYTES_A_BILL * (1 + copy))
     months = [add_months(MONTH, n) for n in range(-history, 2)]
     with _database() as name, ExitStack() as stack:
         with _using(name), progress("Building tables") as report:
-            say(f"Building {accounts:,} accounts with {history} months of bills.")
+            say(f"Building {accounts:,} accounts with {billed} months of bills.")
             ensure_schema(upgrade=True)
-            build(accounts, months, history, report)
+            build(accounts, months, billed, report, daily=daily)
             ((last_bill,),) = query("SELECT coalesce(max(id), 0) FROM billing_bill")
         twin = copy and stack.enter_context(_database(f"TEMPLATE {name} STRATEGY FILE_COPY"))
         stack.enter_context(_using(name))
@@ -50,7 +59,7 @@ def measure(
         before = _stored_bytes()
         seconds, peak, machine = _run()
         bills, grown = Bill.objects.filter(pk__gt=last_bill).count(), _stored_bytes() - before
-        if bills != accounts:
+        if bills != accounts * (1 + history - billed):
             raise Refused(f"The run issued {bills:,} bills for {accounts:,} accounts.")
         result: dict[str, Any] = {"bills": bills, "run_seconds": round(seconds, 3)}
         say("Timing the rest.")

@@ -18,19 +18,21 @@ BLOCK = 200
 PAYMENT_COLUMNS = ("account", "date", "amount", "reference")
 
 
-def build(accounts: int, months: Sequence[date], billed: int, report: OnProgress) -> None:
+def build(
+    accounts: int, months: Sequence[date], billed: int, report: OnProgress, *, daily: bool = False
+) -> None:
     """Every account has reads for all of `months`, and paid bills for the first `billed`."""
     import_rows("factors", DemoFiles(months, kinds=()).files["factors"])
     blocks, rest = divmod(accounts, BLOCK)
     if blocks:
-        _add(BLOCK, "B", months, billed)
+        _add(BLOCK, "B", months, billed, daily)
         multiply(blocks - 1, report)
     if rest:
-        _add(rest, "R", months, billed)
+        _add(rest, "R", months, billed, daily)
     query("VACUUM ANALYZE")
 
 
-def _add(count: int, prefix: str, months: Sequence[date], billed: int) -> None:
+def _add(count: int, prefix: str, months: Sequence[date], billed: int, daily: bool) -> None:
     one = count // 100
     kinds = (
         Kind("cps/G", count - 5 * one, (6, 16), (35, 120), ["250"]),
@@ -38,7 +40,7 @@ def _add(count: int, prefix: str, months: Sequence[date], billed: int) -> None:
         Kind("cps/LVG", 3 * one, (7_000, 24_000), (6_000, 30_000), ["7M"]),
         Kind("citizens/D5", one, (22_000, 40_000), (10_000, 35_000), ["7M", "3M", "425"]),
     )
-    files = DemoFiles(months, kinds=kinds, prefix=prefix, mishaps=False).files
+    files = DemoFiles(months, kinds=kinds, prefix=prefix, mishaps=False, daily=daily).files
     for kind in ("accounts", "usage", "reads"):
         if files[kind]:
             import_rows(kind, files[kind])

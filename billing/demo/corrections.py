@@ -7,12 +7,15 @@ from django.contrib.auth.models import User
 from django.db import transaction
 
 from accounts.models import Account
+from billing.demo.invent import ILLUSTRATIVE
 from billing.demo.money import BY
 from billing.models import Posting
 from billing.payments import approvals, changes
 from billing.payments.receive import Payment, take_payment
 from billing.payments.reversals import reverse
 from billing.receivables.standing import standing
+from tariffs.factors import enter_factor
+from tariffs.models import Utility
 
 
 @transaction.atomic
@@ -41,7 +44,13 @@ def make_corrections(today: date) -> list[str]:
         reason="A leak on our side of the meter",
         user=User.objects.get(username="clerk"),
     )
+    coming = today.replace(day=1)
+    utility = Utility.objects.get(code="citizens")
+    enter_factor(
+        utility=utility, name="s1", month=coming, value=Decimal("45.1"), source=ILLUSTRATIVE
+    )
     return [
+        f"citizens/s1 for {coming:%Y-%m}: a typo, which waits to be corrected",
         f"{homes[debtor]}: a write-off, partly recovered",
         f"{homes[second]}: a credit, reversed",
         f"{homes[third]}: an adjustment that waits for a supervisor",

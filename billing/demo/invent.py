@@ -4,12 +4,15 @@ import random
 from collections.abc import Iterator, Sequence
 from datetime import date
 from decimal import Decimal
+from itertools import accumulate
 from typing import Any, NamedTuple
 
 from tariffs.rating.period import Period, add_months
 
 ILLUSTRATIVE = "Illustrative: invented for the demo"
 READ_DAYS = {"1": 1, "10": 10, "20": 20}
+# The cycle of the homes whose meters send a read every day. Its day is the 1st.
+DAILY_CYCLE = "daily"
 
 _FIRST_NAMES = "Ana Ben Carmen Dev Elena Felix Grace Hugo Imani José Kim Luis Maya Noor Omar Zoë"
 _LAST_NAMES = "Abbott Brooks Chen Díaz Evans Flores Gupta Huang Ibarra Jones Kowal Lopez Nguyen"
@@ -45,7 +48,10 @@ _KINDS = (
 
 
 class DemoFiles:
-    """With `mishaps`, a few homes have bad, estimated or missing reads."""
+    """With `mishaps`, a few homes have bad, estimated or missing reads.
+
+    With `daily`, every meter is read each day. The months' reads are the same either way.
+    """
 
     def __init__(
         self,
@@ -53,7 +59,9 @@ class DemoFiles:
         kinds: Sequence[Kind] = _KINDS,
         prefix: str = "0",
         mishaps: bool = True,
+        daily: bool = False,
     ) -> None:
+        self.daily, self._weather = daily, random.Random(365)
         self.months, self.mishaps = months, mishaps
         self.random = random.Random(5699)
         self.files: dict[str, list[DemoRow]] = {
@@ -109,6 +117,8 @@ class DemoFiles:
             "paperless": n % 3 == 0,
             "sales_tax_percent": "7" if large else "1" if home else "8.25",
         }
+        if self.mishaps and home and read_day == 1 and (n == 1 or n > 220):
+            account["cycle"] = DAILY_CYCLE
         if kind.tariff == "cps/LVG" and n % 5 == 0:
             account["contract_demand"] = 1500
         if kind.tariff == "cps/LVG" and n == 19:
@@ -158,6 +168,8 @@ class DemoFiles:
             last, read_type = period == periods[-1], "actual"
             if last and n in (3, 4):
                 continue  # The reader could not get in.
+            if self.daily or account["cycle"] == DAILY_CYCLE:
+                self._days_between(meter, period, index, used // multiplier, 10**dials)
             index += -15 if last and n == 6 else 0 if last and n == 7 else used // multiplier
             reading = index + 3000 if last and n == 5 else index
             if n == 2 and period == periods[-2]:
@@ -169,6 +181,14 @@ class DemoFiles:
                     "reading": reading % 10**dials,
                     "type": read_type,
                 }
+            )
+
+    def _days_between(self, meter: str, period: Period, index: int, used: int, turn: int) -> None:
+        so_far = list(accumulate(self._weather.randint(60, 140) for _ in range(period.days)))
+        for day, share in zip(list(period.dates())[1:], so_far, strict=False):
+            reading = (index + used * share // so_far[-1]) % turn
+            self.files["reads"].append(
+                {"meter": meter, "date": day, "reading": reading, "type": "actual"}
             )
 
     def _gas_days(self, number: str, periods: list[Period], uses: list[int], spread: int) -> None:

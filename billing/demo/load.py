@@ -12,7 +12,7 @@ from django.db.models import Value
 from django.db.models.functions import Concat
 
 from accounts.models import Account, Cycle
-from billing.demo.invent import BANK_THERMS, ILLUSTRATIVE, READ_DAYS, DemoFiles
+from billing.demo.invent import BANK_THERMS, DAILY_CYCLE, ILLUSTRATIVE, READ_DAYS, DemoFiles
 from billing.demo.money import BY, import_rows, set_up_money
 from billing.roles import CLERK
 from billing.transport.banking import grant_one
@@ -44,7 +44,7 @@ def load_demo(today: date, say: Callable[[str], None]) -> list[date]:
         remit_to="PO Box 0, Example City",
         name=Concat("name", Value(" (demo, with illustrative factors)")),
     )
-    for code, day in READ_DAYS.items():
+    for code, day in (READ_DAYS | {DAILY_CYCLE: 1}).items():
         # Scheduled from next month: the demo has no reads for this one.
         first = add_months(today, 1, on_day=day)
         Cycle.objects.filter(code=code).update(read_day=day, next_read_on=first)

@@ -67,7 +67,7 @@ def _explained(facts: AccountFacts, draft: Draft, rates: Rates, highest: Decimal
     last = facts.bill_ending(draft.period.start)
     if last and last.record and last.record["meters"]:
         given = read_request(last.record["request"]).determinants()
-        factors = {**given.factors, **{k: Decimal(v) for k, v in request["factors"].items()}}
+        factors = {**given.factors, **read_request(request).factors}
         tariff = rates.catalog.by_key[tariff_key(last.record)].rules
         try:
             return price(tariff, replace(given, usage=usage, factors=factors)).total

@@ -14,6 +14,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from accounts.volume import pressure_factor
+from billing.metering.checks import NEIGHBOURS
 from billing.metering.closing import Closing
 from billing.metering.facts import (
     CHECK,
@@ -27,7 +28,7 @@ from billing.metering.facts import (
 )
 from billing.metering.periods import MissingRead, When, periods_ahead
 from tariffs.common.database import array, named_rows, query
-from tariffs.rating.period import Period
+from tariffs.rating.period import DAY, Period
 
 # More unbilled reads than this make a meter crowded. A monthly one has two or three.
 _FEW = 4
@@ -210,13 +211,18 @@ def _as_billed(accounts: Mapping[int, AccountFacts]) -> Iterator[tuple[int, date
         yield from ((account_id, day) for day in (end, *map(_day, json.loads(ends))))
 
 
+@lru_cache(maxsize=4096)
+def _with_neighbours(day: date) -> tuple[date, ...]:
+    return tuple(day + DAY * n for n in range(-NEIGHBOURS, NEIGHBOURS + 1))
+
+
 def _add_values(
     accounts: Mapping[int, AccountFacts], needed: Iterable[tuple[int, date]], reads: _Reads
 ) -> None:
-    """Of the reads on the days that are needed, and at each start and end of service or a meter."""
+    """Of the reads around the needed days, and at each start and end of service or a meter."""
     days: dict[int, set[date]] = {id_: {unbilled_from(facts)} for id_, facts in accounts.items()}
     for account_id, day in needed:
-        days[account_id].add(day)
+        days[account_id].update(_with_neighbours(day))
     wanted = []
     for id_, facts in accounts.items():
         days[id_].update(day for each in facts.contracts for day in (each.start, each.end))

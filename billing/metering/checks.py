@@ -4,10 +4,10 @@ from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from functools import lru_cache
 
-from billing.metering.facts import AccountFacts, Held
+from billing.metering.facts import ESTIMATED, AccountFacts, Held
 from billing.metering.history import Measured, measured, same_period_last_year
 from billing.metering.stretches import Stretch
-from tariffs.rating.numbers import ONE, ZERO, grouped, rounded
+from tariffs.rating.numbers import ONE, ZERO, grouped, plain, rounded, six_places
 from tariffs.rating.period import DAY, Period
 
 # Assumed: a heating customer's use in each month, January first, as a percentage of the peak.
@@ -15,6 +15,8 @@ _SEASON = (100, 100, 80, 50, 20, 5, 3, 3, 4, 12, 40, 80)
 # Daily CCF that is never too high: for any account, and for one entering its first cold weather.
 _ALWAYS_PLAUSIBLE, _PLAUSIBLE_WHEN_COLDER = 10, 25
 _ENOUGH_PERIODS = 3
+# How many days on each side of a closing read it is checked against.
+NEIGHBOURS = 2
 _LOW_SHARE = Decimal("0.1")
 
 # Gives the daily CCF of accounts on the same tariff, by their ids, the least first.
@@ -36,6 +38,8 @@ def check_use(
     real, use = _since_last_real_read(facts, period, stretches)
     largest = max(stretches, key=lambda stretch: stretch.ccf)
     _check_high(facts, use, real, largest)
+    for stretch in stretches:
+        _check_against_neighbours(stretch)
     if not largest.closing.review and not any(span.ccf for span in real):
         _check_against_others(facts, use, largest, others)
     if any(stretch.estimated for stretch in stretches) or use.ccf < 0:
@@ -85,6 +89,35 @@ def is_accepted(facts: AccountFacts, period: Period, stretches: Sequence[Stretch
     return use.ccf <= limit * max(use.period.days, 30)
 
 
+def _check_against_neighbours(stretch: Stretch) -> None:
+    """One read that disagrees may be the wrong one. Two days' reads on one side outvote it."""
+    meter, closing, end = stretch.meter, stretch.closing, stretch.period.end
+    if len(meter.reads) < 4 or closing.review or stretch.estimated:
+        return
+    for side in (-1, 1):
+        days = [end + DAY * side * n for n in range(1, NEIGHBOURS + 1)]
+        reads = [meter.reads.get(day) for day in days if meter.start <= day <= meter.end]
+        real = [read for read in reads if read and read.id and read.type != ESTIMATED]
+        if len(real) == NEIGHBOURS and all(
+            _moved(meter.dials, closing.reading, read.reading) * side < 0 for read in real
+        ):
+            raise Held(
+                "odd_read",
+                f"Meter {meter.meter}'s read of {plain(closing.reading)} on {end} disagrees with "
+                f"its reads of {plain(real[0].reading)} on {days[0]} and {plain(real[1].reading)} "
+                f"on {days[1]}. Review the read: accept or correct it.",
+                closing.id,
+            )
+
+
+def _moved(dials: int | None, old: Decimal, new: Decimal) -> Decimal:
+    """The short way round."""
+    moved = new - old
+    if dials and abs(moved) * 2 > 10**dials:
+        return moved - Decimal(10**dials).copy_sign(moved)
+    return moved
+
+
 def _check_against_others(
     facts: AccountFacts, use: Measured, largest: Stretch, others: OthersUse
 ) -> None:
@@ -94,7 +127,7 @@ def _check_against_others(
         return
     # They come in order.
     median = (rest[(len(rest) - 1) // 2] + rest[len(rest) // 2]) / 2
-    if daily > median * facts.utility.new_use_multiple:
+    if six_places(daily) > six_places(median * facts.utility.new_use_multiple):
         read, usual = largest.closing, rounded(median * use.period.days, 0)
         raise Held(
             "high_read",

@@ -38,7 +38,7 @@ class _Disagreement(NamedTuple):
 
 
 def warn_of_disagreeing_reads(outcomes: Sequence[Outcome]) -> None:
-    """A warning and not a hold, since a read that closes no period must change no bill."""
+    """Only a warning, since one stray read that closes no period must stop no bill."""
     found = [
         (outcome, stretch)
         for outcome in outcomes

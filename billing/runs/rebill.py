@@ -219,8 +219,8 @@ def _price_again(facts: AccountFacts, old: Bill, rates: Rates) -> Draft:
 def _check(
     facts: AccountFacts, old: Bill, new: Draft, rates: Rates, issued: Sequence[Decimal]
 ) -> None:
-    """A run's checks. Use that is no more than was billed has passed them already."""
-    if new.stretches and (new.ccf or 0) > (old.usage_ccf or 0):
+    """A run's checks. Use that is just as it was billed has passed them already."""
+    if new.stretches and new.ccf != old.usage_ccf:
         check_reads_of(facts, new.contract, new.period, new.stretches, rates)
     check_bill(facts, new, rates, issued=issued)
 

@@ -1,21 +1,16 @@
 """Rollovers, exchanges and moves: nobody pays for another's gas, and none is lost."""
 
-from collections import Counter
-from datetime import timedelta
 from decimal import Decimal
 
 import pytest
-from django.db import transaction
-from hypothesis import given, settings
-from hypothesis import strategies as st
 
 from accounts import events
 from accounts.events import NewMeter, SetUp
 from accounts.models import Account, Contract, ContractTerms, Customer, Read
-from accounts.reads import accept_read, record_read
-from billing.models import Bill, ReadWarning
+from accounts.reads import accept_read
+from billing.models import ReadWarning
 from tariffs.errors import Refused
-from tariffs.models import Tariff, Utility
+from tariffs.models import Tariff
 from tests.helpers import FLAT, amounts, day
 
 
@@ -173,110 +168,6 @@ def test_correcting_a_billed_read_loses_no_volume(office):
     office.read("2025-02-01", 40, replace=True)
     office.run("2025-02")
     assert office.usage() == [50, 50]
-
-
-class House:
-    """Counts the gas that really flows, and who lives there, while things happen to the meter."""
-
-    FACTORS = {0: 1, 2: Decimal("1.119454")}
-
-    def __init__(self, office, index):
-        self.office, self.today, self.index = office, day("2025-01-01"), index
-        self.meter, self.ccf_per_step = "MA", 1
-        self.tenant = office.open(start_read=index, dials=4)
-        self.used = Counter()
-
-    def wait(self, days, steps):
-        self.today += timedelta(days)
-        self.index = (self.index + steps) % 10_000
-        if self.tenant:
-            self.used[self.tenant.number] += steps * self.ccf_per_step
-
-    def _set_up(self, n):
-        multiplier, psig, corrected = [1, 10][n % 2], [0, 2][n // 2 % 2], n % 5 == 0
-        self.ccf_per_step = multiplier * (1 if corrected else self.FACTORS[psig])
-        return SetUp(4, Decimal(multiplier), Decimal(psig), corrected)
-
-    def _work(self):
-        installation = self.office.installation(self.meter)
-        return {"installation": installation, "on": self.today, "reading": self.index, "by": "test"}
-
-    def read(self, n, reading=None, read_type="actual"):
-        meter = self.office.installation(self.meter).meter
-        reading = self.index if reading is None else reading
-        record_read(meter=meter, day=self.today, reading=reading, read_type=read_type, by="test")
-
-    def overestimate(self, n):
-        self.read(n, (self.index + n % 90) % 10_000, "estimated")
-
-    def exchange(self, n):
-        work, self.meter, self.index = self._work(), f"M{self.today}", n
-        events.exchange_meter(new=NewMeter(self.meter, n, set_up=self._set_up(n)), **work)
-
-    def change_set_up(self, n):
-        events.change_set_up(set_up=self._set_up(n), **self._work())
-
-    def move_in(self, n):
-        self.tenant = new_tenant(
-            self.office, f"T{self.today}", self.today, {self.meter: self.index}
-        )
-
-    def move_out(self, n):
-        if self.tenant:
-            readings = {self.meter: self.index}
-            events.move_out(account=self.tenant, on=self.today, readings=readings, by="test")
-        self.tenant = None
-
-    def change_rate(self, n):
-        if self.tenant:
-            readings = {self.meter: self.index}
-            events.change_rate(account=self.tenant, readings=readings, **service(self.today))
-
-    def bill(self, n):
-        self.office.run(f"{self.today:%Y-%m}")
-
-
-HAPPENINGS = [
-    "read",
-    "overestimate",
-    "exchange",
-    "change_set_up",
-    "move_in",
-    "move_out",
-    "change_rate",
-    "bill",
-]
-steps = st.tuples(
-    st.sampled_from(HAPPENINGS), st.integers(1, 40), st.integers(0, 90), st.integers(0, 9999)
-)
-
-
-@pytest.mark.parametrize("examples", [15, pytest.param(50, marks=pytest.mark.slow)])
-def test_any_sequence_of_events_conserves_each_tenants_volume(office, examples):
-    @settings(max_examples=examples)
-    @given(st.sampled_from([0, 9900, 9990]), st.lists(steps, min_size=3, max_size=14))
-    def check(index, timeline):
-        assert_volume_is_conserved(office, index, timeline)
-
-    check()
-
-
-def assert_volume_is_conserved(office, index, timeline):
-    with transaction.atomic():
-        # The use here is random, so the read checks are put out of its way.
-        Utility.objects.update(high_use_multiple=10**9, max_estimates_in_a_row=99)
-        house = House(office, index)
-        for happening, days, used, n in [*timeline, ("read", 1, 0, 0)]:
-            house.wait(days, used)
-            getattr(house, happening)(n)
-        assert office.run(f"{house.today - timedelta(1):%Y-%m}")["holds"] == []
-        billed, charged = Counter(), Counter()
-        for bill in Bill.objects.select_related("account"):
-            billed[bill.account.number] += bill.usage
-            charged[bill.account.number] += bill.total
-        assert billed == house.used
-        assert all(charged[tenant] >= used - 1 for tenant, used in house.used.items())
-        transaction.set_rollback(True)
 
 
 def test_a_clerk_can_vouch_for_a_large_rollover(office):

@@ -17,6 +17,8 @@ class Command(command.Command):
         add = parser.add_argument
         add("--accounts", type=command.count_argument, required=True, metavar="N")
         add("--history", type=int, choices=range(13), default=12, metavar="MONTHS", help="0 to 12")
+        add("--daily", action="store_true", help="every meter is read each day")
+        add("--behind", action="store_true", help="the run bills the months of history too")
         add("--jobs", action="store_true", help="also time the other bulk commands")
         add("--no-copy", action="store_true", help="skip the COPY baseline, which doubles the disk")
         add("--json", action="store_true", help="print the result as JSON")
@@ -30,7 +32,13 @@ class Command(command.Command):
             services(Path(home)),
         ):
             result = measure(
-                accounts, history, self.note, copy=not options["no_copy"], jobs=options["jobs"]
+                accounts,
+                history,
+                self.note,
+                copy=not options["no_copy"],
+                jobs=options["jobs"],
+                daily=options.get("daily", False),
+                behind=options.get("behind", False),
             )
         if options["json"]:
             self.print_json(result)

@@ -1,0 +1,266 @@
+"""Values that are held until someone corrects or confirms them."""
+
+from decimal import Decimal
+
+import pytest
+
+from accounts.models import Account, Read
+from accounts.reads import accept_read
+from billing.models import Bill, BillingRun, Chunk, Hold, ReadWarning
+from billing.runs.cancel import Rebilling
+from billing.runs.chunk import bill_chunk
+from billing.runs.confirming import confirm_hold
+from billing.runs.rebill import rebill
+from billing.runs.run import report_of, start_rebill
+from tariffs.common.admin import admin_url
+from tariffs.common.errors import Refused
+from tariffs.factor_doubts import doubtful_factors
+from tariffs.factors import correct_factor
+from tariffs.models import Factor, Utility
+from tests.helpers import FLAT, account_row, as_csv, day, month, submit
+
+
+def gas_costs(office, *values, **options):
+    rows = [
+        {"utility": "cps", "factor": "gas_cost", "month": f"2025-{n:02}", "value": value}
+        for n, value in enumerate(values, 1)
+    ]
+    return office.load("factors", as_csv(*rows), **options)
+
+
+def confirm(account="A"):
+    hold = Hold.objects.get(account__number=account, cleared_at=None)
+    confirm_hold(hold=hold, reason="Checked", by="test", today=day("2026-01-01"))
+
+
+@pytest.mark.parametrize(
+    ("values", "doubted"),
+    [
+        ("0.42 42.49 0.43", [2]),
+        ("0.42 42.49 42.50", [2, 3]),
+        ("0.42 2.10 0.42", []),  # Just five times, and a fifth.
+        ("0.42 2.11", [2]),
+        ("0.05 0.55", []),  # Eleven times, but only 50 cents.
+        ("4.2 0.42", [2]),
+        ("0.42 -0.42", [2]),
+        ("5.01 5", [1]),
+    ],
+)
+def test_which_factors_are_doubted(office, values, doubted):
+    job = gas_costs(office, *values.split())
+    assert [doubt.factor.month.month for doubt in doubtful_factors()] == doubted
+    assert len(job.warnings) == len(doubted)
+
+
+@pytest.fixture
+def typo(office):
+    """Three homes on G, billed for January, and February's gas cost keyed as 42.49."""
+    gas_costs(office, "0.42", "42.49")
+    for number in "ABC":
+        office.open(number, tariff="cps/G")
+        office.monthly([100, 200], meter=f"M{number}")
+    report = office.run("2025-02")
+    assert (report["billed"], report["held"]) == (3, 3)
+    assert "is 42.49, against 0.42 for 2025-01" in report["holds"][0]["reason"]
+    return office
+
+
+def test_a_doubtful_factor_is_one_item_and_its_accounts_are_billed_together(typo, staff):
+    supervisor, factor = staff("Supervisor"), Factor.objects.get(value="42.49")
+    holds = supervisor.get("/admin/billing/hold/")
+    assert holds.context["cl"].result_count == 0
+    assert holds.text.count("It holds 3 accounts") == 1
+    assert supervisor.get("/admin/").context["status"]["holds"] == 1
+    page = submit(supervisor, factor, "correct", value="0.4249", reason="A typo")
+    assert "3 accounts wait for a run" in page
+    submit(supervisor, factor, "bill_the_accounts_that_wait", bill_date="2025-03-03")
+    bill_chunk(Chunk.objects.latest("pk").pk)
+    assert typo.totals() == ["83.86", "158.34"]
+    assert supervisor.get("/admin/").context["status"]["holds"] == 0
+
+
+def test_a_confirmed_spike_is_billed_with_no_more_holds(typo):
+    gas_costs(typo, "0.42", "42.49", "0.43")
+    assert gas_costs(typo, "0.42", "42.49", confirm=True).record.unchanged == 2
+    assert doubtful_factors() == []
+    assert typo.run("2025-02")["held"] == 0
+    assert typo.totals() == ["83.86", "8571.36"]
+    correct_factor(factor=Factor.objects.get(value="42.49"), value=Decimal(44), reason="x", by="x")
+    assert [doubt.factor.value for doubt in doubtful_factors()] == [44]
+
+
+def test_only_a_supervisor_confirms_a_factor_by_its_hold(typo, staff):
+    url = admin_url(Hold.objects.earliest("pk"), "confirm")
+    assert staff("Clerk").post(url, {"reason": "Published"}).status_code == 403
+    assert staff("Supervisor").post(url, {"reason": "Published"}).status_code == 302
+    assert typo.run("2025-02")["billed"] == 3
+
+
+def test_a_doubtful_factor_holds_a_rebill_and_only_the_bills_that_need_it(office):
+    gas_costs(office, "0.42")
+    office.open(tariff="cps/G")
+    office.open("B")
+    office.monthly([100])
+    office.run("2025-01")
+    gas_costs(office, "42", replace=True)
+    with pytest.raises(Refused, match="gas_cost for 2025-01 is 42, where a first value"):
+        office.rebill("2025-01")
+    office.monthly([100], meter="MB")
+    assert office.run("2025-01")["billed"] == 1
+
+
+def new_houses(office, uses):
+    office.load("accounts", as_csv(*(account_row(f"H{n}") for n in range(len(uses)))))
+    reads = [{"meter": f"MH{n}", "date": "2025-02-01", "reading": u} for n, u in enumerate(uses)]
+    office.load("reads", as_csv(*reads))
+
+
+def test_a_new_house_is_checked_against_the_others_in_its_first_run(office):
+    new_houses(office, [4500, *range(1, 78, 4)])
+    reason = office.hold("2025-01")
+    assert "4,500 CCF" in reason
+    assert "others on its rate is 39" in reason
+    confirm("H0")
+    office.read("2025-03-01", 9500, meter="MH0")
+    office.run("2025-02")
+    assert office.totals("H0") == ["4510.00", "5010.00"]
+
+
+@pytest.mark.parametrize(
+    ("uses", "held"), [([999] + [10] * 9, 0), ([200] + [10] * 10, 0), ([201] + [10] * 10, 1)]
+)
+def test_the_median_needs_ten_others_and_twenty_times(office, uses, held):
+    new_houses(office, uses)
+    assert office.run("2025-01")["held"] == held
+
+
+def test_a_high_bill_that_use_does_not_explain_is_held_until_confirmed(office):
+    office.open()
+    office.monthly([90, 100])
+    office.run("2025-01")
+    office.account().service_charges.create(
+        label="Relight", amount=2500, start=day("2025-02-10"), monthly=False
+    )
+    reason = office.hold("2025-02")
+    assert "$2,610.00" in reason
+    assert "highest of $100.00. Its largest line is Relight" in reason
+    office.account().service_charges.update(amount=3500)
+    with pytest.raises(Refused, match="no longer holds"):
+        confirm()
+    office.hold("2025-02")
+    confirm()
+    office.run("2025-02")
+    assert office.totals() == ["100.00", "3610.00"]
+
+
+def test_accepted_use_does_not_excuse_a_wrong_price(office):
+    office.open()
+    office.monthly([90, 900])
+    office.run("2025-01")
+    wrong = FLAT.split("versions:\n")[1].replace("rate: 1}", "rate: 100}")
+    office.tariff(FLAT + wrong.replace("- source", "- effective: 2025-02-01\n    source"))
+    accept_read(read=Read.objects.get(reading=990), review="accepted", by="test", reason="Seen")
+    assert "A bill of $90,010.00" in office.hold("2025-02")
+
+
+@pytest.fixture
+def miscorrected(office):
+    """A bill for 100 CCF on G, whose read is then corrected to 9,000."""
+    gas_costs(office, "0.42")
+    office.open(tariff="cps/G")
+    office.monthly([100])
+    office.run("2025-01")
+    office.read("2025-02-01", 9000, replace=True)
+    return office
+
+
+def test_a_months_rebill_holds_a_typo_and_keeps_it_on_the_clerks_list(miscorrected):
+    how = Rebilling(day("2025-02-10"), "A new factor", "test")
+    utility = Utility.objects.get(code="cps")
+    start_rebill(utility=utility, month=month("2025-01"), how=how, dry_run=False)
+    bill_chunk(Chunk.objects.latest("pk").pk)
+    report = report_of(BillingRun.objects.latest("pk"))
+    assert (report["billed"], report["held"], miscorrected.totals()) == (0, 1, ["83.86"])
+    miscorrected.run("2025-01")
+    assert "$6,625.36" in ReadWarning.objects.get(seen_by="").message
+    with pytest.raises(Refused, match=r"far above the account's highest of \$83\.86"):
+        rebill(bill=Bill.objects.get(), how=how)
+
+
+def test_the_rebill_screen_shows_the_doubt_and_takes_a_confirmation(miscorrected, staff):
+    clerk, bill = staff(), Bill.objects.get()
+    shown = clerk.get(admin_url(bill, "rebill"))
+    assert "far above" in shown.text
+    form = {
+        "bill_date": "2025-02-10",
+        "reason": "A leak",
+        "seen": shown.context["form"]["seen"].value(),
+    }
+    assert "The new bill looks wrong" in submit(clerk, bill, "rebill", **form)
+    submit(clerk, bill, "rebill", confirmed="on", **form)
+    assert miscorrected.totals() == ["6625.36"]
+
+
+@pytest.fixture
+def large(office):
+    office.factors("cps", "2025-03 2025-04 2025-05 2025-06", gas_cost="0.42")
+    return office
+
+
+def demand_line(bill):
+    return bill.lines.filter(code="demand").earliest("position")
+
+
+def test_a_true_up_lowers_its_own_ratchet(large):
+    large.open(tariff="cps/LVG", start_date="2025-03-01")
+    large.read("2025-04-01", 62_000, type="estimated")
+    large.run("2025-03")
+    large.read("2025-05-01", 31_000)
+    large.run("2025-04")
+    assert str(demand_line(large.bills()[1]).amount) == "990.00"
+
+
+def test_a_true_up_gives_back_the_ratchet_of_the_estimates_between(large):
+    for number in "AB":
+        large.open(number, tariff="cps/LVG", start_date="2025-03-01")
+    large.read("2025-04-01", 62_000, type="estimated")
+    large.read("2025-05-01", 63_000, type="estimated")
+    large.read("2025-06-01", 31_000)
+    large.monthly([31_000, 0, 0], meter="MB", since="2025-03-01")
+    large.run("2025-05")
+    assert large.balance("A") == large.balance("B")
+
+
+@pytest.mark.parametrize(
+    ("since", "held", "warned"), [("2020-01-01", 1, 0), (None, 0, 1), ("2025-03-01", 0, 0)]
+)
+def test_a_ratchet_with_months_missing(large, since, held, warned):
+    large.open(tariff="cps/LVG", start_date="2025-06-01")
+    Account.objects.update(customer_since=since)
+    march = {"account": "A", "start": "2025-03-01", "end": "2025-04-01", "usage": 31_000}
+    large.load("usage", as_csv(march))
+    large.monthly([9000], since="2025-06-01")
+    report = large.run("2025-06")
+    assert (report["held"], len(report["warnings"])) == (held, warned)
+    for each in report["holds"] + report["warnings"]:
+        assert "lacks the use of December 2024, January 2025, February 2025" in each["reason"]
+    if held:
+        confirm()
+        large.run("2025-06")
+    line = demand_line(large.bills()[0])
+    assert str(line.amount) == "990.00"
+    assert "only the use of March 2025 is known" in line.why
+
+
+def test_the_commands_confirm(commands, committing):
+    office = committing
+    new_houses(office, [4500] + [10] * 10)
+    run = "run_billing", "--month=2025-01", "--date=2025-02-03", "--json"
+    assert commands.json(*run, status=3)["held"] == 1
+    commands("confirm_hold", "--account=H0", "--reason=A laundry")
+    assert commands.json(*run)["billed"] == 1
+    office.read("2025-02-01", 9000, meter="MH1", replace=True)
+    again = "rebill", "--account=H1", "--month=2025-01", "--reason=A leak"
+    assert "median of the others" in commands(*again, status=1).stderr
+    commands(*again, "--confirm")
+    assert office.totals("H1") == ["9010.00"]
