@@ -16,6 +16,7 @@ from billing.receivables.standing import standing_now
 from billing.runs.outlook import outlook
 from billing.statements.activity import ledger_of
 from billing.statements.change_wording import why_it_changed
+from billing.statements.daily import daily_chart
 from billing.statements.proof import sign_up_code
 from billing.statements.statement import usage_chart
 
@@ -58,6 +59,7 @@ def overview(account: Account) -> dict[str, Any]:
         "ahead": ahead,
         "changes": latest and why_it_changed(latest, in_force, rates.catalog),
         "chart": usage_chart(account.pk, date.max),
+        "daily_chart": daily_chart(account, timezone.localdate()),
         "code": sign_up_code(account),
         "notes": account.notes.order_by("-pk")[:10],
         "history": history.select_related("user")[:10],
