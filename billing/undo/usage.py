@@ -19,11 +19,12 @@ from tariffs.common.database import among, lock
 from tariffs.common.errors import Refused
 from tariffs.common.importing.table import batched
 from tariffs.models import Correction, ImportRecord
-from tariffs.rating.numbers import plain
+from tariffs.rating.numbers import ZERO, cents, plain
 from tariffs.rating.period import Period
 
 _KIND = "usage"
 _INTERVAL_DAYS = 7
+_STATES = ", actual", ", estimated"
 _DESCRIPTION = re.compile(
     r"(?P<usage>\S+) (?P<unit>\w+) from (?P<start>\S+) to (?P<end>[\d-]+)"
     r"(?: at a demand of (?P<demand>[\d.]+))?(?: for (?P<amount>-?[\d.]+))?"
@@ -45,30 +46,93 @@ def void_usage(*, usage: UsagePeriod, how: Voiding) -> Voided:
 
 
 def void_imported_usage(record: ImportRecord, how: Voiding) -> Voided:
-    rows = UsagePeriod.objects.filter(source_import=record)
+    hours = IntervalUse.objects.filter(source_import=record)
+    # A later import can add hours to a day, or replace some, and the day's row stays the first's.
+    ids = {
+        *UsagePeriod.objects.filter(source_import=record).values_list("pk", flat=True),
+        *_days_with(hours).values_list("pk", flat=True),
+    }
+    rows = UsagePeriod.objects.filter(pk__in=among(ids))
     accounts = _lock(rows)
     since = Bill.objects.filter(issued_at__gte=record.imported_at)
     refuse_if_billed(_bills_on(rows, since), "this import", REPLACE_OR_CANCEL)
-    earlier = [each for batch in replaced_by(record) for each in batch if each.back_to]
+    replaced = [each for batch in replaced_by(record) for each in batch if each.back_to]
+    earlier = [each for each in replaced if not each.value.endswith(_STATES)]
     replacing = {(each.subject, each.value) for each in earlier}
-    count = removed = 0
-    for batch in batched(rows.select_related("account").iterator(5000), 5000):
-        keep_on_record(record, gone := [_correction(row, how) for row in batch])
-        count += len(gone)
-        removed += sum((each.subject, each.old_value) not in replacing for each in gone)
-    _delete(rows)
-    IntervalUse.objects.filter(source_import=record).delete()
-    restored = 0
+    hours.delete()
+    removed = restored = 0
+    gone: dict[tuple[str, str], int | None] = {}
+    for some_ids in batched(sorted(ids), 5000):
+        batch = UsagePeriod.objects.filter(pk__in=among(some_ids))
+        left, going, corrections = _hours_of(batch), [], []
+        for row in batch.select_related("account"):
+            correction, is_ours = _correction(row, how), row.source_import_id == record.pk
+            key = correction.subject, correction.old_value
+            if key not in replacing and (its_hours := left[row.account_id, row.start]):
+                _add_up(row, its_hours, source=its_hours[0].source_import_id if is_ours else None)
+                correction.new_value = _described(row)
+                restored += 1
+            elif is_ours or key in replacing:
+                going.append(row.pk)
+                gone[key] = None if is_ours else row.source_import_id
+                removed += key not in replacing
+            else:
+                continue
+            corrections.append(correction)
+        keep_on_record(record, corrections)
+        _delete(UsagePeriod.objects.filter(pk__in=among(going)))
     for some in batched(earlier, 5000):
         back = list(_with_room(some))
+        for each, row in back:
+            row.source_import_id = gone.get((each.subject, each.value)) or row.source_import_id
         UsagePeriod.objects.bulk_create(row for _, row in back)
-        keep_on_record(
-            record,
-            [how.correction(_KIND, e.subject, e.day, e.value, e.back_to or "") for e, _ in back],
-        )
+        keep_on_record(record, [_putting_back(each, how) for each, _ in back])
         restored += len(back)
+    marked = [each for each in replaced if each.value.endswith(_STATES) and _restore_state(each)]
+    keep_on_record(record, [_putting_back(each, how) for each in marked])
+    restored += len(marked)
     judge_holds_again(accounts, how.today)
-    return Voided("", removed, restored, max(0, record.created + record.replaced - count))
+    kept = max(0, record.created + record.replaced - removed - restored)
+    return Voided("", removed, restored, kept)
+
+
+def _putting_back(each: Replaced, how: Voiding) -> Correction:
+    return how.correction(_KIND, each.subject, each.day, each.value, each.back_to or "")
+
+
+def _days_with(hours: QuerySet[IntervalUse]) -> QuerySet[UsagePeriod]:
+    its_hours = hours.filter(account=OuterRef("account"), day=OuterRef("start"))
+    return UsagePeriod.objects.filter(Exists(its_hours), account__in=hours.values("account"))
+
+
+def _hours_of(rows: QuerySet[UsagePeriod]) -> dict[tuple[int, date], list[IntervalUse]]:
+    its_day = rows.filter(account=OuterRef("account"), start=OuterRef("day"))
+    found = defaultdict(list)
+    for hour in IntervalUse.objects.filter(Exists(its_day), account__in=rows.values("account")):
+        found[hour.account_id, hour.day].append(hour)
+    return found
+
+
+def _add_up(row: UsagePeriod, hours: Sequence[IntervalUse], source: int | None) -> None:
+    amounts = [hour.amount for hour in hours if hour.amount is not None]
+    row.usage = sum((hour.usage for hour in hours), ZERO)
+    row.amount = cents(sum(amounts, ZERO)) if len(amounts) == len(hours) else None
+    row.estimated = any(hour.estimated for hour in hours)
+    row.source_import_id = source or row.source_import_id
+    row.save()
+
+
+def _restore_state(each: Replaced) -> bool:
+    """Where the import only said that a stored row was an estimate, or was none."""
+    number = each.subject.removeprefix("account ")
+    row = UsagePeriod.objects.filter(account__number=number, start=each.day).first()
+    if row is None or _described(row) + _STATES[row.estimated] != each.value:
+        return False
+    UsagePeriod.objects.filter(pk=row.pk).update(estimated=not row.estimated)
+    IntervalUse.objects.filter(account=row.account_id, day=row.start).update(
+        estimated=not row.estimated
+    )
+    return True
 
 
 def _lock(rows: QuerySet[UsagePeriod]) -> QuerySet[Account]:

@@ -141,6 +141,9 @@ def test_payments_are_reversed_wherever_they_stand(owing):
     assert void(job) == (3, 0, 1)
     assert (owing.balance(), in_suspense().count()) == ("150.00", 0)
     assert owing.assess("2025-03-01") == "10.00"
+    # The one that the bank returned is still known, and the others are taken again.
+    assert owing.load("payments", PAYMENTS).record.created == 3
+    assert (owing.balance(), in_suspense().count()) == ("100.00", 2)
 
 
 def test_a_banks_returns_are_undone(owing):
