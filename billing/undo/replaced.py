@@ -11,6 +11,8 @@ from django.db.models import QuerySet
 from tariffs.common.importing.table import batched
 from tariffs.models import Correction, ImportRecord
 
+# The usage importer ends an old value with this, and never a new one.
+ESTIMATED = ", estimated"
 # An importer's correction may say which import had stored the old value.
 _STORED_BY = re.compile(r"Replaces import (\d+)\.")
 
@@ -69,9 +71,8 @@ def _before(
 ) -> tuple[str | None, int | None]:
     stated = _STORED_BY.fullmatch(change.reason)
     source = int(stated[1]) if stated else None
-    last = next(
-        (c for c in newest_first if c.id < change.id and c.new_value == change.old_value), None
-    )
+    old = change.old_value.removesuffix(ESTIMATED)
+    last = next((c for c in newest_first if c.id < change.id and c.new_value == old), None)
     if last and last.source_import is None:
         return change.old_value, source
     source = source or (last.source_import if last else None)

@@ -9,22 +9,21 @@ from decimal import Decimal
 from django.db import transaction
 from django.db.models import Exists, OuterRef, QuerySet
 
+from accounts.imports.usage_store import _described, withdraw_added_hours
 from accounts.models import Account, IntervalUse, UsagePeriod
 from accounts.reads import lock_premises
 from billing.models import Bill
 from billing.undo.holds import judge_holds_again
-from billing.undo.replaced import Replaced, keep_on_record, replaced_by
+from billing.undo.replaced import ESTIMATED, Replaced, keep_on_record, replaced_by
 from billing.undo.voiding import REPLACE_OR_CANCEL, Voided, Voiding, refuse_if_billed
 from tariffs.common.database import among, lock
 from tariffs.common.errors import Refused
 from tariffs.common.importing.table import batched
 from tariffs.models import Correction, ImportRecord
-from tariffs.rating.numbers import ZERO, cents, plain
 from tariffs.rating.period import Period
 
 _KIND = "usage"
 _INTERVAL_DAYS = 7
-_STATES = ", actual", ", estimated"
 _DESCRIPTION = re.compile(
     r"(?P<usage>\S+) (?P<unit>\w+) from (?P<start>\S+) to (?P<end>[\d-]+)"
     r"(?: at a demand of (?P<demand>[\d.]+))?(?: for (?P<amount>-?[\d.]+))?"
@@ -47,50 +46,32 @@ def void_usage(*, usage: UsagePeriod, how: Voiding) -> Voided:
 
 def void_imported_usage(record: ImportRecord, how: Voiding) -> Voided:
     hours = IntervalUse.objects.filter(source_import=record)
-    # A later import can add hours to a day, or replace some, and the day's row stays the first's.
-    ids = {
-        *UsagePeriod.objects.filter(source_import=record).values_list("pk", flat=True),
-        *_days_with(hours).values_list("pk", flat=True),
-    }
-    rows = UsagePeriod.objects.filter(pk__in=among(ids))
-    accounts = _lock(rows)
+    rows = UsagePeriod.objects.filter(source_import=record)
+    # An import can add hours to a day whose row stays an earlier import's.
+    its_hours = hours.filter(account=OuterRef("account"), day=OuterRef("start"))
+    shared = UsagePeriod.objects.filter(Exists(its_hours), account__in=hours.values("account"))
+    ids = {id_ for each in (rows, shared) for id_ in each.values_list("pk", flat=True)}
+    touched = UsagePeriod.objects.filter(pk__in=among(ids))
+    accounts = _lock(touched)
     since = Bill.objects.filter(issued_at__gte=record.imported_at)
-    refuse_if_billed(_bills_on(rows, since), "this import", REPLACE_OR_CANCEL)
-    replaced = [each for batch in replaced_by(record) for each in batch if each.back_to]
-    earlier = [each for each in replaced if not each.value.endswith(_STATES)]
-    replacing = {(each.subject, each.value) for each in earlier}
+    refuse_if_billed(_bills_on(touched, since), "this import", REPLACE_OR_CANCEL)
+    withdraw_added_hours(record)
     hours.delete()
-    removed = restored = 0
-    gone: dict[tuple[str, str], int | None] = {}
-    for some_ids in batched(sorted(ids), 5000):
-        batch = UsagePeriod.objects.filter(pk__in=among(some_ids))
-        left, going, corrections = _hours_of(batch), [], []
-        for row in batch.select_related("account"):
-            correction, is_ours = _correction(row, how), row.source_import_id == record.pk
-            key = correction.subject, correction.old_value
-            if key not in replacing and (its_hours := left[row.account_id, row.start]):
-                _add_up(row, its_hours, source=its_hours[0].source_import_id if is_ours else None)
-                correction.new_value = _described(row)
-                restored += 1
-            elif is_ours or key in replacing:
-                going.append(row.pk)
-                gone[key] = None if is_ours else row.source_import_id
-                removed += key not in replacing
-            else:
-                continue
-            corrections.append(correction)
-        keep_on_record(record, corrections)
-        _delete(UsagePeriod.objects.filter(pk__in=among(going)))
-    for some in batched(earlier, 5000):
+
+    replaced = [each for batch in replaced_by(record) for each in batch if each.back_to]
+    restated = [each for each in replaced if _restore_state(each, rows)]
+    keep_on_record(record, [_putting_back(each, how) for each in restated])
+    replacing = {(each.subject, each.value) for each in replaced}
+    removed, restored = 0, len(restated)
+    for batch in batched(rows.select_related("account").iterator(5000), 5000):
+        keep_on_record(record, gone := [_correction(row, how) for row in batch])
+        removed += sum((each.subject, each.old_value) not in replacing for each in gone)
+    _delete(rows)
+    for some in batched(replaced, 5000):
         back = list(_with_room(some))
-        for each, row in back:
-            row.source_import_id = gone.get((each.subject, each.value)) or row.source_import_id
         UsagePeriod.objects.bulk_create(row for _, row in back)
         keep_on_record(record, [_putting_back(each, how) for each, _ in back])
         restored += len(back)
-    marked = [each for each in replaced if each.value.endswith(_STATES) and _restore_state(each)]
-    keep_on_record(record, [_putting_back(each, how) for each in marked])
-    restored += len(marked)
     judge_holds_again(accounts, how.today)
     kept = max(0, record.created + record.replaced - removed - restored)
     return Voided("", removed, restored, kept)
@@ -100,38 +81,16 @@ def _putting_back(each: Replaced, how: Voiding) -> Correction:
     return how.correction(_KIND, each.subject, each.day, each.value, each.back_to or "")
 
 
-def _days_with(hours: QuerySet[IntervalUse]) -> QuerySet[UsagePeriod]:
-    its_hours = hours.filter(account=OuterRef("account"), day=OuterRef("start"))
-    return UsagePeriod.objects.filter(Exists(its_hours), account__in=hours.values("account"))
-
-
-def _hours_of(rows: QuerySet[UsagePeriod]) -> dict[tuple[int, date], list[IntervalUse]]:
-    its_day = rows.filter(account=OuterRef("account"), start=OuterRef("day"))
-    found = defaultdict(list)
-    for hour in IntervalUse.objects.filter(Exists(its_day), account__in=rows.values("account")):
-        found[hour.account_id, hour.day].append(hour)
-    return found
-
-
-def _add_up(row: UsagePeriod, hours: Sequence[IntervalUse], source: int | None) -> None:
-    amounts = [hour.amount for hour in hours if hour.amount is not None]
-    row.usage = sum((hour.usage for hour in hours), ZERO)
-    row.amount = cents(sum(amounts, ZERO)) if len(amounts) == len(hours) else None
-    row.estimated = any(hour.estimated for hour in hours)
-    row.source_import_id = source or row.source_import_id
-    row.save()
-
-
-def _restore_state(each: Replaced) -> bool:
-    """Where the import only said that a stored row was an estimate, or was none."""
-    number = each.subject.removeprefix("account ")
-    row = UsagePeriod.objects.filter(account__number=number, start=each.day).first()
-    if row is None or _described(row) + _STATES[row.estimated] != each.value:
+def _restore_state(each: Replaced, rows: QuerySet[UsagePeriod]) -> bool:
+    """Where the import only said whether a row was an estimate, so that it can keep its hours."""
+    if each.back_to not in (each.value, each.value + ESTIMATED):
         return False
-    UsagePeriod.objects.filter(pk=row.pk).update(estimated=not row.estimated)
-    IntervalUse.objects.filter(account=row.account_id, day=row.start).update(
-        estimated=not row.estimated
-    )
+    row = rows.filter(account__number=each.subject.removeprefix("account "), start=each.day).first()
+    if row is None or _described(row) != each.value:
+        return False
+    row.estimated, row.source_import_id = each.back_to != each.value, each.back_import
+    row.save()
+    row.account.intervals.filter(day=row.start).update(estimated=row.estimated)
     return True
 
 
@@ -143,14 +102,6 @@ def _lock(rows: QuerySet[UsagePeriod]) -> QuerySet[Account]:
 
 def _correction(row: UsagePeriod, how: Voiding) -> Correction:
     return how.correction(_KIND, f"account {row.account}", row.start, _described(row))
-
-
-def _described(row: UsagePeriod) -> str:
-    """As the importer's corrections have it, and as `_DESCRIPTION` reads it."""
-    text = f"{plain(row.usage)} {row.unit} from {row.start} to {row.end}"
-    if row.billing_demand is not None:
-        text += f" at a demand of {plain(row.billing_demand)}"
-    return text if row.amount is None else f"{text} for {row.amount}"
 
 
 def _delete(rows: QuerySet[UsagePeriod]) -> None:
@@ -223,7 +174,7 @@ def _with_room(earlier: Sequence[Replaced]) -> Iterator[tuple[Replaced, UsagePer
                 unit=old["unit"],
                 billing_demand=Decimal(old["demand"]) if old["demand"] else None,
                 amount=Decimal(old["amount"]) if old["amount"] else None,
-                estimated="estimated" in old.string,
+                estimated=old.string.endswith(ESTIMATED),
                 source_import_id=each.back_import,
             )
             yield each, row

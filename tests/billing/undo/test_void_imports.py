@@ -5,7 +5,16 @@ from decimal import Decimal
 import pytest
 from django.contrib.auth.models import User
 
-from accounts.models import Account, Customer, GasDay, Meter, Premise, Read, UsagePeriod
+from accounts.models import (
+    Account,
+    Customer,
+    GasDay,
+    IntervalUse,
+    Meter,
+    Premise,
+    Read,
+    UsagePeriod,
+)
 from accounts.reads import correct_read
 from billing.models import BankNotice, Mandate, Posting
 from billing.payments.moves import in_suspense, move_payment, return_payment
@@ -201,3 +210,42 @@ def test_a_meter_that_a_file_added_to_an_account_goes_alone(office):
 def test_a_tariff_file_is_refused_with_the_way_to_undo_it(office):
     with pytest.raises(Refused, match="a version at a time"):
         void_import(record=ImportRecord.objects.filter(kind="tariff").last(), how=HOW)
+
+
+def load_hours(office, uses, **options):
+    rows = (
+        {"account": "A", "start": f"2024-12-01 {n:02}:00", "end": f"2024-12-01 {n + 1:02}:00"}
+        | {"usage": used, "unit": "ccf"}
+        for n, used in uses.items()
+    )
+    return office.load("usage", as_csv(*rows), **options)
+
+
+def day_and_hours():
+    days = UsagePeriod.objects.values_list("usage", flat=True)
+    return list(days), sorted(IntervalUse.objects.values_list("usage", flat=True))
+
+
+@pytest.mark.parametrize(("first", "left"), [(0, ([12], [4, 8])), (1, ([3], [1, 2]))])
+def test_a_day_whose_hours_came_in_two_files_keeps_the_others(office, first, left):
+    office.open()
+    jobs = [load_hours(office, {1: 1, 2: 2}), load_hours(office, {3: 4, 4: 8})]
+    void(jobs[first])
+    assert day_and_hours() == left
+    void(jobs[1 - first])
+    assert day_and_hours() == ([], [])
+
+
+def test_a_day_whose_hours_were_replaced_gets_its_total_back(office):
+    office.open()
+    load_hours(office, {1: 1, 2: 2})
+    void(load_hours(office, {1: 1, 2: 20}, replace=True))
+    assert day_and_hours() == ([3], [])
+
+
+def test_usage_that_a_file_called_actual_is_an_estimate_again(office):
+    office.open()
+    file = "account,start,end,usage,unit,read type\nA,2024-01-01,2024-02-01,31,ccf,{}\n"
+    office.load("usage", file.format("estimated"))
+    assert void(office.load("usage", file.format("actual"))) == (0, 1, 0)
+    assert UsagePeriod.objects.get().estimated
