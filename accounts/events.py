@@ -60,7 +60,7 @@ def add_meter(
     today: date | None = None,
 ) -> None:
     with _event(premise, on, today):
-        _install(premise, on, new, station, by)
+        _install(premise, on, new, station, by, today)
 
 
 def remove_meter(
@@ -85,7 +85,7 @@ def exchange_meter(
         raise Refused("That is the same meter. To keep it, change its multiplier or pressure.")
     with _event(installation.premise, on, today):
         _remove(installation, on, reading, by, closes_period, today)
-        _install(installation.premise, on, new, installation.station, by)
+        _install(installation.premise, on, new, installation.station, by, today)
 
 
 def change_set_up(
@@ -101,9 +101,9 @@ def change_set_up(
     """Use up to this read keeps the old multiplier and pressure."""
     meter = installation.meter
     with _event(installation.premise, on, today):
-        _end(installation, on, reading, by, closes_period)
+        _end(installation, on, reading, by, closes_period, today)
         same_meter = NewMeter(meter.number, reading, meter.size, set_up)
-        _install(installation.premise, on, same_meter, installation.station, by)
+        _install(installation.premise, on, same_meter, installation.station, by, today)
 
 
 def move_out(
@@ -127,7 +127,7 @@ def move_out(
             done = str(answer)
         else:
             _end_contract(contract, on)
-            _read_all(account.premise, on, readings, by)
+            _read_all(account.premise, on, readings, by, today)
         if forwarding_address:
             account.customer.mailing_address = forwarding_address
             _save(account.customer)
@@ -161,7 +161,7 @@ def move_in(
             account.customer_since = on
             account.save(update_fields=["customer_since"])
         _start_contract(account, contract, terms)
-        _read_all(premise, on, readings, by)
+        _read_all(premise, on, readings, by, today)
 
 
 def change_rate(
@@ -177,7 +177,7 @@ def change_rate(
     with _event(account.premise, contract.start, today):
         _end_contract(_open_contract(account), contract.start)
         _start_contract(account, contract, terms)
-        _read_all(account.premise, contract.start, readings, by)
+        _read_all(account.premise, contract.start, readings, by, today)
 
 
 @transaction.atomic
@@ -264,17 +264,26 @@ def _save(row: models.Model) -> None:
     row.save()
 
 
-def _install(premise: Premise, on: date, new: NewMeter, station: int, by: str) -> None:
+def _install(
+    premise: Premise, on: date, new: NewMeter, station: int, by: str, today: date | None
+) -> None:
     meter, _ = Meter.objects.get_or_create(number=new.number)
     meter.size = new.size or meter.size
     _save(meter)
     _save(
         Installation(meter=meter, premise=premise, start=on, station=station, **asdict(new.set_up))
     )
-    record_read(meter=meter, day=on, reading=new.reading, by=by, closes_period=False)
+    record_read(meter=meter, day=on, reading=new.reading, by=by, closes_period=False, today=today)
 
 
-def _end(installation: Installation, on: date, reading: Decimal, by: str, closes: bool) -> None:
+def _end(
+    installation: Installation,
+    on: date,
+    reading: Decimal,
+    by: str,
+    closes: bool,
+    today: date | None,
+) -> None:
     installation.refresh_from_db()
     meter = installation.meter
     if installation.end:
@@ -282,7 +291,9 @@ def _end(installation: Installation, on: date, reading: Decimal, by: str, closes
     if on <= installation.start:
         raise Refused(f"Meter {meter} was installed on {installation.start}. Use a later date.")
     mark = Read.Mark.CLOSING if closes else ""
-    record_read(meter=meter, day=on, reading=reading, by=by, closes_period=closes, mark=mark)
+    record_read(
+        meter=meter, day=on, reading=reading, by=by, closes_period=closes, mark=mark, today=today
+    )
     installation.end = on
     _save(installation)
 
@@ -299,13 +310,13 @@ def _remove(
     since = installation.meter.reads.filter(date__gt=on, date__lte=today or timezone.localdate())
     if later := since.exclude(type=Read.Type.CUSTOMER).order_by("date").first():
         raise Refused(f"Meter {later.meter} was read on {later.date}, after its removal on {on}.")
-    _end(installation, on, reading, by, closes)
+    _end(installation, on, reading, by, closes, today)
 
 
-def _read_all(premise: Premise, on: date, readings: Readings, by: str) -> None:
+def _read_all(premise: Premise, on: date, readings: Readings, by: str, today: date | None) -> None:
     for meter in meters_to_read(premise, on):
         if meter.number in readings:
-            record_read(meter=meter, day=on, reading=readings[meter.number], by=by)
+            record_read(meter=meter, day=on, reading=readings[meter.number], by=by, today=today)
             continue
         stored = set(meter.reads.filter(date=on).values_list("type", flat=True))
         if not stored or Read.Type.ESTIMATED in stored:

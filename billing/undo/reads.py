@@ -13,7 +13,7 @@ from django.db import transaction
 from django.db.models import QuerySet
 
 from accounts.models import Account, Installation, Meter, Read
-from accounts.reads import lock_premises
+from accounts.reads import MARKS, lock_premises
 from billing.models import Bill
 from billing.undo.holds import judge_holds_again
 from billing.undo.replaced import Replaced, replaced_by
@@ -28,7 +28,6 @@ from tariffs.common.database import among, copy_rows, query
 from tariffs.common.errors import Refused
 from tariffs.models import Correction, ImportRecord
 
-_MARKS = "read marks"
 _DESCRIBED = "trim_scale({0}reading) || replace(' (' || {0}type || ')', ' (actual)', '')"
 _STAGE = f"""
 CREATE TEMP TABLE undone AS
@@ -189,7 +188,7 @@ def _earlier(replaced: Replaced) -> tuple[object, ...]:
 
 def _restore_marks(record: ImportRecord, how: Voiding) -> int:
     """Where the import marked a read that was stored already, and the mark still stands."""
-    marked = Correction.objects.filter(kind=_MARKS, source_import=record)
+    marked = Correction.objects.filter(kind=MARKS, source_import=record)
     if not marked.exists():
         return 0
     return len(
@@ -208,7 +207,7 @@ def _restore_marks(record: ImportRecord, how: Voiding) -> int:
             (kind, subject, date, old_value, new_value, reason, corrected_by, source_import_id)
             SELECT %(kind)s, back.*, %(reason)s, %(by)s, %(import)s FROM back RETURNING id
             """,
-            {"kind": _MARKS, "import": record.pk, "reason": how.reason, "by": how.by},
+            {"kind": MARKS, "import": record.pk, "reason": how.reason, "by": how.by},
         )
     )
 

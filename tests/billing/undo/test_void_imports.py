@@ -249,3 +249,10 @@ def test_usage_that_a_file_called_actual_is_an_estimate_again(office):
     office.load("usage", file.format("estimated"))
     assert void(office.load("usage", file.format("actual"))) == (0, 1, 0)
     assert UsagePeriod.objects.get().estimated
+
+
+def test_a_mark_that_a_file_gave_a_stored_read_is_taken_off(office):
+    office.open()
+    office.read("2025-02-01", 30)
+    assert void(load_reads(office, ("2025-02-01", 30, "check"))) == (0, 1, 0)
+    assert Read.objects.filter(date="2025-02-01", mark="", closes_period=True).exists()

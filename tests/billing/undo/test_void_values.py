@@ -206,3 +206,26 @@ def test_a_gas_day_leaves_the_bank_unless_it_is_balanced_or_billed(office):
     office.run("2025-04")
     with pytest.raises(Refused, match="Bill A-0001 rests on this gas day"):
         void_gas_day(day=april, how=HOW)
+
+
+def test_a_read_from_before_its_bills_dates_is_bound(office):
+    premise = office.open().premise
+    events.add_meter(premise=premise, on=day("2025-01-01"), new=events.NewMeter("MB", 0), by="test")
+    early = office.read("2025-01-29", 10, meter="MB")
+    office.read("2025-02-01", 30)
+    office.read("2025-03-01", 25, meter="MB")
+    office.read("2025-03-01", 60)
+    office.run("2025-02")
+    with pytest.raises(Refused, match="Bills A-0001, A-0002 rest"):
+        void_read(read=early, how=HOW)
+
+
+def test_the_holds_on_a_doubtful_factor_ask_for_a_new_one_once_it_is_voided(office):
+    office.open(tariff="cps/G")
+    office.factors("cps", "2024-12", gas_cost="0.42")
+    office.factors("cps", "2025-01", gas_cost="42.49")
+    office.monthly([50])
+    assert "42.49" in office.hold("2025-01")
+    void_factor(factor=factor("gas_cost", "2025-01"), how=HOW)
+    ((kind, reason),) = open_holds()
+    assert kind == "factor" and "42.49" not in reason
