@@ -200,3 +200,30 @@ def test_a_spreadsheets_day_number_is_a_date():
     # Day 45658 is January 1, 2025.
     rows, _ = parse("meter,date,reading\nM,45689,1\nM,45689.75,1\n", READS)
     assert [row["date"] for row in rows] == [date(2025, 2, 1)] * 2
+
+
+@pytest.mark.parametrize(
+    "top",
+    [
+        "meter,date,reading\n,,{}",
+        "meter,date,reading\n,YYYY-MM-DD,({})",
+        "Units: {}\n\nmeter,date,reading",
+        "Unit of measure,{}\nmeter,date,reading\n-----,----,-------",
+    ],
+)
+def test_a_unit_outside_the_header_counts(top):
+    text = f"{top}\nM,2025-02-01,7000"
+    (row,), problems = parse(text.format("cubic feet"), READS)
+    assert (row["reading"], problems) == (70, [])
+    with pytest.raises(Refused, match="'furlongs', which is not a known unit"):
+        parse(text.format("furlongs"), READS)
+
+
+def test_a_preamble_that_names_another_service_refuses_the_file():
+    with pytest.raises(Refused, match="no gas: row 1 says 'Service Water'"):
+        parse("Service,Water\nmeter,date,reading\nM,2025-02-01,7", READS)
+
+
+def test_headings_may_be_wrapped_over_two_rows():
+    rows, _ = parse("Meter,Read,Current\nNumber,Date,Reading\nM,2025-02-01,7")
+    assert rows == [{"meter": "M", "date": date(2025, 2, 1), "reading": 7}]

@@ -1,10 +1,11 @@
 """Describes a file's columns, and finds them in its header."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
+from itertools import pairwise, zip_longest
 from typing import Literal, NamedTuple
 
 from tariffs.common.errors import Refused, quoted
@@ -133,6 +134,7 @@ class Header:
         self.columns = columns
         self.found: dict[str, Heading] = {}
         self.twice: list[str] = []
+        self.above: list[Line] = []
         self.texts = [" ".join(text.split()) for text in self.cells]
         self.keys = [heading_key(text, n) for n, text in enumerate(self.texts)]
         self.has_values = any(re.fullmatch(r"[-$(]*\d[-\d\s.,/:)T]*", t) for t in self.texts)
@@ -251,7 +253,7 @@ class Header:
             return f"must be in {column.unit}, or another unit of gas {kind}"
         if heading.position in self.mapped:
             return None
-        mapping = f'--map "{heading.text}={column.name}"'
+        mapping = f'--map "{self.label(heading.position)}={column.name}"'
         if column.measures_gas and said.unknown:
             return (
                 f"names {quoted(said.unknown)}, which is not a known unit of gas; "
@@ -288,6 +290,20 @@ def best_header(
     kept: Sequence[KeptMap] = (),
 ) -> Header | None:
     """The row that names the most columns. Titles and a preamble name few or none."""
-    headers = (Header(line, columns, unit, mapping, kept) for line in lines)
+    top = list(lines)
+    headers = (Header(line, columns, unit, mapping, kept) for line in top)
     possible = (header for header in headers if header.found or header.score[1])
-    return max(possible, key=lambda header: header.score, default=None)
+    best = max(possible, key=lambda header: header.score, default=None)
+    if best is None or best.missing:
+        wrapped = (Header(line, columns, unit, mapping, kept) for line in _joined(top))
+        best = next((header for header in wrapped if not header.missing), best)
+    if best:
+        best.above = [line for line in top if line[0] < best.row_number]
+    return best
+
+
+def _joined(lines: Sequence[Line]) -> Iterator[Line]:
+    """Each row of words under the one before, for headings that a report wraps over two rows."""
+    for (_, upper), (number, lower) in pairwise(lines):
+        if not any(str(cell).strip()[:1].isdigit() for cell in (*upper, *lower)):
+            yield number, [f"{a} {b}" for a, b in zip_longest(upper, lower, fillvalue="")]

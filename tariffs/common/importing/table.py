@@ -18,6 +18,7 @@ from tariffs.common.importing.columns import Column, Header, KeptMap, Line, best
 from tariffs.common.importing.dates import DateOrder
 from tariffs.common.importing.delimited import DelimitedFile
 from tariffs.common.importing.mapping import check_map, parse_map
+from tariffs.common.importing.margins import read_margins
 from tariffs.common.importing.meanings import Meanings
 from tariffs.common.importing.numbers import DecimalMark
 from tariffs.common.importing.options import Options
@@ -101,6 +102,9 @@ class Table:
                 f"no header in the first {limits.ROWS_ABOVE_HEADER} rows; it needs {names}; "
                 'name a column with --map "Their heading=column"'
             )
+        has_units_row = not by_program and read_margins(
+            header, next(iter(self.glimpse.lines), None)
+        )
         header.check()
         self.header, self._report, self._by_program = header, report, by_program
         self._cells = CellReader(
@@ -115,7 +119,8 @@ class Table:
         self._meanings = Meanings(header)
         self._spool = tempfile.TemporaryFile()  # noqa: SIM115
         try:
-            for batch in batched(self._observed(_data_lines(source, header)), 200):
+            below = islice(_data_lines(source, header), has_units_row, None)
+            for batch in batched(self._observed(below), 200):
                 pickle.dump(batch, self._spool)
             self._meanings.settle()
             self._leave_out_other_services()
@@ -284,7 +289,10 @@ def _data_lines(source: Any, header: Header) -> Generator[Line]:
         while cells and cells[-1] == "":
             cells.pop()
         is_comment = len(cells) == 1 and str(cells[0]).startswith("#")
-        if cells and not is_comment and cells != header.cells:
+        is_rule = str(cells[0] if cells else "").startswith(("---", "===")) and not any(
+            str(cell).strip("-= ") for cell in cells
+        )
+        if cells and not is_comment and not is_rule and cells != header.cells:
             yield number, cells
 
 

@@ -19,6 +19,7 @@ _LABEL = re.compile(
 )
 # What a spreadsheet's Subtotal command writes: the group's name, then the word.
 _GROUP_LABEL = re.compile(r".+ (sub)?totals?:?", re.IGNORECASE)
+_NUMBER = re.compile(r"[-$( ]*\d[\d., ]*\)?")
 
 
 class _Sum:
@@ -78,7 +79,11 @@ class Totals:
         else:
             summed = {position for _, position in self._summed}
             filled = {position for position, cell in enumerate(cells) if cell != ""}
-            is_total = bool(self._keys) and filled <= summed
+            is_total = (
+                bool(self._keys)
+                and filled <= summed
+                and all(_NUMBER.fullmatch(str(cells[position])) for position in filled)
+            )
             self._unlabelled |= {number} if is_total else set()
         if is_total:
             self._rows[number] = cells

@@ -1,0 +1,63 @@
+"""What a file says of its columns outside the header: in a preamble, or in a row of units."""
+
+import re
+
+from tariffs.common.errors import Refused, quoted
+from tariffs.common.importing.columns import Header, Line, cell_at
+from tariffs.common.importing.services import GAS, service_named
+from tariffs.common.importing.units import unit_named
+
+_STATEMENT = re.compile(
+    r"\W*(?:(?P<unit>units? of measure(?:ment)?|units?|uom"
+    r"|(?:all )?(?:read(?:ing)?s|usage|volumes)(?: are)? in)"
+    r"|service(?: type)?|commodity|fuel)\b\W*(?P<said>.+?)[.\s]*",
+    re.IGNORECASE,
+)
+
+
+def read_margins(header: Header, first: Line | None) -> bool:
+    """Adds any unit that they name to its heading. True if `first` is a row of units, not data."""
+    measures = [c.name for c in header.columns if c.measures_gas and c.name in header.found]
+    for number, cells in header.above if measures else ():
+        text = " ".join(str(cell).strip() for cell in cells).strip()
+        if statement := _STATEMENT.fullmatch(text[:200]):
+            said = statement["said"]
+            if statement["unit"]:
+                # An address has "Unit 4B", and a report "Usage in January 2025".
+                is_word = re.fullmatch(r"[^\W\d]{3,}", said) and text[:4].casefold() in (
+                    "unit",
+                    "uom:",
+                )
+                for name in measures:
+                    is_open = not header.found[name].unit and "unit" not in header.found
+                    if unit_named(said) or (is_word and is_open):
+                        _add_unit(header, name, said)
+            elif service_named(said) not in (None, GAS):
+                raise Refused(f"it has no gas: row {number} says {quoted(text)}")
+        elif number == header.row_number - 1:
+            for name in measures:
+                if unit_named(said := cell_at(cells, header.found[name].position)):
+                    _add_unit(header, name, said)
+    if first is None or not _is_of_units(header, first):
+        return False
+    for column in header.columns:
+        if column.name in header.found and column.kind in ("number", "money", "percent"):
+            _add_unit(header, column.name, cell_at(first[1], header.found[column.name].position))
+    return True
+
+
+def _is_of_units(header: Header, line: Line) -> bool:
+    """It has no date or number, and says nothing under the headings that tell whose row it is."""
+    cells = line[1]
+    ids = [c.name for c in header.columns if c.kind == "id" and c.name in header.found]
+    if any(cell_at(cells, header.found[name].position).strip("-") for name in ids):
+        return False
+    return all(unit_named(str(cell)) or not re.search(r"\d", str(cell)) for cell in cells)
+
+
+def _add_unit(header: Header, name: str, said: str) -> None:
+    """The heading is then judged as if it had said so itself."""
+    heading = header.found[name]
+    if said := said.strip("()[]- "):
+        text = f"{heading.text} ({said})"
+        header.found[name] = heading._replace(text=text, unit=heading.unit or unit_named(said))
