@@ -229,7 +229,7 @@ class Meanings:
 
 
 def _may_matter(text: str) -> bool:
-    if len(text) > 80 or not text[0].isalpha() or text[-1].isdigit():
+    if text[-1].isdigit() or not text[0].isalpha() or len(text) > 80:
         return False
     return bool(signals.signal_in(text) or service_named(text) or unit_named(text))
 

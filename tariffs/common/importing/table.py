@@ -288,11 +288,12 @@ def _data_lines(source: Any, header: Header) -> Generator[Line]:
         cells = [trimmed(cell) for cell in raw]
         while cells and cells[-1] == "":
             cells.pop()
-        is_comment = len(cells) == 1 and str(cells[0]).startswith("#")
-        is_rule = str(cells[0] if cells else "").startswith(("---", "===")) and not any(
-            str(cell).strip("-= ") for cell in cells
-        )
-        if cells and not is_comment and not is_rule and cells != header.cells:
+        if not cells or cells == header.cells:
+            continue
+        first = str(cells[0])[:3]
+        is_comment = len(cells) == 1 and first.startswith("#")
+        is_rule = first in ("---", "===") and not any(str(cell).strip("-= ") for cell in cells)
+        if not is_comment and not is_rule:
             yield number, cells
 
 

@@ -71,9 +71,12 @@ class Totals:
         self._unlabelled: set[int] = set()
 
     def takes(self, number: int, cells: list[Cell]) -> bool:
-        keys = [cell_at(cells, position) for position in self._keys]
+        width = len(cells)
+        keys = [str(cells[position]) if position < width else "" for position in self._keys]
         if all(keys):
-            is_total = any(len(key) > 2 and _is_label(key) for key in keys)
+            # Nearly every row of a large file ends here.
+            joined = " ".join(keys).lower()
+            is_total = ("total" in joined or "sum" in joined) and any(map(_is_label, keys))
         elif any(_is_label(str(cell)) for cell in cells):
             is_total = any(map(_is_label, keys)) or not any(keys) or _is_label(str(cells[0]))
         else:
