@@ -92,6 +92,20 @@ SUMS = {
         FROM accounts_account a LEFT JOIN billing_bill b ON b.account_id = a.id AND in_force
         GROUP BY a.id HAVING max(b."end") IS DISTINCT FROM a.billed_to
     """,
+    # Of each account's last bill only: a record is slow to read, and every month's close looks.
+    "Bill {} starts meter {} at {} on {}, but the bill before it left it at {} on {}": """
+        SELECT b.number, opened.meter, start_reading, opened.start, end_reading, closed."end"
+        FROM accounts_account a
+        JOIN billing_bill b ON b.account_id = a.id AND b.in_force AND b."end" = a.billed_to
+        JOIN billing_bill p ON p.account_id = a.id AND p.in_force AND p."end" = b.start,
+        jsonb_to_recordset(b.record -> 'meters')
+            AS opened (meter text, start date, start_reading numeric),
+        jsonb_to_recordset(p.record -> 'meters')
+            AS closed (meter text, "end" date, end_reading numeric, read_early boolean)
+        WHERE opened.meter = closed.meter AND opened.start <= b.start
+        AND (closed."end" = p."end" OR read_early)
+        AND (opened.start, start_reading) <> (closed."end", end_reading)
+    """,
     "Bill {} and its cancellation disagree": """
         SELECT b.number FROM billing_bill b
         LEFT JOIN billing_posting p ON p.bill_id = b.id AND p.kind = 'cancellation'
