@@ -11,6 +11,7 @@ from billing.statements import delivery
 from billing.studies import kinds
 from billing.transport import notices
 from config.celery import app
+from tariffs.common.importing.held import forget_old_uploads
 from tariffs.common.once import forget_old_forms
 
 _RETRIED = {
@@ -58,3 +59,4 @@ def daily() -> None:
     send_reminders(today=timezone.localdate())
     forget_old_attempts()
     forget_old_forms()
+    forget_old_uploads()

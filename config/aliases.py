@@ -33,6 +33,9 @@ MOVED = {
     "tariffs.history": "tariffs.common.history",
     "tariffs.importing": "tariffs.common.importing",
     "tariffs.progress": "tariffs.common.progress",
+    "billing.admin.runs:HoldAdmin": "billing.admin.holds:HoldAdmin",
+    "billing.admin.runs:OpenFilter": "billing.admin.holds:OpenFilter",
+    "billing.admin.runs:ReadWarningAdmin": "billing.admin.holds:ReadWarningAdmin",
     "billing.autopay.banks:is_routing_number": "billing.models.routing:is_routing_number",
     "billing.autopay.banks:validate_routing_number": (
         "billing.models.routing:validate_routing_number"

@@ -46,5 +46,5 @@ class FactorAdmin(rates.FactorAdmin):
     screens = [CorrectFactor, rates.ConfirmFactor, BillHeld, RebillMonth, *void_screens.ON_FACTOR]
     change_form_outer_before_template = "admin/gasbill/factor_items.html"
 
-    def page_context(self, factor: Factor) -> dict[str, Any]:
-        return {"factor_items": [item for item in factor_items() if item.factor == factor]}
+    def page_context(self, row: Factor) -> dict[str, Any]:
+        return {"factor_items": [item for item in factor_items() if item.factor == row]}

@@ -16,6 +16,7 @@ from billing.models import Hold, ReadWarning
 from billing.runs import confirming
 from billing.runs.run import bill_held
 from tariffs.common.admin import DayField, ReadOnlyAdmin, Screen, admin_url, link
+from tariffs.common.history import log_change
 from tariffs.factor_doubts import doubt_of
 
 _LINK = '<a class="gb-link" href="{}">{}</a>'
@@ -58,6 +59,7 @@ class ConfirmHold(Screen):
             raise PermissionDenied
         confirming.confirm_hold(hold=self.subject, by=self.by, today=timezone.localdate(), **values)
         self.next_url = admin_url(self.subject.account, "bill_now")
+        log_change(self.user, self.subject.account, f"Confirmed: {self.subject.reason}")
         return f"Confirmed. Account {self.subject.account} can now be billed."
 
 

@@ -12,6 +12,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts import models
+from accounts.reads import accept_read, mark_read
 from billing.api.base import IDEMPOTENCY_KEY, DayField, Exact, money, naming_ignored, once, valid
 from billing.api.imports import ROWS_IMPORTED, import_rows
 from billing.api.resources import Resource, dated, filters, text
@@ -186,7 +187,22 @@ class ReadSerializer(serializers.Serializer):
     meter = _text()
     date = DayField()
     reading = Exact()
-    type = serializers.ChoiceField(models.Read.Type.choices, required=False)
+    type = serializers.ChoiceField([*models.Read.Type.choices, ("check", "Check")], required=False)
+    closes_period = serializers.BooleanField(
+        required=False, write_only=True, help_text="True marks it as closing, false as a check."
+    )
+    unit, service = (_text(required=False, write_only=True) for _ in range(2))
+    mark, review = (serializers.CharField(read_only=True) for _ in range(2))
+
+
+class MarkSerializer(serializers.Serializer):
+    mark = serializers.ChoiceField(models.Read.Mark.choices, allow_blank=True)
+    reason = _text(default="", allow_blank=True)
+
+
+class AcceptSerializer(serializers.Serializer):
+    review = serializers.ChoiceField(models.Read.Review.choices, default="accepted")
+    reason = _text()
 
 
 class ReadsSerializer(serializers.Serializer):
@@ -199,6 +215,7 @@ class Reads(Resource):
     serializer_class = ReadSerializer
     owner = "meter__installations__premise__accounts__logins"
     writes = dict.fromkeys(("create", "bulk"), "accounts.add_read")
+    writes |= dict.fromkeys(("mark", "accept"), "accounts.change_read")
     filterset_class = filters(
         models.Read, meter=text("meter__number"), type=text("type"), **dated()
     )
@@ -228,6 +245,23 @@ class Reads(Resource):
     def bulk(self, request: Request) -> Response:
         given = valid(ReadsSerializer, request)
         return import_rows(request, "reads", given["reads"], given["replace"])
+
+    @extend_schema(request=MarkSerializer)
+    @action(detail=True, methods=["post"])
+    def mark(self, request: Request, pk: str) -> Response:
+        """As closing or a check. With a blank mark, the cycle's day decides."""
+        read, given = self.get_object(), valid(MarkSerializer, request)
+        read = mark_read(read=read, by=request.user.get_username(), **given)
+        return naming_ignored(request, Response(ReadSerializer(read).data))
+
+    @extend_schema(request=AcceptSerializer)
+    @action(detail=True, methods=["post"])
+    def accept(self, request: Request, pk: str) -> Response:
+        """Vouches for a read that the checks doubt."""
+        read, given = self.get_object(), valid(AcceptSerializer, request)
+        accept_read(read=read, by=request.user.get_username(), **given)
+        log_change(request.user, read, f"{read} is accepted.")
+        return naming_ignored(request, Response(ReadSerializer(self.get_object()).data))
 
 
 class GasDaySerializer(serializers.Serializer):

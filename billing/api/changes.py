@@ -12,7 +12,7 @@ from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts.models import Account
-from billing.api.base import IDEMPOTENCY_KEY, DayField, money, once, valid
+from billing.api.base import IDEMPOTENCY_KEY, DayField, money, naming_ignored, once, valid
 from billing.api.resources import Resource, dated, filters, text
 from billing.models import Bill, ChangeRequest, Posting
 from billing.payments import approvals
@@ -132,7 +132,7 @@ class Changes(Resource):
         """A supervisor declines it, or its author withdraws it."""
         asked, given = self.get_object(), valid(DeclineSerializer, request)
         decided = approvals.decline(request=asked, user=cast(User, request.user), **given)
-        return Response(ChangeSerializer(decided).data)
+        return naming_ignored(request, Response(ChangeSerializer(decided).data))
 
 
 def _ask(given: dict[str, Any], user: User) -> ChangeRequest:

@@ -48,9 +48,14 @@ class UploadSerializer(serializers.Serializer):
 
 
 def import_rows(
-    request: Request, kind: str, rows: Sequence[Mapping[str, Any]], replace: bool = False
+    request: Request,
+    kind: str,
+    rows: Sequence[Mapping[str, Any]],
+    replace: bool = False,
+    *,
+    confirm: bool = False,
 ) -> Response:
-    job = IMPORTERS[kind](Options(replace=replace), by=request.user.get_username())
+    job = IMPORTERS[kind](Options(replace=replace, confirm=confirm), by=request.user.get_username())
     try:
         job.run_rows(rows, "the API")
     except BadRows as bad:

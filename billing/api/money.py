@@ -11,22 +11,34 @@ from drf_spectacular.types import OpenApiTypes
 from drf_spectacular.utils import extend_schema
 from rest_framework import serializers
 from rest_framework.decorators import action
+from rest_framework.exceptions import PermissionDenied
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts.models import Account
 from billing import models
-from billing.api.base import IDEMPOTENCY_KEY, DayField, Exact, MonthField, money, once, valid
+from billing.api.base import (
+    IDEMPOTENCY_KEY,
+    DayField,
+    Exact,
+    MonthField,
+    money,
+    naming_ignored,
+    once,
+    valid,
+)
 from billing.api.rates import LineSerializer
 from billing.api.resources import Resource, dated, filters, month, text
 from billing.payments.moves import HOLDS_MONEY
 from billing.payments.outcomes import check_received, method_of
 from billing.payments.receive import Payment, take_payment
-from billing.runs.run import start_run, with_totals
+from billing.runs.confirming import confirm_hold, permission_to_confirm
+from billing.runs.run import report_of, start_run, with_totals
 from billing.statements import exports
 from billing.statements.delivery import pdf_name
 from billing.statements.pdf import statements_pdf
 from tariffs.common.admin import download
+from tariffs.common.history import log_change
 
 
 class RunSerializer(serializers.Serializer):
@@ -40,6 +52,21 @@ class RunSerializer(serializers.Serializer):
     billed = serializers.IntegerField(read_only=True)
     held = serializers.IntegerField(read_only=True)
     total = money(read_only=True)
+
+
+class AccountReasonSerializer(serializers.Serializer):
+    account, reason = (serializers.CharField() for _ in range(2))
+
+
+class NotDueSerializer(AccountReasonSerializer):
+    date = serializers.DateField()
+
+
+class ReportSerializer(serializers.Serializer):
+    billed, held = (serializers.IntegerField() for _ in range(2))
+    total = money()
+    holds, warnings = (AccountReasonSerializer(many=True) for _ in range(2))
+    not_due = NotDueSerializer(many=True)
 
 
 class Runs(Resource):
@@ -58,6 +85,12 @@ class Runs(Resource):
 
         return once(request, start)
 
+    @extend_schema(responses=ReportSerializer)
+    @action(detail=True)
+    def report(self, request: Request, pk: str) -> Response:
+        """The accounts that the run has held, warned of, or found not yet due."""
+        return Response(ReportSerializer(report_of(self.get_object())).data)
+
 
 class HoldSerializer(serializers.ModelSerializer):
     account = serializers.CharField()
@@ -66,11 +99,17 @@ class HoldSerializer(serializers.ModelSerializer):
     class Meta:
         model = models.Hold
         fields = ["id", "account", "month", "kind", "reason", "held_at", "cleared_at"]
+        fields += ["read", "factor"]
+
+
+class ConfirmSerializer(serializers.Serializer):
+    reason = serializers.CharField(max_length=500)
 
 
 class Holds(Resource):
     queryset = models.Hold.objects.select_related("account")
     serializer_class = HoldSerializer
+    writes = {"confirm": "accounts.change_read"}
     filterset_class = filters(
         models.Hold,
         account=text("account__number"),
@@ -78,6 +117,17 @@ class Holds(Resource):
         month=month(),
         open=django_filters.BooleanFilter("cleared_at", "isnull"),
     )
+
+    @extend_schema(request=ConfirmSerializer)
+    @action(detail=True, methods=["post"])
+    def confirm(self, request: Request, pk: str) -> Response:
+        """Vouches for the read, factor, bill or ratchet. The hold is open until a run bills it."""
+        hold, given = self.get_object(), valid(ConfirmSerializer, request)
+        if not request.user.has_perm(permission_to_confirm(hold)):
+            raise PermissionDenied
+        confirm_hold(hold=hold, by=request.user.get_username(), today=timezone.localdate(), **given)
+        log_change(request.user, hold.account, f"Confirmed: {hold.reason}")
+        return naming_ignored(request, Response(HoldSerializer(hold).data))
 
 
 class BillSerializer(serializers.Serializer):

@@ -96,6 +96,9 @@ class FactorSerializer(serializers.Serializer):
     value = Exact()
     source = serializers.CharField(max_length=500, required=False, allow_blank=True)  # type: ignore[assignment]
     replace = serializers.BooleanField(default=False, write_only=True)
+    confirm = serializers.BooleanField(
+        default=False, write_only=True, help_text="It is right, however far it is from the last."
+    )
 
 
 class Factors(Resource):
@@ -109,9 +112,13 @@ class Factors(Resource):
     @extend_schema(responses=ROWS_IMPORTED)
     def create(self, request: Request) -> Response:
         given = valid(FactorSerializer, request)
-        replace = given.pop("replace")
+        replace, confirm = given.pop("replace"), given.pop("confirm")
         return import_rows(
-            request, "factors", [given | {"utility": given["utility"]["code"]}], replace
+            request,
+            "factors",
+            [given | {"utility": given["utility"]["code"]}],
+            replace,
+            confirm=confirm,
         )
 
 

@@ -22,7 +22,7 @@ class Resource(viewsets.ReadOnlyModelViewSet):
     def needs(self) -> dict[str, str]:
         meta = self.queryset.model._meta
         viewing = ANYONE if self.public else f"{meta.app_label}.view_{meta.model_name}"
-        return dict.fromkeys(("list", "retrieve", "pdf"), viewing) | self.writes
+        return dict.fromkeys(("list", "retrieve", "pdf", "report"), viewing) | self.writes
 
     def get_queryset(self) -> QuerySet[Any]:
         rows = self.queryset.all()

@@ -30,7 +30,7 @@ class Outcome:
     held_month: date | None = None
     warnings: list[tuple[date, str, str]] = field(default_factory=list)
     estimates: list[tuple[int, date, MeterRead]] = field(default_factory=list)
-    not_due: NotDue | None = None
+    not_due: NotDue | None = field(default=None, kw_only=True)
 
 
 def draft_bills(

@@ -3,9 +3,11 @@
 from decimal import Decimal
 
 import pytest
+from django.contrib.auth.models import Group, User
 
 from accounts.models import Account, Read
 from accounts.reads import accept_read
+from billing.api.tokens import create_token
 from billing.models import Bill, BillingRun, Chunk, Hold, ReadWarning
 from billing.runs.cancel import Rebilling
 from billing.runs.chunk import bill_chunk
@@ -264,3 +266,30 @@ def test_the_commands_confirm(commands, committing):
     assert "median of the others" in commands(*again, status=1).stderr
     commands(*again, "--confirm")
     assert office.totals("H1") == ["9010.00"]
+
+
+def test_the_api_confirms_marks_and_reports(typo, client):
+    clerk = {"Authorization": f"Token {create_token(username='erp', account_number=None)}"}
+
+    def post(path, **body):
+        return client.post(f"/api/v1/{path}/", body, "application/json", headers=clerk)
+
+    run = BillingRun.objects.get()
+    report = client.get(f"/api/v1/runs/{run.pk}/report/", headers=clerk).json()
+    assert [hold["account"] for hold in report["holds"]] == ["A", "B", "C"]
+    assert post(f"holds/{Hold.objects.earliest('pk').pk}/confirm", reason="x").status_code == 403
+    User.objects.get().groups.add(Group.objects.get(name="Supervisor"))
+    factor = {"utility": "cps", "factor": "gas_cost", "month": "2025-02", "value": "42.49"}
+    assert "are held until" in post("factors", **factor).json()["warnings"][0]
+    post("factors", confirm=True, **factor)
+    assert doubtful_factors() == []
+
+    read = {"meter": "MA", "date": "2025-02-10", "reading": "150"}
+    assert post("reads", closes_period=True, **read).status_code == 201
+    read = Read.objects.get(mark="closing")
+    assert post(f"reads/{read.pk}/mark", mark="check").json()["mark"] == "check"
+    typo.read("2025-03-01", 90_000, meter="MB", replace=True)
+    assert typo.run("2025-02")["billed"] == 2
+    hold = Hold.objects.get(cleared_at=None)
+    assert post(f"holds/{hold.pk}/confirm", reason="Seen").status_code == 200
+    assert typo.run("2025-02")["billed"] == 1

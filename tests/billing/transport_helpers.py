@@ -1,6 +1,7 @@
 """D5 customers with a supplier. Every price here is illustrative."""
 
 from decimal import Decimal
+from unittest.mock import patch
 
 from accounts.models import SupplyGroup
 from billing.models import BalancingStatement
@@ -34,7 +35,9 @@ def set_prices(office, **more):
 
 def shipper(office, number="A", delivery="basic", supplier="Acme", **columns):
     supply = {"supply": "supplier", "supplier": supplier} if supplier else {}
-    return office.open(number, **D5 | supply | {"delivery": delivery} | columns)
+    # Some tests are set in years to come, so that their nominations are never late.
+    with patch("accounts.imports.account_rows.check_date"):
+        return office.open(number, **D5 | supply | {"delivery": delivery} | columns)
 
 
 def group(name="Acme"):
