@@ -61,7 +61,11 @@ def _route(what: str, target: Target) -> URLPattern:
     serializer = _serializer(what, target)
 
     class Void(viewsets.ViewSet):
-        needs = {"create": target.permission}
+        @property
+        def needs(self) -> dict[str, str]:
+            # For an import, any kind's will do until it is found, and its own kind is known.
+            held = filter(self.request.user.has_perm, map(permission_to_import, IMPORTERS))
+            return {"create": target.permission or next(held, permission_to_import("reads"))}
 
         @extend_schema(
             description=f"Voids it, unless a bill rests on it. {target.help}",
@@ -86,8 +90,7 @@ def _route(what: str, target: Target) -> URLPattern:
     return path(f"v1/voids/{what}/", Void.as_view({"post": "create"}), name=f"api-void-{what}")
 
 
-# The permission that an import needs depends on its kind, and is checked once it is found.
-_IMPORT = Target("A whole import.", "tariffs.view_importrecord", _void_import, (), ("id", "file"))
+_IMPORT = Target("A whole import.", "", _void_import, (), ("id", "file"))
 urlpatterns: list[URLPattern] = [
     _route(what, target) for what, target in (TARGETS | {"import": _IMPORT}).items()
 ]
