@@ -25,7 +25,8 @@ from tariffs.common.history import log_change
 _FIELDS: dict[str, Callable[..., serializers.Field]] = {
     "date": DayField,
     "month": MonthField,
-    "type": partial(serializers.ChoiceField, Read.Type.choices),
+    # A second choice named "type" would rename the schema's released TypeEnum.
+    "type": partial(serializers.RegexField, f"^({'|'.join(Read.Type.values)})$"),
     "previous_stays": serializers.BooleanField,
     "id": partial(serializers.IntegerField, min_value=1, max_value=2**62),
 }

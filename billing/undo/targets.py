@@ -155,7 +155,7 @@ ARGUMENTS = {
     "meter": "The meter's number.",
     "account": "The account's number.",
     "date": "Its date.",
-    "type": "Which read, if the day has the customer's and the utility's.",
+    "type": "Which read, if the day has two: actual, estimated or customer.",
     "utility": "The utility's code.",
     "factor": "The factor's name, such as gas_cost.",
     "month": "The billing month.",
