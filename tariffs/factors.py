@@ -180,6 +180,7 @@ class FactorImporter(Importer):
                 day=row["month"],
                 old=plain(old.value) if old else None,
                 new=plain(row["value"]),
+                old_import=old.source_import_id if old else None,
             ):
                 factor = stored[key] = old or Factor(utility=utility, name=name, month=row["month"])
                 factor.value, factor.source = row["value"], row.get("source", "")

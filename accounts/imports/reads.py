@@ -51,6 +51,7 @@ read_id IS NULL AND NOT %(replace)s AND ('meter ' || meter, date, {_DESCRIBED.fo
 FROM (
     SELECT s.*, m.id AS meter_id, i.dials, i.start AS installed_on, i."end" AS removed_on,
            r.id AS read_id, r.reading AS old_reading, r.type AS old_type,
+           r.source_import_id AS old_import,
            r.mark AS old_mark, r.closes_period AS old_closes,
            min(nullif(s.mark, '')) OVER same AS least_mark,
            max(nullif(s.mark, '')) OVER same AS greatest_mark,
@@ -227,7 +228,8 @@ class ReadImporter(Importer):
             "INSERT INTO tariffs_correction "
             "(kind, subject, date, old_value, new_value, reason, corrected_by, source_import_id) "
             f"SELECT 'reads', 'meter ' || meter, date, {_DESCRIBED.format('old_')}, "
-            f"{_DESCRIBED.format('')}, '', %(by)s, %(import)s FROM {_REPLACING}",
+            f"{_DESCRIBED.format('')}, coalesce('Replaces import ' || old_import || '.', ''), "
+            f"%(by)s, %(import)s FROM {_REPLACING}",
             values,
         )
         query(

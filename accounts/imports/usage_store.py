@@ -235,7 +235,9 @@ class UsageStore:
 
     def _keep_old(self, owner: Owner, old: UsagePeriod, new: UsagePeriod) -> None:
         was = _described(old) + (", estimated" if old.estimated else "")
-        self._job.keep_old(f"account {owner.number}", old.start, was, _described(new))
+        self._job.keep_old(
+            f"account {owner.number}", old.start, was, _described(new), old.source_import_id
+        )
 
     def _save(self) -> None:
         days = defaultdict(list)

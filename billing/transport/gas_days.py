@@ -169,7 +169,8 @@ class GasDayImporter(Importer):
         for key, day in self.new.items():
             if old := self.stored.get(key):
                 self.record.replaced += len(self.rows_of[key])
-                self.keep_old(self._subject(key), key.day, _described(old), _described(day))
+                values = _described(old), _described(day)
+                self.keep_old(self._subject(key), key.day, *values, old.source_import_id)
             else:
                 self.record.created += len(self.rows_of[key])
         GasDay.objects.bulk_create(

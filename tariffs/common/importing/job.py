@@ -170,7 +170,15 @@ class Importer:
         return cell or stated
 
     def settle(
-        self, row: Row, column: str, *, subject: str, day: date, old: str | None, new: str
+        self,
+        row: Row,
+        column: str,
+        *,
+        subject: str,
+        day: date,
+        old: str | None,
+        new: str,
+        old_import: int | None = None,
     ) -> bool:
         """Counts a row as new, repeated, replacing or in conflict. True if it should be stored."""
         first, first_row = self._settled.setdefault((subject, day), (new, row.number))
@@ -185,17 +193,21 @@ class Importer:
             row.reject(column, conflict(subject, day, old, new))
         else:
             self.record.replaced += 1
-            self.keep_old(subject, day, old, new)
+            self.keep_old(subject, day, old, new, old_import)
             return True
         return False
 
-    def keep_old(self, subject: str, day: date, old: str, new: str) -> None:
+    def keep_old(
+        self, subject: str, day: date, old: str, new: str, old_import: int | None = None
+    ) -> None:
+        """The reason names the old value's import, to which voiding this one gives it back."""
         Correction.objects.create(
             kind=self.kind,
             subject=subject,
             date=day,
             old_value=old,
             new_value=new,
+            reason=f"Replaces import {old_import}." if old_import else "",
             corrected_by=self.record.imported_by,
             source_import=self.record,
         )

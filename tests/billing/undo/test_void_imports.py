@@ -256,3 +256,23 @@ def test_a_mark_that_a_file_gave_a_stored_read_is_taken_off(office):
     office.read("2025-02-01", 30)
     assert void(load_reads(office, ("2025-02-01", 30, "check"))) == (0, 1, 0)
     assert Read.objects.filter(date="2025-02-01", mark="", closes_period=True).exists()
+
+
+@pytest.mark.parametrize("order", [(0, 1), (1, 0)])
+@pytest.mark.parametrize(
+    ("kind", "model", "file"),
+    [
+        ("reads", Read, "meter,date,reading\nMA,2025-05-01,{}\n"),
+        ("factors", Factor, "utility,factor,month,value\ncps,gas_cost,2025-01,0.4{}\n"),
+        ("usage", UsagePeriod, "account,start,end,usage,unit\nA,2024-01-01,2024-02-01,{},ccf\n"),
+        ("gas_days", GasDay, "account,date,used,delivered\nA,2025-04-01,{},9\n"),
+    ],
+)
+def test_a_row_is_gone_once_both_of_its_imports_are_void(office, kind, model, file, order):
+    transport.shipper(office)
+    before = model.objects.count()
+    jobs = [office.load(kind, file.format(value), replace=True) for value in (1, 2)]
+    void(jobs[order[0]])
+    assert model.objects.count() == before + 1
+    void(jobs[order[1]])
+    assert model.objects.count() == before
