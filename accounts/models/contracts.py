@@ -5,7 +5,7 @@ from datetime import date
 from django.db import models
 
 from accounts.models.customers import Account, Premise
-from tariffs.common.database import ExactField, check, ends_after_start, money_field, no_overlap
+from tariffs.common.database import ExactField, check, money_field, no_overlap
 from tariffs.models import Tariff, Utility
 from tariffs.rating.determinants import Terms
 from tariffs.rating.period import add_months
@@ -64,6 +64,15 @@ class SupplyGroup(models.Model):
         return supplier.groups.get_or_create(name="")[0]
 
 
+class _Served(models.Manager["Contract"]):
+    """A voided contract that cancelled bills name is kept with no days. Only they lead to it."""
+
+    def get_queryset(self) -> models.QuerySet["Contract"]:
+        return (
+            super().get_queryset().filter(models.Q(end=None) | models.Q(end__gt=models.F("start")))
+        )
+
+
 class Contract(models.Model):
     account = models.ForeignKey(Account, models.PROTECT, related_name="contracts")
     # The account's premise again, so that the database can keep two tenants from overlapping.
@@ -80,9 +89,15 @@ class Contract(models.Model):
         max_length=1000, blank=True, help_text="Why the rate's least annual usage is waived."
     )
 
+    objects = _Served()
+
     class Meta:
         constraints = [
-            ends_after_start("contract_ends_after_start"),
+            check(
+                "contract_ends_after_start",
+                "The end cannot be before the start.",
+                end__gte=models.F("start"),
+            ),
             check(
                 "term_in_range", "The term must be 1 to 600 months.", term_months__range=(1, 600)
             ),

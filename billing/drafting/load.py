@@ -189,7 +189,8 @@ def _add_contracts(accounts: Accounts, rates: Rates) -> None:
     for row in named_rows(
         _ContractRow,
         'SELECT id, account_id, tariff_id, start, "end", term_months, renews '
-        "FROM accounts_contract WHERE account_id = ANY(%s) ORDER BY start",
+        'FROM accounts_contract WHERE account_id = ANY(%s) AND "end" IS DISTINCT FROM start '
+        "ORDER BY start",
         [array(accounts)],
     ):
         contract = ContractFacts(

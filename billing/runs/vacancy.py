@@ -25,8 +25,9 @@ SELECT account_id, number AS meter, earlier_date AS since, earlier, date AS day,
      AND r.date <= least(%(until)s, i."end", (
          SELECT min(start) FROM accounts_contract next
          WHERE next.premise_id = c.premise_id AND next.start >= c."end"
+         AND next."end" IS DISTINCT FROM next.start
      ))
-    WHERE c.account_id = ANY(%(accounts)s) AND c."end" IS NOT NULL
+    WHERE c.account_id = ANY(%(accounts)s) AND c."end" > c.start
     WINDOW by_date AS (PARTITION BY c.id, i.id ORDER BY r.date)
 ) moves
 WHERE reading <> earlier AND NOT EXISTS (

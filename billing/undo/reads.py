@@ -65,7 +65,8 @@ SELECT u.id, u.number, u.date, pins.event FROM undone u JOIN (
         FROM accounts_contract c JOIN accounts_account a ON a.id = c.account_id, LATERAL (
             VALUES (c.start, 'move in or change of rate'), (c."end", 'move out or change of rate')
         ) AS edge (day, what)
-        WHERE c.premise_id = i.premise_id AND day BETWEEN i.start AND coalesce(i."end", 'infinity')
+        WHERE c.premise_id = i.premise_id AND c."end" IS DISTINCT FROM c.start
+        AND day BETWEEN i.start AND coalesce(i."end", 'infinity')
     ) AS pin (day, event)
     WHERE i.meter_id IN (SELECT meter_id FROM undone)
 ) pins ON pins.meter_id = u.meter_id AND pins.day = u.date

@@ -25,8 +25,7 @@ _KIND = "moves"
 
 def before(contract: Contract) -> Contract | None:
     """The contract at the premise that ended on the day that this one began."""
-    ended = Contract.objects.filter(premise=contract.premise_id, end=contract.start)
-    return ended.filter(start__lt=contract.start).first()
+    return Contract.objects.filter(premise=contract.premise_id, end=contract.start).first()
 
 
 def is_change_of_rate(contract: Contract) -> bool:
@@ -134,15 +133,14 @@ def _reopen(contract: Contract, how: Voiding) -> None:
 
 def _drop(contract: Contract, event: str, how: Voiding) -> None:
     refuse_if_billed(contract.bills.all(), f"this {event}", CANCEL)
-    if cancelled := list(contract.bills.defer("record").order_by("sequence")):
-        raise Refused(
-            f"The contract has to stay on record for its cancelled bills: {listed(cancelled)}. "
-            "End it a day after it began, and credit the bill for that day."
-        )
     until = f" until {contract.end}" if contract.end else ""
     old = f"{event}, on {contract.tariff}{until}"
     how.correction(_KIND, f"account {contract.account}", contract.start, old).save()
-    Contract.objects.filter(pk=contract.pk).delete()
+    stored = Contract.objects.filter(pk=contract.pk)
+    if contract.bills.exists():
+        stored.update(end=contract.start)  # Cancelled bills name it, so it stays, with no days.
+    else:
+        stored.delete()
 
 
 def _drop_fees(contract: Contract, how: Voiding) -> str:

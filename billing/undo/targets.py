@@ -81,13 +81,13 @@ def _removal(how: Voiding, *, meter: str, date: date) -> Voided:
 
 
 def _move_out(how: Voiding, *, account: str, date: date) -> Voided:
-    found = _account(account).contracts.filter(end=date, start__lt=date)
+    found = _account(account).contracts.filter(end=date)
     row = _one(found, f"Account {account} did not move out on {date}.")
     return service.void_move_out(contract=row, how=how)
 
 
 def _beginning(account: str, day: date) -> Contract:
-    found = _account(account).contracts.filter(start=day).exclude(end=day)
+    found = _account(account).contracts.filter(start=day)
     return _one(found, f"Account {account} has no contract that begins on {day}.")
 
 

@@ -185,9 +185,19 @@ def test_the_customer_can_come_later_after_all(office):
     assert office.account("B").customer_since == day("2025-02-01")
 
 
-def test_billed_service_did_begin(office):
+def test_billed_service_is_voided_once_its_bill_is_cancelled(office, staff):
     office.open()
     office.monthly([30])
     office.run("2025-01")
     with pytest.raises(Refused, match="Bill A-0001 rests on this move in"):
         void_move_in(contract=contract(), how=HOW)
+    cancel(bill := office.bills()[0])
+    move_out(office, "2025-01-01")
+    report = office.run("2025-02")
+    assert (report["billed"], report["held"], office.balance()) == (0, 0, "0.00")
+    clerk = staff()
+    for url in (admin_url(bill), admin_url(bill.account), f"/statements/{bill}/"):
+        assert clerk.get(url).status_code == 200, url
+    events.move_in(account=office.account(), readings={}, **service(day("2025-01-01")))
+    office.run("2025-01")
+    assert (office.totals(), office.bills()[0].record["first"]) == (["40.00"], True)
