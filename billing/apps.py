@@ -1,3 +1,4 @@
+from importlib import import_module
 from typing import Any
 
 from django.apps import AppConfig
@@ -8,6 +9,7 @@ class BillingConfig(AppConfig):
     name = "billing"
 
     def ready(self) -> None:
+        import_module("billing.undo.service")  # It answers a move out on a contract's first day.
         post_migrate.connect(_set_up_roles, sender=self)
 
 
