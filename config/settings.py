@@ -138,6 +138,8 @@ SPECTACULAR_SETTINGS = {
     "VERSION": "1",
     "SERVE_INCLUDE_SCHEMA": False,
     "COMPONENT_SPLIT_REQUEST": True,
+    # A generated client has this name, from when only one field was called type.
+    "ENUM_NAME_OVERRIDES": {"TypeEnum": "billing.api.accounts.READ_TYPES"},
     "SWAGGER_UI_DIST": "SIDECAR",
     "SWAGGER_UI_FAVICON_HREF": "SIDECAR",
 }

@@ -21,6 +21,8 @@ from billing.receivables.standing import standing, standing_now
 from billing.transport.nominations import nominate
 from tariffs.common.history import log_change
 
+READ_TYPES = [*models.Read.Type.choices, ("check", "Check")]
+
 
 def _text(**options: Any) -> serializers.CharField:
     return serializers.CharField(max_length=500, **options)
@@ -187,7 +189,7 @@ class ReadSerializer(serializers.Serializer):
     meter = _text()
     date = DayField()
     reading = Exact()
-    type = serializers.ChoiceField([*models.Read.Type.choices, ("check", "Check")], required=False)
+    type = serializers.ChoiceField(READ_TYPES, required=False)
     closes_period = serializers.BooleanField(
         required=False, write_only=True, help_text="True marks it as closing, false as a check."
     )

@@ -75,7 +75,12 @@ def _route(what: str, target: Target) -> URLPattern:
             responses={200: VoidedSerializer},
         )
         def create(self, request: Request) -> Response:
-            given, user = dict(valid(serializer, request)), cast(User, request.user)
+            user = cast(User, request.user)
+            if what == "import" and not any(
+                map(user.has_perm, map(permission_to_import, IMPORTERS))
+            ):
+                raise PermissionDenied
+            given = dict(valid(serializer, request))
             how = Voiding(given.pop("reason"), user.get_username(), timezone.localdate())
             if what == "import":
                 given["user"] = user

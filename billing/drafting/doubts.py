@@ -8,7 +8,7 @@ from decimal import Decimal
 from billing.drafting.pricing import Draft
 from billing.drafting.rates import Rates
 from billing.metering.checks import is_accepted
-from billing.metering.facts import AccountFacts, Held
+from billing.metering.facts import AccountFacts, Held, PastPeriod
 from billing.models import ReadWarning
 from billing.models.bill_record import tariff_key
 from tariffs.rating.demand import months_missing, ratchet_season
@@ -23,27 +23,36 @@ HIGH_BILL, RATCHET = "high_bill", "ratchet"
 
 
 def check_bill(
-    facts: AccountFacts, draft: Draft, rates: Rates, *, issued: Sequence[Decimal] = ()
+    facts: AccountFacts,
+    draft: Draft,
+    rates: Rates,
+    *,
+    issued: Sequence[PastPeriod] = (),
+    is_capped: bool = False,
 ) -> list[tuple[date, str, str]]:
-    """Raises Held, or gives warnings. `issued` has the totals of bills that a rebill set aside."""
+    """Raises Held, or gives warnings.
+
+    `issued` has the bills that a rebill set aside. One that `is_capped` cannot rise.
+    """
     warnings = list(_check_ratchets(facts, draft, rates))
-    if draft.priced.total > facts.utility.high_bill_margin:
+    if not is_capped and draft.priced.total > facts.utility.high_bill_margin:
         _check_total(facts, draft, rates, issued)
     return warnings
 
 
 def _check_total(
-    facts: AccountFacts, draft: Draft, rates: Rates, issued: Sequence[Decimal]
+    facts: AccountFacts, draft: Draft, rates: Rates, issued: Sequence[PastPeriod]
 ) -> None:
     total, utility = draft.priced.total, facts.utility
-    highest = max([ZERO, *issued, *(past.amount for past in facts.history if past.amount)])
+    known = [*facts.history, *issued]
+    highest = max((past.amount for past in known if past.amount and past.amount > 0), default=ZERO)
     if not highest or total <= max(
         highest * utility.high_bill_multiple, highest + utility.high_bill_margin
     ):
         return
     stretches = draft.stretches
-    accepted = not stretches or is_accepted(facts, draft.period, stretches)
-    if accepted and total <= 2 * _explained(facts, draft, rates, highest):
+    accepted = not stretches or is_accepted(facts, draft.period, stretches, issued)
+    if accepted and total <= 2 * _explained(facts, draft, rates, highest, known):
         return
     doubt = f"A bill of {dollars(total)} from {draft.period}"
     if rates.is_confirmed(facts.id, doubt):
@@ -61,7 +70,9 @@ def _check_total(
     )
 
 
-def _explained(facts: AccountFacts, draft: Draft, rates: Rates, highest: Decimal) -> Decimal:
+def _explained(
+    facts: AccountFacts, draft: Draft, rates: Rates, highest: Decimal, known: Sequence[PastPeriod]
+) -> Decimal:
     """What this use would have cost on the last bill's terms. Factors have a check of their own."""
     usage, request = max(draft.priced.usage, ZERO), draft.record["request"]
     last = facts.bill_ending(draft.period.start)
@@ -73,7 +84,7 @@ def _explained(facts: AccountFacts, draft: Draft, rates: Rates, highest: Decimal
             return price(tariff, replace(given, usage=usage, factors=factors)).total
         except CannotBill:
             pass
-    most = max((past.usage for past in facts.history), default=ZERO)
+    most = max((past.usage for past in known), default=ZERO)
     return highest * max(ONE, usage / max(most, ONE))
 
 

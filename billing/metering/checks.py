@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from decimal import Decimal
 from functools import lru_cache
 
-from billing.metering.facts import ESTIMATED, AccountFacts, Held
+from billing.metering.facts import ESTIMATED, AccountFacts, Held, PastPeriod
 from billing.metering.history import Measured, measured, same_period_last_year
 from billing.metering.stretches import Stretch
 from tariffs.rating.numbers import ONE, ZERO, grouped, plain, rounded, six_places
@@ -79,13 +79,21 @@ def _plausible(colder: Decimal) -> Decimal:
     return Decimal(_PLAUSIBLE_WHEN_COLDER if colder >= 2 else _ALWAYS_PLAUSIBLE)
 
 
-def is_accepted(facts: AccountFacts, period: Period, stretches: Sequence[Stretch]) -> bool:
-    """Whether a clerk vouches for the use, or the account's history and the season bear it out."""
+def is_accepted(
+    facts: AccountFacts, period: Period, stretches: Sequence[Stretch], issued: Sequence[PastPeriod]
+) -> bool:
+    """Whether a clerk vouches for the use, or the account's history and the season bear it out.
+
+    A first bill that is corrected has only what was `issued` to go by, which is itself in doubt.
+    """
     if max(stretches, key=lambda stretch: stretch.ccf).closing.review:
         return True
     real, use = _since_last_real_read(facts, period, stretches)
     colder = _colder(use.period, real) if real else ONE
     limit = max(_peak(real) * colder * facts.utility.high_use_multiple, _plausible(colder))
+    if not real:
+        billed = [Measured(past.period, past.ccf or ZERO) for past in issued]
+        limit = max(limit, _peak(billed) * facts.utility.new_use_multiple)
     return use.ccf <= limit * max(use.period.days, 30)
 
 

@@ -17,12 +17,12 @@ from billing.drafting.draft import Outcome, add_to_history, issue
 from billing.drafting.load import Rates, load_accounts
 from billing.drafting.pricing import Draft, check_reads_of, price_period
 from billing.ledger.locks import lock_accounts
-from billing.metering.facts import AccountFacts, Held
+from billing.metering.facts import AccountFacts, Held, PastPeriod
 from billing.metering.stretches import earlier_reads
 from billing.models import Bill, BillingRun, Posting, ReadWarning
 from billing.models.bills import prefetched_lines
 from billing.receivables.books import PLANNED_DAYS_AHEAD, Books, changing
-from billing.runs.back_billing import apply_limit, lines_before_limit
+from billing.runs.back_billing import apply_limit, is_beyond_limit, lines_before_limit
 from billing.runs.cancel import Credits, Rebilling, standing_late_charges
 from billing.runs.replace import Replaced, mark_as_replacing, replace_bills
 from tariffs.common.errors import Refused
@@ -183,7 +183,7 @@ def _redraft_account(
         draft = _price_again(facts, old, rates)
         if old.pk in forced or _differs(old, draft):
             try:
-                _check(facts, old, draft, rates, [bill.total for bill in bills])
+                _check(facts, old, draft, rates, bills, how)
             except Held as doubt:
                 if not how.confirmed:
                     advice = "The rebill itself can also be confirmed."
@@ -217,12 +217,14 @@ def _price_again(facts: AccountFacts, old: Bill, rates: Rates) -> Draft:
 
 
 def _check(
-    facts: AccountFacts, old: Bill, new: Draft, rates: Rates, issued: Sequence[Decimal]
+    facts: AccountFacts, old: Bill, new: Draft, rates: Rates, bills: Sequence[Bill], how: Rebilling
 ) -> None:
     """A run's checks. Use that is just as it was billed has passed them already."""
     if new.stretches and new.ccf != old.usage_ccf:
         check_reads_of(facts, new.contract, new.period, new.stretches, rates)
-    check_bill(facts, new, rates, issued=issued)
+    issued = [PastPeriod(b.period, b.usage, b.unit, b.usage_ccf, amount=b.total) for b in bills]
+    is_capped = is_beyond_limit(old, facts.utility.back_billing_months, how.today)
+    check_bill(facts, new, rates, issued=issued, is_capped=is_capped)
 
 
 def _differs(old: Bill, draft: Draft) -> bool:

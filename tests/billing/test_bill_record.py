@@ -20,7 +20,7 @@ def test_a_new_record_says_its_version_and_has_only_the_declared_keys(office):
     estimated_too_high(office)
     true_up(office)
     first, second = (bill.record for bill in office.bills())
-    assert (version_of(first), version_of(second)) == (2, 2)
+    assert (version_of(first), version_of(second)) == (3, 3)
     assert (bill_record.is_first(first), bill_record.is_first(second)) == (True, False)
     assert (bill_record.is_true_up(first), bill_record.is_true_up(second)) == (False, True)
     for record in (first, second):
@@ -41,6 +41,6 @@ def test_a_record_without_a_version_is_trued_up_and_is_no_reason_to_rebill(offic
         patch.setattr(pricing, "_record", unversioned)
         estimated_too_high(office)
     true_up(office)
-    assert [version_of(bill.record) for bill in office.bills()] == [1, 2]
+    assert [version_of(bill.record) for bill in office.bills()] == [1, 3]
     assert office.totals() == ["110.00", "-30.00"]
     assert office.rebill("2025-01", only_if_changed=True) == []

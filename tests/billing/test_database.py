@@ -96,6 +96,11 @@ def test_an_unbalanced_journal_is_refused(committing):
         ),
         ("billing_bill", "UPDATE {} SET previous_balance = 0", "but the ledger had 7.00"),
         ("billing_bill", "UPDATE {} SET sequence = 5 WHERE sequence = 2", "numbers run to 5"),
+        (
+            "billing_bill",
+            "UPDATE {} SET record = jsonb_set(record, '{{meters,0,end_reading}}', '7')",
+            "but the bill before it left it at 7",
+        ),
         ("billing_bill", "UPDATE {} SET start = start + 1", "starts on 2025-02-02"),
         (
             "billing_billline",

@@ -56,8 +56,8 @@ def test_every_admin_page_opens_on_the_demos_data_in_a_fixed_number_of_queries(
     send_statements(month=day("2024-11-01"), by="test")
     send_reminders(today=day("2026-01-25"))
     create_token(username="robot", account_number=None)
-    office.read("2025-12-25", 1, meter="M0100001A")
-    office.read("2025-12-25", 2, meter="M0100001A", replace=True)
+    office.read("2025-12-25", 1, meter="M0100008A")
+    office.read("2025-12-25", 2, meter="M0100008A", replace=True)
     studies = start_studies(months, day("2026-01-15"), tmp_path)
     assert len(studies) == 5
     for study in studies:

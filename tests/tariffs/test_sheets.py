@@ -90,7 +90,10 @@ def test_lvg_summer_takes_only_the_winter_just_ended():
     )
     assert amounts(bill) == "392.60 1237.50 3969.84 960.00"
     demand = line(bill, "demand")
-    assert demand["why"] == "1,250 CCF/day, set in February 2023, is above the floor of 600"
+    assert demand["why"] == (
+        "1,250 CCF/day, set in February 2023, is above the floor of 600; "
+        "of December 2022 to March 2023, only the use of February 2023 is known"
+    )
     assert (demand["quantity"], demand["rate"], demand["version"]) == ("1250", "0.99", "2022-03-01")
 
 

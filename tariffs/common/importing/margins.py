@@ -13,6 +13,7 @@ _STATEMENT = re.compile(
     r"|service(?: type)?|commodity|fuel)\b\W*(?P<said>.+?)[.\s]*",
     re.IGNORECASE,
 )
+_SIGNS = ("$", "USD", "%")
 
 
 def read_margins(header: Header, first: Line | None) -> bool:
@@ -52,7 +53,12 @@ def _is_of_units(header: Header, line: Line) -> bool:
     ids = [c.name for c in header.columns if c.kind == "id" and c.name in header.found]
     if any(cell_at(cells, header.found[name].position).strip("-") for name in ids):
         return False
-    return all(unit_named(str(cell)) or not re.search(r"\d", str(cell)) for cell in cells)
+    # A first row of data that is merely unreadable must be an error, and not vanish.
+    if not any(unit_named(str(cell)) or str(cell).strip("()[] ") in _SIGNS for cell in cells):
+        return False
+    return all(isinstance(cell, str) for cell in cells) and all(
+        unit_named(str(cell)) or not re.search(r"\d", str(cell)) for cell in cells
+    )
 
 
 def _add_unit(header: Header, name: str, said: str) -> None:

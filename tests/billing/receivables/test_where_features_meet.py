@@ -284,7 +284,7 @@ def test_a_statement_that_is_dated_back_gives_its_second_chance_at_once(office):
     billed(office)
     office.assess("2025-02-20")
     office.pay(300, "2025-02-25")
-    office.read("2025-02-16", 110)
+    office.load("reads", "meter,date,reading,closes_period\nMA,2025-02-16,110,yes\n")
     office.run("2025-02", "2025-02-17")
     assert late_charges() == []
 

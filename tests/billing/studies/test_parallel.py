@@ -53,8 +53,8 @@ def test_a_months_rows_add_up_and_cancelled_bills_do_not_count(owing):
     assert "amount due" in result["differences"][0][-1]
 
 
-def test_a_total_row_can_be_skipped(owing):
-    result = parallel("A,2025-01,100", "Total,,100", skip_bad_rows=True)
+def test_a_total_row_is_no_bill_and_a_bad_row_can_be_skipped(owing):
+    result = parallel("A,2025-01,100", "A,never,5", "Total,,105", skip_bad_rows=True)
     assert (result["matched"], result["skipped"]) == ("1", "1")
 
 
