@@ -46,6 +46,8 @@ def draft_bills(
     outcome, when = Outcome(facts), When(month, bill_date, today or timezone.localdate())
     for contract in facts.contracts:
         while (start := max(contract.start, facts.billed_to or date.min)) < contract.end:
+            if outcome.drafts and start >= add_months(month, 1):
+                return outcome
             held_month = month
             try:
                 closing, estimates = _close(facts, contract, start, rates, when, estimating)

@@ -65,9 +65,9 @@ def _similar_use(tariff_id: int, month: date) -> Decimal | None:
     return None
 
 
-def _others_use(tariff_id: int, month: date) -> dict[int, Decimal]:
+def _others_use(tariff_id: int, month: date) -> list[tuple[Decimal, int]]:
     """The daily CCF, in that billing month, of accounts on the tariff that used any."""
     end = add_months(month, 1)
     days = {"month": month, "end": end, "latest": end + DAY * 5}
     rows = query(_OTHERS_USE, {"tariff": tariff_id, "sample": _SAMPLE, **days})
-    return dict(sorted(rows, key=lambda row: row[1]))
+    return sorted((daily, account_id) for account_id, daily in rows)

@@ -1,6 +1,6 @@
 """Judges a period's use against the account's own history."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from functools import lru_cache
 
@@ -19,8 +19,8 @@ _ENOUGH_PERIODS = 3
 NEIGHBOURS = 2
 _LOW_SHARE = Decimal("0.1")
 
-# Gives the daily CCF of accounts on the same tariff, by their ids, the least first.
-OthersUse = Callable[[], Mapping[int, Decimal]]
+# Gives accounts on the same tariff, each as its daily CCF and its id, the least first.
+OthersUse = Callable[[], Sequence[tuple[Decimal, int]]]
 
 
 @lru_cache(maxsize=4096)
@@ -32,7 +32,7 @@ def check_use(
     facts: AccountFacts,
     period: Period,
     stretches: Sequence[Stretch],
-    others: OthersUse = dict,
+    others: OthersUse = list,
 ) -> tuple[str, str] | None:
     """Raises Held for use that cannot be believed. Gives (kind, message) for use that is odd."""
     real, use = _since_last_real_read(facts, period, stretches)
@@ -130,12 +130,15 @@ def _check_against_others(
     facts: AccountFacts, use: Measured, largest: Stretch, others: OthersUse
 ) -> None:
     daily = use.ccf / max(use.period.days, 30)
-    rest = [each for id_, each in others().items() if id_ != facts.id] if use.ccf > 0 else []
+    everyone, multiple = others(), facts.utility.new_use_multiple
+    # No median without this account can be lower than that one.
+    if len(everyone) < 2 or daily <= everyone[len(everyone) // 2 - 1][0] * multiple:
+        return
+    rest = [each for each, id_ in everyone if id_ != facts.id]
     if len(rest) < max(facts.utility.least_for_median, 1):
         return
-    # They come in order.
     median = (rest[(len(rest) - 1) // 2] + rest[len(rest) // 2]) / 2
-    if six_places(daily) > six_places(median * facts.utility.new_use_multiple):
+    if six_places(daily) > six_places(median * multiple):
         read, usual = largest.closing, rounded(median * use.period.days, 0)
         raise Held(
             "high_read",

@@ -18,12 +18,27 @@ from tariffs.factor_doubts import confirm_factor, doubt_of
 from tariffs.factors import correct_factor, enter_factor
 from tariffs.store import import_tariff
 
+_SETTINGS = {
+    "Which read closes a period": ["read_window_days", "meters_apart_days", "shortest_period_days"],
+    "Doubtful values": [
+        *("high_use_multiple", "new_use_multiple", "least_for_median"),
+        *("high_bill_multiple", "high_bill_margin"),
+        *("factor_multiple", "factor_margin", "first_factor_limit"),
+        *("payment_multiple", "payment_margin"),
+    ],
+}
+
 
 @admin.register(models.Utility)
 class UtilityAdmin(KeptAdmin):
     list_display = ["code", "name", "due_days", "estimate_missing_reads"]
     fixed_fields = ["code"]
     formfield_overrides = {ArrayField: {"widget": UnfoldAdminTextInputWidget}}
+
+    def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
+        grouped = {name for names in _SETTINGS.values() for name in names}
+        usual = [name for name in self.get_fields(request, obj) if name not in grouped]
+        return [(title, {"fields": names}) for title, names in {None: usual, **_SETTINGS}.items()]
 
 
 class UploadTariff(Screen):

@@ -33,3 +33,12 @@ class MissingGasDay(CannotBill):
 
 class UnknownMeterSize(CannotBill):
     kind = "meter"
+
+
+class MissingPrice(CannotBill):
+    kind = "contract"
+
+    def __init__(self, tariff: str, charge: str) -> None:
+        super().__init__(
+            f"{charge} on {tariff} is priced by the contract, which has no cost recovery. Set one."
+        )

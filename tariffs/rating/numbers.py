@@ -1,6 +1,7 @@
 """Rounding, and how numbers are written on a bill."""
 
 from decimal import ROUND_HALF_UP, Context, Decimal
+from functools import lru_cache
 
 ZERO = Decimal(0)
 ONE = Decimal(1)
@@ -36,6 +37,8 @@ def grouped(value: Decimal) -> str:
     return f"{EXACT.normalize(value):,f}" if value else "0"
 
 
+# Every bill of a run names the same few rates.
+@lru_cache(maxsize=1024)
 def dollars(value: Decimal) -> str:
     """$1,250.50 or -$0.025: two places, or more if the value has them."""
     whole, _, fraction = grouped(value.copy_abs()).partition(".")

@@ -8,7 +8,7 @@ from tariffs.common.errors import quoted
 from tariffs.rating import charges, gas_days
 from tariffs.rating.demand import BillingDemand, billing_demand
 from tariffs.rating.determinants import Determinants
-from tariffs.rating.errors import MissingFactor, UnknownMeterSize
+from tariffs.rating.errors import MissingFactor, MissingPrice, UnknownMeterSize
 from tariffs.rating.lines import MONEY_UNIT, Line, Scale, monthly_scale
 from tariffs.rating.numbers import HUNDRED, ONE, ZERO, cents, dollars, grouped, six_places
 from tariffs.rating.period import Period
@@ -113,6 +113,8 @@ class Part:
         if charge.tiers:
             return self._tier(charge, charge.tiers)
         if charge.contract_rate:
+            if self.given.terms.cost_recovery is None:
+                raise MissingPrice(self.tariff.key, charge.label)
             return self.given.terms.cost_recovery, ", as set in the contract"
         if not charge.factor:
             return charge.rate, ""

@@ -5,7 +5,7 @@ from decimal import Decimal
 import pytest
 from django.contrib.auth.models import Group, User
 
-from accounts.models import Account, Read
+from accounts.models import Account, ContractTerms, Read
 from accounts.reads import accept_read
 from billing.api.tokens import create_token
 from billing.models import Bill, BillingRun, Chunk, Hold, ReadWarning
@@ -293,3 +293,13 @@ def test_the_api_confirms_marks_and_reports(typo, client):
     hold = Hold.objects.get(cleared_at=None)
     assert post(f"holds/{hold.pk}/confirm", reason="Seen").status_code == 200
     assert typo.run("2025-02")["billed"] == 1
+
+
+def test_a_charge_with_no_contract_price_holds_the_bill(office):
+    office.tariff(FLAT.replace("rate: 1}", "contract_rate: cost_recovery}"))
+    office.open()
+    office.monthly([100])
+    assert "Gas on example/FLAT is priced by the contract" in office.hold("2025-01")
+    ContractTerms.objects.update(cost_recovery=2)
+    office.run("2025-01")
+    assert office.totals() == ["210.00"]

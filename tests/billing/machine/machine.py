@@ -3,6 +3,7 @@
 from datetime import date
 from decimal import Decimal
 from functools import partial
+from random import Random
 
 import pytest
 
@@ -21,6 +22,9 @@ from billing.runs.cancel import Credits, Rebilling, cancel_from
 from billing.runs.chunk import bill_chunk
 from billing.runs.estimate import estimate_account
 from billing.runs.rebill import rebill
+from billing.undo.imports import void_import
+from billing.undo.reads import void_read
+from billing.undo.voiding import Voiding
 from tariffs.common.errors import Refused
 from tests.billing.machine import comparing
 from tests.billing.machine import model_changes as model
@@ -29,6 +33,8 @@ from tests.billing.machine.model_changes import Change
 from tests.billing.machine.model_debts import require, total
 from tests.billing.machine.walk import CENT, DAY, NothingToDo, Walk
 from tests.helpers import as_csv
+
+MISHAPS = ("void an import", "void a read", "a customer's read")
 
 
 class Machine(Walk):
@@ -77,6 +83,7 @@ class Machine(Walk):
         super().__init__(office, seed)
         # By the id of a posting: what reversing it does to the model.
         self.reversing = {}
+        self.mishaps = Random(seed)
         self.payments, self.late_charges = {}, {}
 
     def _keep(self, change, posting, undo=None):
@@ -119,6 +126,7 @@ class Machine(Walk):
             while not customer.moved_out and (on := self._next_read(customer)) <= self.today:
                 rows += self._read(customer, on)
         if rows:
+            self._mislead(rows)
             self.office.load("reads", as_csv(*rows))
         self.say("bill")
         run = BillingRun.objects.create(month=self.today.replace(day=1), bill_date=self.today)
@@ -136,6 +144,24 @@ class Machine(Walk):
                     account=self.accounts[customer], kind="fee"
                 ).exists()
                 self.done["warn of a fee"] += 1
+
+    def _mislead(self, rows):
+        """Reads that must change no bill, which is why the model is not told of them."""
+        wrong = [row | {"reading": row["reading"] + 777} for row in rows]
+        how = Voiding("A typo", "test", self.today)
+        real = [row for row in wrong if row["type"] == "actual"]
+        mishap = self.mishaps.choice([None, None, None, *MISHAPS])
+        if mishap == "void an import":
+            void_import(record=self.office.load("reads", as_csv(*wrong)).record, how=how)
+        elif mishap == "void a read":
+            row = wrong[0]
+            void_read(read=self.office.read(row["date"], row["reading"], row["meter"]), how=how)
+        elif mishap == "a customer's read" and real:
+            self.office.load("reads", as_csv(*(row | {"type": "customer"} for row in real)))
+        else:
+            return
+        self.say(mishap)
+        self.done[mishap] += 1
 
     def _issued(self, customer, before):
         account, new = self.accounts[customer], [b for b in customer.statements if b not in before]
