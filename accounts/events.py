@@ -12,12 +12,13 @@ from decimal import Decimal
 
 from django.core.exceptions import ValidationError
 from django.db import models, transaction
+from django.db.models import Q
 from django.dispatch import Signal
 from django.utils import timezone
 
 from accounts.applicability import check_contract
 from accounts.models import Account, Contract, ContractTerms, Installation, Meter, Premise, Read
-from accounts.reads import lock_premise, record_read
+from accounts.reads import lock_premise, mark_read, record_read
 from accounts.volume import BASE_PSIG
 from tariffs.catalog import load_catalog
 from tariffs.common.ahead import check_date
@@ -48,6 +49,10 @@ Readings = Mapping[str, Decimal]
 
 # Billing answers this by voiding the contract, since only it knows the bills, fees and plans.
 ending_on_first_day = Signal()
+
+# A read's note and a mark's reason, by which voiding an event tells what the event did.
+BEFORE_EVENT = "It was stored before that day's move, change of rate or meter work."
+MARKED_BY_EVENT = "The meter work closes the period."
 
 
 def add_meter(
@@ -223,6 +228,7 @@ def _event(premise: Premise, on: date, today: date | None) -> Iterator[None]:
         if any(account.billed_to == on for account in accounts):
             billed = Read.objects.filter(meter__installations__premise=premise, date=on)
         before = set(billed.values_list("meter", "reading"))
+        _note_stored_reads(premise, on)
         yield
         after = set(billed.values_list("meter", "reading"))
         if before - after:
@@ -233,6 +239,18 @@ def _event(premise: Premise, on: date, today: date | None) -> Iterator[None]:
                 "Date this a day later."
             )
         check_contracts(premise, on)
+
+
+def _note_stored_reads(premise: Premise, on: date) -> None:
+    """Those that a person entered for their own sake, and not for another event of that day."""
+    that_day = Q(start=on) | Q(end=on)
+    if premise.installations.filter(that_day).exists() or premise.contracts.filter(that_day):
+        return
+    reads = Read.objects.filter(meter__in=meters_to_read(premise, on), date=on)
+    for read in reads.filter(type=Read.Type.ACTUAL).exclude(note__endswith=BEFORE_EVENT):
+        if read.note or not read.source_import_id:
+            read.note = f"{read.note} {BEFORE_EVENT}".lstrip()
+            read.save(update_fields=["note"])
 
 
 def _check_not_billed(account: Account, on: date) -> None:
@@ -290,10 +308,13 @@ def _end(
         raise Refused(f"That installation of meter {meter} ended on {installation.end}.")
     if on <= installation.start:
         raise Refused(f"Meter {meter} was installed on {installation.start}. Use a later date.")
-    mark = Read.Mark.CLOSING if closes else ""
-    record_read(
+    is_stored = meter.reads.filter(date=on).exclude(type=Read.Type.CUSTOMER).exists()
+    mark = Read.Mark.CLOSING if closes and not is_stored else ""
+    read = record_read(
         meter=meter, day=on, reading=reading, by=by, closes_period=closes, mark=mark, today=today
     )
+    if closes and is_stored:
+        mark_read(read=read, mark=Read.Mark.CLOSING, by=by, reason=MARKED_BY_EVENT)
     installation.end = on
     _save(installation)
 

@@ -10,6 +10,7 @@ from accounts.models import Installation, Meter, Read
 from accounts.reads import lock_premises
 from billing.models import Bill
 from billing.undo.holds import judge_holds_again
+from billing.undo.marks import restore_events_mark
 from billing.undo.reads import void_event_reads
 from billing.undo.voiding import Voided, Voiding, refuse_if_billed, sentences
 from tariffs.common.errors import Refused
@@ -89,6 +90,9 @@ def _void(old: Installation | None, new: Installation | None, how: Voiding) -> V
     if old:
         Installation.objects.filter(pk=old.pk).update(end=None)
     reads = void_event_reads([each.meter for each in (old, new) if each], day, how)
+    if old:
+        for read in old.meter.reads.filter(date=day, mark=Read.Mark.CLOSING):
+            restore_events_mark(read, how)
     if premise.installations.filter(end=None).exists():
         check_contracts(premise, day)
     judge_holds_again(premise.accounts.all(), how.today)

@@ -8,16 +8,22 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date
+from decimal import Decimal
+from functools import reduce
+from operator import or_
 
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Q, QuerySet
 
+from accounts.events import BEFORE_EVENT
 from accounts.models import Account, Installation, Meter, Read
-from accounts.reads import MARKS, lock_premises
+from accounts.reads import lock_premises
 from billing.models import Bill
 from billing.undo.holds import judge_holds_again
+from billing.undo.marks import marked_by, restore_marks
 from billing.undo.replaced import Replaced, replaced_by
 from billing.undo.voiding import (
+    CANCEL,
     CORRECT_OR_CANCEL,
     REPLACE_OR_CANCEL,
     Voided,
@@ -27,6 +33,7 @@ from billing.undo.voiding import (
 from tariffs.common.database import among, copy_rows, query
 from tariffs.common.errors import Refused
 from tariffs.models import Correction, ImportRecord
+from tariffs.rating.numbers import plain
 
 _DESCRIBED = "trim_scale({0}reading) || replace(' (' || {0}type || ')', ' (actual)', '')"
 _STAGE = f"""
@@ -99,28 +106,50 @@ def void_read(*, read: Read, how: Voiding) -> Voided:
 
 
 def void_event_reads(meters: Iterable[Meter], day: date, how: Voiding) -> int:
-    """Once the event is gone. A read stays if a file brought it, or a bill or event needs it."""
+    """Once the event is gone. A read stays if it was there first, or a bill or event needs it."""
     reads = Read.objects.filter(meter__in=meters, date=day, type=Read.Type.ACTUAL)
     removed = 0
     for read in reads.select_related("meter"):
         installed = read.meter.installations.filter(start__lte=day).exclude(end__lt=day).exists()
-        if installed and read.source_import_id:
+        if installed and read.note.endswith(BEFORE_EVENT):
+            continue
+        estimate = _estimate_replaced(read) if installed else None
+        if installed and read.source_import_id and not estimate:
             continue
         with _staged("r.id = %s", [read.pk]):
+            if estimate:
+                query(
+                    "UPDATE undone SET back_reading = %s, back_type = %s, back_import = %s",
+                    [Decimal(estimate), Read.Type.ESTIMATED.value, read.source_import_id],
+                )
             if not query(_BILLS) and not query(_PINS):
-                _apply(how, None)
-                removed += 1
+                removed += _apply(how, None)[0]
     return removed
 
 
+def _estimate_replaced(read: Read) -> str | None:
+    """The reading of the estimate whose place the event's read took."""
+    changes = Correction.objects.filter(kind="reads", subject=f"meter {read.meter}", date=read.date)
+    last = changes.order_by("pk").last()
+    if last is None or last.source_import_id or last.new_value != plain(read.reading):
+        return None
+    reading, is_estimate, _ = last.old_value.partition(" (estimated)")
+    return reading if is_estimate else None
+
+
 def void_imported_reads(record: ImportRecord, how: Voiding) -> Voided:
-    accounts = _lock(Read.objects.filter(source_import=record))
+    its_own = Read.objects.filter(source_import=record)
+    accounts = _lock(its_own, Read.objects.filter(pk__in=among(marked_by(record))))
+    marked = marked_by(record)  # Again, since it may have waited.
+    _check_marks(marked, record)
     with _staged("r.source_import_id = %s", [record.pk]):
         _leave_corrected(record)
         _set_earlier_values(record)
         _check("this import", REPLACE_OR_CANCEL)
         removed, restored = _apply(how, record)
-    restored += _restore_marks(record, how)
+        both = query("SELECT count(*) FROM undone WHERE id = ANY(%s)", [list(marked)])[0][0]
+    restore_marks(marked, record, how)
+    restored += len(marked) - both
     judge_holds_again(accounts, how.today)
     kept = max(0, record.created + record.replaced - removed - restored)
     return Voided("", removed, restored, kept)
@@ -132,8 +161,9 @@ def drop_reads_of(record: ImportRecord, how: Voiding) -> None:
         _apply(how, record)
 
 
-def _lock(reads: QuerySet[Read]) -> QuerySet[Account]:
-    installed = Installation.objects.filter(meter__in=reads.values("meter"))
+def _lock(*reads: QuerySet[Read]) -> QuerySet[Account]:
+    theirs = reduce(or_, (Q(meter__in=each.values("meter")) for each in reads))
+    installed = Installation.objects.filter(theirs)
     premises = among(installed.values_list("premise", flat=True).distinct())
     lock_premises(Installation.objects.filter(premise__in=premises).values("premise"))
     return Account.objects.filter(premise__in=premises)
@@ -151,7 +181,7 @@ def _staged(where: str, parameters: list[object]) -> Iterator[int]:
 def _leave_corrected(record: ImportRecord) -> None:
     query(
         "DELETE FROM undone u USING tariffs_correction c WHERE c.kind = 'reads' "
-        "AND c.source_import_id IS NULL AND c.corrected_at >= %s "
+        "AND c.source_import_id IS NULL AND c.corrected_at >= %s AND u.type <> 'estimated' "
         "AND (c.subject, c.date, c.new_value) = ('meter ' || u.number, u.date, u.value)",
         [record.imported_at],
     )
@@ -187,30 +217,13 @@ def _earlier(replaced: Replaced) -> tuple[object, ...]:
     return number, replaced.day, replaced.value, reading, read_type, replaced.back_import
 
 
-def _restore_marks(record: ImportRecord, how: Voiding) -> int:
-    """Where the import marked a read that was stored already, and the mark still stands."""
-    marked = Correction.objects.filter(kind=MARKS, source_import=record)
-    if not marked.exists():
-        return 0
-    return len(
-        query(
-            """
-            WITH back AS (
-                UPDATE accounts_read r
-                SET mark = replace(old_value, 'unmarked', ''), closes_period = old_value <> 'check'
-                FROM tariffs_correction c, accounts_meter m
-                WHERE c.kind = %(kind)s AND c.source_import_id = %(import)s
-                AND m.number = substr(c.subject, 7) AND r.meter_id = m.id AND r.date = c.date
-                AND r.mark = replace(new_value, 'unmarked', '')
-                RETURNING c.subject, c.date, new_value, old_value
-            )
-            INSERT INTO tariffs_correction
-            (kind, subject, date, old_value, new_value, reason, corrected_by, source_import_id)
-            SELECT %(kind)s, back.*, %(reason)s, %(by)s, %(import)s FROM back RETURNING id
-            """,
-            {"kind": MARKS, "import": record.pk, "reason": how.reason, "by": how.by},
-        )
-    )
+def _check_marks(marked: dict[int, Replaced], record: ImportRecord) -> None:
+    closing = [id_ for id_, each in marked.items() if each.value == Read.Mark.CLOSING]
+    if closing:
+        with _staged("r.id = ANY(%s)", [closing]):
+            billed = among(id_ for (id_,) in query(_BILLS))
+        bills = Bill.objects.filter(pk__in=billed, issued_at__gte=record.imported_at)
+        refuse_if_billed(bills, "a read that this import marked as closing", CANCEL)
 
 
 def _check(what: str, advice: str) -> None:

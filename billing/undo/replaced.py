@@ -83,10 +83,10 @@ def _before(
     return None, None
 
 
-def corrected_by_hand(record: ImportRecord) -> set[tuple[str, date, str]]:
+def corrected_by_hand(record: ImportRecord, kind: str = "") -> set[tuple[str, date, str]]:
     """The subject, date and value of what people have set since. Voiding leaves those be."""
     since = Correction.objects.filter(
-        kind=record.kind, source_import=None, corrected_at__gte=record.imported_at
+        kind=kind or record.kind, source_import=None, corrected_at__gte=record.imported_at
     )
     return set(since.values_list("subject", "date", "new_value"))
 

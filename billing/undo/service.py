@@ -11,7 +11,7 @@ from accounts import events
 from accounts.models import Account, Contract
 from accounts.reads import lock_premise
 from billing.ledger.balances import balance_of, budget_difference
-from billing.models import Bill, ReadWarning
+from billing.models import Bill, BudgetPlan, ReadWarning
 from billing.transport.bank import GasBank
 from billing.transport.customers import locked_shipper
 from billing.undo.holds import judge_holds_again
@@ -39,11 +39,12 @@ def void_move_out(*, contract: Contract, how: Voiding) -> Voided:
     account, day = contract.account, contract.end
     if day is None:
         raise Refused(f"Account {account} is in service, so there is no move out to void.")
-    _reopen(contract, how)
+    plan = _reopen(contract, how)
     reads = _finish(contract, [day], how)
     address = account.customer.mailing_address
     message = sentences(
         f"The move out on {day} is void, and account {account} is in service again.",
+        plan,
         f"Its mail still goes to {address}." if address else "",
     )
     return Voided(message, 1 + reads)
@@ -63,8 +64,7 @@ def void_move_in(*, contract: Contract, how: Voiding, previous_stays: bool = Fal
     _drop(contract, "move in", how)
     notes = [_drop_fees(contract, how), _wind_up(account, contract.start, how)]
     if previous and previous_stays:
-        _reopen(previous, how)
-        notes.append(f"Account {previous.account} is in service again.")
+        notes += [f"Account {previous.account} is in service again.", _reopen(previous, how)]
     elif previous:
         notes.append(f"Account {previous.account} still moved out that day.")
     reads = _finish(contract, [contract.start, *filter(None, [contract.end])], how)
@@ -113,7 +113,8 @@ def _locked(contract: Contract) -> Contract:
     return stored
 
 
-def _reopen(contract: Contract, how: Voiding) -> None:
+def _reopen(contract: Contract, how: Voiding) -> str:
+    """Says what became of its budget plan."""
     account, day = contract.account, contract.end
     assert day
     later = Contract.objects.filter(premise=contract.premise_id).exclude(end__lte=day)
@@ -129,6 +130,24 @@ def _reopen(contract: Contract, how: Voiding) -> None:
     events.check_contracts(contract.premise, day)
     kinds = [ReadWarning.Kind.VACANT, ReadWarning.Kind.FEE]
     account.warnings.filter(kind__in=kinds, date__gte=day, seen_by="").delete()
+    return _resume_plan(account, day)
+
+
+def _resume_plan(account: Account, moved_out: date) -> str:
+    """One that a final bill ended goes on from where it stood before the cancelled bills."""
+    plan = account.budget_plans.order_by("pk").last()
+    if plan is None or plan.ended_on is None or plan.ended_on < moved_out:
+        return ""
+    cancelled = account.bills.filter(
+        in_force=False, start__gte=account.billed_to or date.min, record__budget__plan=plan.pk
+    )
+    if not cancelled.filter(record__has_key="final", bill_date=plan.ended_on).exists():
+        return f"Its budget plan ended on {plan.ended_on}. Enrol it again if it should go on."
+    note = cancelled.order_by("start", "-pk")[0].record["budget"]
+    BudgetPlan.objects.filter(pk=plan.pk).update(
+        ended_on=None, amount=note["amount"], year=note["year"], bills_this_year=note["bill"] - 1
+    )
+    return "Its budget plan goes on."
 
 
 def _drop(contract: Contract, event: str, how: Voiding) -> None:

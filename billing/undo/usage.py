@@ -9,17 +9,19 @@ from decimal import Decimal
 from django.db import transaction
 from django.db.models import Exists, OuterRef, QuerySet
 
-from accounts.imports.usage_store import _described, withdraw_added_hours
+from accounts.imports.usage_store import _described
 from accounts.models import Account, IntervalUse, UsagePeriod
 from accounts.reads import lock_premises
 from billing.models import Bill
 from billing.undo.holds import judge_holds_again
+from billing.undo.hours import hand_over_days, withdraw_hours
 from billing.undo.replaced import ESTIMATED, Replaced, keep_on_record, replaced_by
 from billing.undo.voiding import REPLACE_OR_CANCEL, Voided, Voiding, refuse_if_billed
 from tariffs.common.database import among, lock
 from tariffs.common.errors import Refused
 from tariffs.common.importing.table import batched
 from tariffs.models import Correction, ImportRecord
+from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import Period
 
 _KIND = "usage"
@@ -55,14 +57,16 @@ def void_imported_usage(record: ImportRecord, how: Voiding) -> Voided:
     accounts = _lock(touched)
     since = Bill.objects.filter(issued_at__gte=record.imported_at)
     refuse_if_billed(_bills_on(touched, since), "this import", REPLACE_OR_CANCEL)
-    withdraw_added_hours(record)
-    hours.delete()
+    had_hours = set(hours.values_list("account__number", "day").distinct())
+    restored = withdraw_hours(record, touched)
 
     replaced = [each for batch in replaced_by(record) for each in batch if each.back_to]
     restated = [each for each in replaced if _restore_state(each, rows)]
     keep_on_record(record, [_putting_back(each, how) for each in restated])
+    restored += len(restated) + hand_over_days(record, had_hours, replaced)
+    replaced = list(_with_later_hours(replaced, rows))
     replacing = {(each.subject, each.value) for each in replaced}
-    removed, restored = 0, len(restated)
+    removed = 0
     for batch in batched(rows.select_related("account").iterator(5000), 5000):
         keep_on_record(record, gone := [_correction(row, how) for row in batch])
         removed += sum((each.subject, each.old_value) not in replacing for each in gone)
@@ -75,6 +79,30 @@ def void_imported_usage(record: ImportRecord, how: Voiding) -> Voided:
     judge_holds_again(accounts, how.today)
     kept = max(0, record.created + record.replaced - removed - restored)
     return Voided("", removed, restored, kept)
+
+
+def _with_later_hours(
+    replaced: Sequence[Replaced], rows: QuerySet[UsagePeriod]
+) -> Iterator[Replaced]:
+    """Hours that other imports have added to a day since, or taken from it, move its old total."""
+    for some in batched(replaced, 5000):
+        numbers = {each.subject.removeprefix("account ") for each in some}
+        found = rows.filter(account__number__in=numbers, start__in={each.day for each in some})
+        now = {(f"account {r.account}", r.start): r for r in found.select_related("account")}
+        for each in some:
+            row = now.get((each.subject, each.day))
+            old, new = _DESCRIPTION.match(each.back_to or ""), _DESCRIPTION.match(each.value)
+            assert old and new
+            same_days = {(d["start"], d["end"], d["unit"]) for d in (old, new)}
+            if row is None or len(same_days) > 1 or _described(row) == each.value:
+                yield each
+                continue
+            usage = max(ZERO, Decimal(old["usage"]) + row.usage - Decimal(new["usage"]))
+            back = UsagePeriod(start=row.start, end=row.end, unit=row.unit, usage=usage)
+            if old["amount"] and new["amount"] and row.amount is not None:
+                back.amount = Decimal(old["amount"]) + row.amount - Decimal(new["amount"])
+            state = ESTIMATED if old.string.endswith(ESTIMATED) else ""
+            yield each._replace(value=_described(row), back_to=_described(back) + state)
 
 
 def _putting_back(each: Replaced, how: Voiding) -> Correction:
