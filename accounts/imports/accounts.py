@@ -202,6 +202,11 @@ def _check_read_is_dated(header: Header) -> None:
             f'{quoted(dates[0])}; use --map "{dates[0]}=start_date" '
             f'--map "{day.text}=customer_since"'
         )
+    if re.match(r"(?i)last|current", read.text) and re.match(r"(?i)move|service", day.text):
+        raise Refused(
+            f"{quoted(read.text)} would be dated by {quoted(day.text)}; add a Last Read Date, "
+            f'or if it was read on that day, use --map "{day.text}=start_date"'
+        )
 
 
 def _is_recent(heading: str) -> bool:

@@ -19,8 +19,8 @@ from tariffs.models import Correction, Utility
 from tariffs.rating.numbers import plain
 
 READ_TYPES = choices(
-    actual="a, act, actual read, regular, amr, ami",
-    estimated="e, est, estimate, estimated read",
+    actual="a, act, actual read, regular, amr, ami, radio, remote, manual, visual, good, ok",
+    estimated="e, est, estimate, estimated read, interpolated, calculated",
     customer="c, cust, self, customer read",
     check="check read, chk, re-read, reread",
 )

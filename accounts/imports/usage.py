@@ -7,6 +7,7 @@ from typing import IO, Any
 
 from accounts.green_button import Interval, Usage
 from accounts.green_button.reader import MAX_READINGS, Contents, NoGas, read_contents
+from accounts.imports.usage_cells import UsageCells
 from accounts.imports.usage_days import LONGEST_DAYS, checked_period
 from accounts.imports.usage_store import IntervalRow, Owner, PeriodRow, UsageStore
 from accounts.imports.usage_table import UsageTable, owners_of
@@ -32,6 +33,7 @@ class UsageImporter(Importer):
     kind = "usage"
     model = UsagePeriod
     own_options = ("account", "unit", "end_dates", "replace")
+    cell_reader = UsageCells
     columns = (
         Column("account", "id", ACCOUNT_NAMES, required=True),
         Column(

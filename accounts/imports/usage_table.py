@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo
 
 from accounts.green_button import Interval, Usage
 from accounts.green_button.reader import MAX_READINGS
-from accounts.imports.usage_cells import UsageCells, says_estimated
+from accounts.imports.usage_cells import says_estimated
 from accounts.imports.usage_clock import WHEN, Clock, SkippedHour
 from accounts.imports.usage_days import Days
 from accounts.imports.usage_store import IntervalRow, Owner, PeriodRow
@@ -37,8 +37,6 @@ class UsageTable:
         self.unit = unit or heading_unit
         if not self.unit and "unit" not in found and "account" not in found:
             raise Refused("the file names no unit; give one with --unit ccf or --unit therm")
-        shared = table._cells
-        table._cells = UsageCells(shared.dates, shared.decimals, shared.guessed_encoding)
         self._named_units = set()
         if "unit" in found and not self.unit:
             self._named_units = {unit_named(t) or t for (t,) in table.peek("unit") if t}

@@ -161,6 +161,8 @@ def _records(content: bytes) -> Iterator[tuple[int, str]]:
     lines = re.split(r"\r\n|\r|\n", text.rstrip())
     if len(lines) == 1:  # Some banks send the records end to end.
         lines = [lines[0][start : start + WIDTH] for start in range(0, len(lines[0]), WIDTH)]
+    elif len(lines[0]) == 10 * WIDTH:  # Others send a block of ten to a line.
+        lines = [line[at : at + WIDTH] for line in lines for at in range(0, len(line), WIDTH)]
     for number, line in enumerate(lines, 1):
         record = line.rstrip()
         if not record.strip("9 "):  # Banks cut the filler short, or run it together.

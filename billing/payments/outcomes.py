@@ -4,13 +4,14 @@ from collections.abc import Iterable
 
 from tariffs.common.errors import Refused, quoted
 from tariffs.common.importing.headings import word_key, words
-from tariffs.common.importing.signals import is_good, signal_anywhere, signal_in
+from tariffs.common.importing.signals import is_good, is_no_payment, signal_anywhere, signal_in
 
 _NOT_RECEIVED = ("declined", "void", "refunded", "returned", "pending")
 _SALES = frozenset(
     words(
         "sale payment pmt pymt pay charge capture authcapture purchase receipt bill customer "
-        "regular partial full onetime one time recurring utility gas"
+        "regular partial full onetime one time recurring utility gas residential commercial "
+        "industrial"
     )
 )
 _METHODS = frozenset(
@@ -18,7 +19,8 @@ _METHODS = frozenset(
         "cash check cheque chk ck echeck e ach eft wire card cc credit debit visa mastercard mc "
         "master amex american express discover money order mo cashier cashiers s lockbox online "
         "web phone ivr kiosk mail counter walk in person drop box dropbox autopay auto draft bank "
-        "direct paypal venmo zelle apple google app electronic billpay checking savings portal"
+        "direct paypal venmo zelle apple google app electronic billpay checking savings portal "
+        "ca personal business certified night liheap assistance"
     )
 )
 # To a card processor a credit is a refund, and to a bank a debit is money out.
@@ -31,6 +33,7 @@ class Outcomes:
     def __init__(self, statuses: Iterable[str] = (), types: Iterable[str] = ()) -> None:
         self._states_the_good = any(map(is_good, statuses))
         kinds = {word_key(text): text for text in types}
+        self._kinds = list(kinds)
         self._lists_methods = set(kinds) == {"credit"} or any(
             _is_a_method(text) for key, text in kinds.items() if key not in _EITHER_WAY
         )
@@ -41,10 +44,11 @@ class Outcomes:
             return signal
         if not status and self._states_the_good:
             raise Refused("is blank, where other rows say that they are settled")
-        if status and (not is_good(status) or word_key(status) in ("open", "new")):
+        if status and (not is_good(status) or word_key(status) in ("open", "new", "unbilled")):
             raise Refused(
                 f"{quoted(status)} does not say whether the money was received; use settled, "
-                f"or one of {', '.join(_NOT_RECEIVED)}"
+                f"or one of {', '.join(_NOT_RECEIVED)}, "
+                'or if every row was, use --map "Its heading=ignore"'
             )
         return None
 
@@ -54,6 +58,8 @@ class Outcomes:
                 f"{quoted(kind)} may be a card or money paid out; if the column holds methods, "
                 'use --map "Its heading=method"'
             )
+        if is_no_payment(kind, self._kinds):
+            raise Refused(f"{quoted(kind)} is not money received; take the row out")
         if (
             word_key(kind) in _SALES | _METHODS
             or set(words(kind)) <= _SALES | _METHODS
@@ -68,6 +74,8 @@ class Outcomes:
         )
 
     def of_method(self, method: str) -> str | None:
+        if is_no_payment(method, ()):
+            raise Refused(f"{quoted(method)} is not money received; take the row out")
         signal = None if _is_a_method(method) else signal_in(method)
         return signal if signal in _NOT_RECEIVED else None
 

@@ -146,6 +146,11 @@ def _short_filler(created="251218"):
     return ("".join(record.ljust(94) for record in records) + control + "9" * 376).encode()
 
 
+def test_a_bank_file_may_have_ten_records_to_a_line(office):
+    blocks = _short_filler().ljust(940, b"9") + b"\r\n" + b"9" * 940
+    assert office.load("ach_returns", blocks).record.created == 1
+
+
 def test_a_bank_file_with_short_filler_is_read(office):
     (notice,) = office.load("ach_returns", _short_filler()).summary()["notices"]
     assert (notice["code"], notice["amount"]) == ("R01", "42.00")

@@ -11,6 +11,7 @@ from tariffs.common.importing.columns import Cell, Column, Numeric, Unreadable, 
 from tariffs.common.importing.dates import DateOrder, parse_date, parse_month
 from tariffs.common.importing.export import unguarded
 from tariffs.common.importing.numbers import DecimalMark, bounded
+from tariffs.common.importing.signals import signal_in
 from tariffs.common.importing.text import looks_western
 from tariffs.rating.numbers import cents
 
@@ -65,6 +66,8 @@ class CellReader:
 
     def _choice(self, column: Column, cell: Cell) -> object:
         key = word_key(str(cell))
+        if key not in column.choices and (signal := signal_in(str(cell))) in column.choices:
+            key = str(signal)  # Such as "Estimated: dog in yard".
         if key not in column.choices:
             known = ", ".join(dict.fromkeys(str(v).lower() for v in column.choices.values()))
             raise Refused(f"{quoted(cell)} is not one of {known}")

@@ -10,7 +10,12 @@ from tariffs.common.importing.units import UNITS, unit_named
 _HARMLESS = re.compile(
     r"(required|optional|mandatory|actual|billed|metered|measured|total|net|gross|current|present|"
     r"new|end|closing|opening|start|final|index|register|dials?|raw|daily|hourly|monthly|natural|"
-    r"gas|number|numeric|decimal|value|quantity|usage|reading|read|units?|\d|\W)*"
+    r"gas|number|numeric|decimal|value|quantity|usage|reading|read|units?|"
+    r"(un)?corrected|as found|as read|\d|\W)*"
+)
+_MONTH = r"(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?( ?\d{1,4}\b,?){0,2}"
+_WHEN_OR_DIALS = re.compile(
+    rf"(as of )?({_MONTH}(\W+{_MONTH})?|\d+[-/]\d+[-/]\d+|20[1-9]\d)|\d\d? (digits?|dials?)"
 )
 # With a unit of gas, these make a price, an index or a rate of flow, and not an amount used.
 _NOT_AN_AMOUNT = re.compile(
@@ -69,6 +74,8 @@ def wording(text: str) -> Wording:
 
 
 def _is_harmless(note: str) -> bool:
+    if _WHEN_OR_DIALS.fullmatch(note.casefold()):
+        return True
     is_a_scale = re.search(r"\d\d", note)  # Such as (000) or (100). A footnote has one digit.
     return not is_a_scale and bool(_HARMLESS.fullmatch(note.casefold()))
 

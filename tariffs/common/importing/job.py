@@ -13,6 +13,7 @@ from django.db import models, transaction
 from tariffs.common.database import lock
 from tariffs.common.errors import Refused, quoted
 from tariffs.common.importing import limits, preview
+from tariffs.common.importing.cells import CellReader
 from tariffs.common.importing.columns import Column
 from tariffs.common.importing.export import write_csv
 from tariffs.common.importing.kept import keep_map, kept_maps
@@ -31,6 +32,7 @@ class Importer:
     columns: ClassVar[Sequence[Column]]
     # Its options beyond those of every import.
     own_options: ClassVar[tuple[str, ...]] = ("replace",)
+    cell_reader: ClassVar[type[CellReader]] = CellReader
 
     def __init__(self, options: Options, *, by: str) -> None:
         self.options = options
@@ -121,6 +123,7 @@ class Importer:
             kept=[] if self._by_program else kept_maps(self.kind),
             glimpse=self.glimpse,
             by_program=self._by_program,
+            cell_reader=self.cell_reader,
         ) as self.table:
             self.record.rows = self.table.row_count
             self._note_mapping()

@@ -3,7 +3,8 @@
 import re
 
 from tariffs.common.errors import Refused, quoted
-from tariffs.common.importing.columns import Header, Line, cell_at
+from tariffs.common.importing.columns import Cell, Header, Line, cell_at
+from tariffs.common.importing.headings import wording
 from tariffs.common.importing.services import GAS, service_named
 from tariffs.common.importing.units import unit_named
 
@@ -12,6 +13,14 @@ _STATEMENT = re.compile(
     r"|(?:all )?(?:read(?:ing)?s|usage|volumes)(?: are)? in)"
     r"|service(?: type)?|commodity|fuel)\b\W*(?P<said>.+?)[.\s]*",
     re.IGNORECASE,
+)
+_TITLE = re.compile(
+    r"(?i).*\b(?:read(?:ing)?s?|usage|consumption|volumes?)\b.*?(?:[(\[]|\bin |[-,:] )(?:in )?"
+    r"(?P<said>[^()\[\]]+?)[)\].\s]*"
+)
+_TITLE_OF_ANOTHER = re.compile(
+    r"(?i)\W*(?:(?:my|daily|monthly|hourly) )?(?:water|electric(?:ity)?|sewer) "
+    r"(?:meter )?(?:read(?:ing)?s|usage|use|consumption)\b"
 )
 _SIGNS = ("$", "USD", "%")
 
@@ -35,6 +44,12 @@ def read_margins(header: Header, first: Line | None) -> bool:
                         _add_unit(header, name, said)
             elif service_named(said) not in (None, GAS):
                 raise Refused(f"it has no gas: row {number} says {quoted(text)}")
+        elif _TITLE_OF_ANOTHER.match(text) and not _mentions_gas(header, first):
+            raise Refused(f"it has no gas: row {number} says {quoted(text)}")
+        elif unit := _unit_in_title(text):
+            for name in measures:
+                if not header.found[name].unit and "unit" not in header.found:
+                    _add_unit(header, name, unit)
         elif number == header.row_number - 1:
             for name in measures:
                 if unit_named(said := cell_at(cells, header.found[name].position)):
@@ -47,6 +62,19 @@ def read_margins(header: Header, first: Line | None) -> bool:
     return True
 
 
+def _unit_in_title(text: str) -> str | None:
+    """Of "Meter readings (cubic feet)"."""
+    title = _TITLE.fullmatch(text[:200])
+    return title["said"] if title and unit_named(title["said"]) else None
+
+
+def _mentions_gas(header: Header, first: Line | None) -> bool:
+    """Or has a column of services, which then decides."""
+    lines = [*header.above, first] if first else header.above
+    said = " ".join([*header.cells, *(str(cell) for _, cells in lines for cell in cells)])
+    return "service" in header.found or bool(re.search(r"(?i)\b(gas|therms?)\b", said))
+
+
 def _is_of_units(header: Header, line: Line) -> bool:
     """It has no date or number, and says nothing under the headings that tell whose row it is."""
     cells = line[1]
@@ -54,10 +82,22 @@ def _is_of_units(header: Header, line: Line) -> bool:
     if any(cell_at(cells, header.found[name].position).strip("-") for name in ids):
         return False
     # A first row of data that is merely unreadable must be an error, and not vanish.
-    if not any(unit_named(str(cell)) or str(cell).strip("()[] ") in _SIGNS for cell in cells):
+    names_one = any(unit_named(str(cell)) or str(cell).strip("()[] ") in _SIGNS for cell in cells)
+    if not names_one and not _may_name_an_unknown_unit(header, cells):
         return False
     return all(isinstance(cell, str) for cell in cells) and all(
         unit_named(str(cell)) or not re.search(r"\d", str(cell)) for cell in cells
+    )
+
+
+def _may_name_an_unknown_unit(header: Header, cells: list[Cell]) -> bool:
+    """It has a word under the gas, and no attempt at a date. Skipping it would assume CCF."""
+    found = header.found
+    under = [(c, cell_at(cells, found[c.name].position)) for c in header.columns if c.name in found]
+    return all(
+        re.fullmatch(r"(?i)[ymd\W]*", text) for c, text in under if c.kind == "date"
+    ) and any(
+        wording(f"{c.name} ({text.strip('()[] ')})").unknown for c, text in under if c.measures_gas
     )
 
 

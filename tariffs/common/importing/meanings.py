@@ -5,7 +5,7 @@ from collections import defaultdict
 from collections.abc import Sequence
 
 from tariffs.common.errors import Refused, quoted
-from tariffs.common.importing import signals
+from tariffs.common.importing import signals, subjects
 from tariffs.common.importing.columns import (
     IGNORE,
     Cell,
@@ -17,17 +17,22 @@ from tariffs.common.importing.columns import (
 )
 from tariffs.common.importing.headings import word_key, words
 from tariffs.common.importing.services import GAS, is_gas, other_service, service_named
-from tariffs.common.importing.units import unit_named
+from tariffs.common.importing.units import UNITS, unit_named
 
 _MOST_VALUES = 500
+_MOST_STATES = 12
 # Columns whose headings are so loose that a file may mean something else by them.
 _LOOSE = ("service", "unit", "type", "status", "notes", "method", "estimated")
 _APPLIANCE = re.compile(r"heat|appliance|range|stove|dryer|furnace|backup|alternate|other")
-_UNIT_HEADING = re.compile(r"(usage|read|reading|meter|volume)?(units?|uom|unitofmeasure(ment)?)")
-_APARTMENT = re.compile(
-    r".*\d.*|\W*\w?\W*|(apt|ste|suite|unit|lot|upper|lower|up|down|rear|front|main|n/a)\b.*",
-    re.IGNORECASE,
+_UNIT_HEADING = re.compile(
+    r"(usage|read|reading|meter|volume|index|register|consumption|quantity|gas)?"
+    r"(units?|uom|um|(units?of)?measure(ment)?|measuredin)"
 )
+_BILLING_UNIT = re.compile("usage|consumption|bill|rate|tariff")
+# Beside words that name no service, these still do. "Irrigation" and "Power" are also gas classes.
+_PLAINLY_NOT_GAS = re.compile("(?i)water|wtr|elec|sew|swr")
+_SIDES = ({"dr", "cr"}, {"debit", "credit"}, {"d", "c"})
+_DOLLARS = ("", "us", "usd", "840", "dollar", "dollars", "usdollar", "usdollars")
 _CURRENCIES = frozenset(("eur", "gbp", "cad", "mxn", "aud", "jpy", "cents", "cent"))
 
 
@@ -36,6 +41,11 @@ class Meanings:
         self.header = header
         self._declared = {column.name: column for column in header.columns}
         self._is_of_gas = any(column.measures_gas for column in header.columns)
+        self._kind = "other"
+        if "service_address" in self._declared:
+            self._kind = "accounts"
+        elif "check_number" in self._declared:
+            self._kind = "payments"
         self._watched = [
             n
             for n, key in enumerate(header.keys)
@@ -101,15 +111,17 @@ class Meanings:
                 del header.found[name]
 
     def _holds_apartments(self, position: int) -> bool:
-        return (
-            "service_address" in self._declared
-            and self.header.keys[position] in ("unit", "units")
-            and all(_APARTMENT.fullmatch(v) and not unit_named(v) for v in self._values[position])
-        )
+        heading = self.header.texts[position]
+        return subjects.holds_apartments(heading, self._values[position], self._kind)
 
     def _judge(self, position: int, values: list[str]) -> None:
+        if subjects.is_about_something_else(self.header.texts[position], self._kind):
+            # A town may well keep a route, or a book, for each service.
+            if all(map(service_named, values)) and any(map(_PLAINLY_NOT_GAS.match, values)):
+                self._judge_service(position, values)
+            return
         self._judge_service(position, values)
-        for judge in (self._judge_unit, self._judge_signals, self._judge_heading):
+        for judge in (self._judge_unit, self._judge_signals, self._judge_heading, self._judge_mix):
             if self.header.name_at(position) is None:
                 judge(position, values)
 
@@ -119,23 +131,29 @@ class Meanings:
             return
         named = {text: service_named(text) for text in values}
         others = [text for text, service in named.items() if service not in (None, GAS)]
-        is_coded = re.search("service|svc|utility|util|commodity", key) and all(
+        has_codes = {"g", "w"} <= {text.casefold() for text in values}
+        is_coded = (has_codes or re.search("service|svc|utility|util|commodity", key)) and all(
             len(text) < 4 and (is_gas(text) or other_service(text)) for text in values
         )
         if is_coded:
             others = [text for text in values if other_service(text)]
         if others:
             is_plain = is_coded or all(named.values()) or GAS in named.values()
-            self._use(position, others[0], ["service"] if is_plain else [])
+            if is_plain or any(map(_PLAINLY_NOT_GAS.search, others)):
+                self._use(position, others[0], ["service"] if is_plain else [])
 
     def _judge_unit(self, position: int, values: list[str]) -> None:
         found = self.header.found
         if any(c.kind in ("money", "percent") and c.required for c in self.header.columns):
-            is_unit = _UNIT_HEADING.fullmatch(self.header.keys[position])
+            key = self.header.keys[position]
+            is_unit = _UNIT_HEADING.fullmatch(key) or all(map(unit_named, values))
             for text in values:
                 is_price = "value" in found and len(text) < 25 and is_other_money(text)
                 is_bulk = "value" in found and unit_named(text) not in (None, "ccf", "therm")
-                if is_price or (is_unit and is_bulk) or word_key(text) in _CURRENCIES:
+                is_foreign = word_key(text) in _CURRENCIES or (
+                    key in ("currency", "currencycode", "ccy") and word_key(text) not in _DOLLARS
+                )
+                if is_price or (is_unit and is_bulk) or is_foreign:
                     self._use(position, text, [])
         measure = next((c for c in self.header.columns if c.measures_gas), None)
         if measure is None or self._holds_apartments(position):
@@ -151,8 +169,13 @@ class Meanings:
             unit_named(text) for text in self.values_of("unit")
         }:
             return
-        if odd := [text for text in values if not assumed or unit_named(text) != assumed]:
-            self._use(position, odd[0], ["unit"])
+        odd = [text for text in values if not assumed or unit_named(text) != assumed]
+        # The unit that gas is billed in need not be its index's, and is not if it is one of heat.
+        is_of_bills = measure.unit == "ccf" and _BILLING_UNIT.search(self.header.keys[position])
+        if is_of_bills:
+            odd = [text for text in odd if UNITS.get(unit_named(text) or "", "?")[0] != "therm"]
+        if odd:
+            self._use(position, odd[0], [] if is_of_bills else ["unit"])
 
     def _matters(self, signal: str | None) -> bool:
         if signal == "closed":
@@ -167,6 +190,11 @@ class Meanings:
         return ["status", "type"] if "status" in self._declared else []
 
     def _judge_signals(self, position: int, values: list[str]) -> None:
+        heading = self.header.texts[position]
+        if self._kind != "payments":
+            values = [text for text in values if not signals.is_a_standing(text)]
+        if any(re.fullmatch("EDT|[CMP][SD]T", text) for text in values):
+            return  # Time zones, among which EST is no estimate.
         for text in values:
             if self._matters(signal := signals.signal_in(text)):
                 known = [v for v in values if signals.signal_in(v) or signals.is_good(v)]
@@ -177,13 +205,33 @@ class Meanings:
                     targets.reverse()  # Such as "Payment" and "Refund".
                 self._use(position, text, targets)
                 return
-        if {"a", "e"} == {text.casefold() for text in values} and self._matters("estimated"):
-            self._use(position, "E", self._targets("estimated"))
+        said = {text.casefold(): text for text in values}
+        is_flag = self._is_of_gas and subjects.is_a_flag(heading)
+        mark = said.get("e") or said.get("calculated")
+        if mark and self._matters("estimated") and (is_flag or said.keys() == {"a", "e"}):
+            self._use(position, mark, self._targets("estimated"))
+
+    def _judge_mix(self, position: int, values: list[str]) -> None:
+        """Where some payments are called settled, or sales, what the others are called matters."""
+        if self._kind != "payments":
+            return
+        is_free = subjects.is_free_text(self.header.texts[position])
+        if set(words(self.header.texts[position])) in _SIDES and len(values) > 1:
+            self._use(position, next((v for v in values if v[0] in "dD"), values[0]), [])
+        for text in values:
+            if signals.is_no_payment(text, values) or (not is_free and signals.is_a_return(text)):
+                self._use(position, text, [])
+        is_of_states = len(values) <= _MOST_STATES and any(map(signals.is_settled, values))
+        if is_of_states and not is_free and (odd := [v for v in values if not signals.is_good(v)]):
+            self._use(position, odd[0], ["status"])
 
     def _judge_heading(self, position: int, values: list[str]) -> None:
         text = self.header.texts[position]
         signal = signals.signal_of_heading(text)
         if self._matters(signal):
+            is_a_figure = all(re.fullmatch(r"[$\d.,]+", value) for value in values)
+            if signal == "estimated" and is_a_figure and not all(map(_is_yes_or_no, values)):
+                return  # What was expected, beside what was found.
             if applies := [value for value in values if not signals.is_no(value)]:
                 is_flag = all(map(_is_yes_or_no, values))
                 self._use(position, applies[0], self._targets(signal) if is_flag else [])
@@ -193,18 +241,13 @@ class Meanings:
             is_of_account = "active" in words(text) and not self._matters("closed")
             if noes and all(map(_is_yes_or_no, values)) and not is_of_account:
                 self._use(position, noes[0], [])
-        elif self._is_a_status(words(text)):
+        elif subjects.is_a_status(text, self._kind):
             for value in values:
+                if self._kind != "payments" and signals.is_a_standing(value):
+                    continue
                 if not signals.is_good(value) and not signals.signal_in(value):
                     self._use(position, value, self._targets(None))
                     return
-
-    def _is_a_status(self, said: list[str]) -> bool:
-        """Whether the heading is the row's own status, unlike "Tax Status" or "Marital Status"."""
-        of_the_row = {"read", "reading", "payment", "transaction", "record", "row", "code"}
-        if self._matters("closed"):
-            of_the_row |= {"account", "acct", "service", "customer"}
-        return [word for word in said if word not in of_the_row] == ["status"]
 
     def _reword(self, position: int) -> None:
         if signal := signals.signal_of_heading(self.header.texts[position]):
@@ -231,7 +274,8 @@ class Meanings:
 def _may_matter(text: str) -> bool:
     if text[-1].isdigit() or not text[0].isalpha() or len(text) > 80:
         return False
-    return bool(signals.signal_in(text) or service_named(text) or unit_named(text))
+    is_telling = signals.signal_in(text) or signals.is_no_payment(text, ())
+    return bool(is_telling or service_named(text) or unit_named(text))
 
 
 def _is_yes_or_no(text: str) -> bool:

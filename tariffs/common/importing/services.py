@@ -1,5 +1,6 @@
 """Tells gas from the other services that a town's or a customer's file may hold."""
 
+import re
 from collections.abc import Sequence
 from functools import lru_cache
 
@@ -13,9 +14,9 @@ SERVICE = Column(
 )
 _NAMES = {
     GAS: "gas naturalgas natgas",
-    "water": "water irrigation",
+    "water": "water wtr irrigation",
     "electricity": "electric electricity electrical elec power solar lighting",
-    "sewer": "sewer sewage wastewater stormwater",
+    "sewer": "sewer swr sewage wastewater stormwater",
     "refuse": "refuse garbage trash sanitation recycling",
     "steam": "steam",
     "propane": "propane lpg",
@@ -32,8 +33,11 @@ _BESIDE = frozenset(
         "natural nat usage use billing bill service services meter consumption interval read "
         "reading residential commercial industrial res com grid potable municipally supplied "
         "indoor outdoor mixed district hot chilled fuel no waste storm and on site only firm "
-        "interruptible domestic city import export delivered account charges 1 2"
+        "interruptible domestic city import export delivered account charges"
     )
+)
+_ADDRESS = re.compile(
+    r"(?i)\d+\w? .*\b(st|street|rd|road|ave?|avenue|ln|lane|dr|drive|way|blvd|ct)\b"
 )
 
 
@@ -48,7 +52,9 @@ def with_service(columns: Sequence[Column]) -> Sequence[Column]:
 @lru_cache(maxsize=4096)
 def service_named(text: str) -> str | None:
     """Of a cell that says nothing else: "Water billing", but not "water heater replaced"."""
-    said = [word for word in words(text[:80]) if word not in _BESIDE]
+    if _ADDRESS.match(text):
+        return None
+    said = [word for word in words(text[:80]) if word not in _BESIDE and not word.isdigit()]
     if not said or not all(word in _BY_WORD for word in said):
         return None
     services = [_BY_WORD[word] for word in said]
@@ -57,6 +63,8 @@ def service_named(text: str) -> str | None:
 
 @lru_cache(maxsize=4096)
 def _in_a_service_column(text: str) -> str | None:
+    if _ADDRESS.match(text):
+        return None
     named = [_BY_WORD[word] for word in words(text[:80]) if word in _BY_WORD]
     return service_named(text) or _CODES.get(text.casefold()) or next(iter(named), None)
 

@@ -6,7 +6,6 @@ from collections import defaultdict
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
-from decimal import Decimal
 from functools import lru_cache
 from itertools import islice
 from typing import IO, Any, Self, TypeVar
@@ -25,9 +24,8 @@ from tariffs.common.importing.options import Options
 from tariffs.common.importing.problems import Problems
 from tariffs.common.importing.services import check_is_gas, other_service, with_service
 from tariffs.common.importing.totals import Totals
-from tariffs.common.importing.units import UNITS, gas_unit, in_ccf, unit_named
+from tariffs.common.importing.units import converted, gas_unit, unit_named
 from tariffs.common.progress import OnProgress, unreported
-from tariffs.rating.numbers import plain, six_places
 
 T = TypeVar("T")
 FIRST_ROWS = 5
@@ -84,6 +82,7 @@ class Table:
         kept: Sequence[KeptMap] = (),
         glimpse: Glimpse | None = None,
         by_program: bool = False,
+        cell_reader: type[CellReader] = CellReader,
     ) -> None:
         source = _open(file, options)
         columns = with_service(columns)
@@ -107,7 +106,7 @@ class Table:
         )
         header.check()
         self.header, self._report, self._by_program = header, report, by_program
-        self._cells = CellReader(
+        self._cells = cell_reader(
             DateOrder(options.date_order),
             DecimalMark(options.decimal, source.separator),
             source.guessed_encoding,
@@ -226,7 +225,7 @@ class Table:
                     if not unit and in_use - {wanted} and not self._by_program:
                         raise Refused(f"is blank, and other rows are not in {wanted}")
                     if unit and name in row:
-                        row[name] = _converted(row[name], unit, wanted)
+                        row[name] = converted(row[name], unit, wanted)
             row.pop("unit", None)
 
         return convert if measures else None
@@ -295,15 +294,6 @@ def _data_lines(source: Any, header: Header) -> Generator[Line]:
         is_rule = first in ("---", "===") and not any(str(cell).strip("-= ") for cell in cells)
         if not is_comment and not is_rule:
             yield number, cells
-
-
-def _converted(quantity: Decimal, unit: str, wanted: str) -> Decimal:
-    if wanted == "ccf":
-        return in_ccf(quantity, unit)
-    base, multiple = UNITS[unit]
-    if base != wanted:
-        raise Refused(f"{unit} is a volume, and these are wanted in therms or another unit of heat")
-    return quantity if multiple == 1 else Decimal(plain(six_places(quantity * multiple)))
 
 
 def _open(file: IO[bytes], options: Options) -> Any:

@@ -19,6 +19,13 @@ _LABEL = re.compile(
 )
 # What a spreadsheet's Subtotal command writes: the group's name, then the word.
 _GROUP_LABEL = re.compile(r".+ (sub)?totals?:?", re.IGNORECASE)
+_TALLY = re.compile(r"(?i)\d+ (payments?|items?|records?|rows?|transactions?|checks?|reads?):?")
+# Lines of a report that are neither data nor a sum of all the rows near them.
+_ASIDE = re.compile(
+    r"(?i)\W*(end of (report|file|data)|page \d+( of \d+)?|((total|record|item|row) )?count"
+    r"|(total )?number of \w+|average|total (checks?|cash|(credit )?cards?|ach)"
+    r"|(checks?|cash|(credit )?cards?|ach) totals?)([\W\d]*)"
+)
 _NUMBER = re.compile(r"[-$( ]*\d[\d., ]*\)?")
 
 
@@ -73,12 +80,17 @@ class Totals:
     def takes(self, number: int, cells: list[Cell]) -> bool:
         width = len(cells)
         keys = [str(cells[position]) if position < width else "" for position in self._keys]
+        if (len(keys) < 2 or not all(keys)) and self._is_an_aside(cells):
+            return True
         if all(keys):
             # Nearly every row of a large file ends here.
             joined = " ".join(keys).lower()
             is_total = ("total" in joined or "sum" in joined) and any(map(_is_label, keys))
-        elif any(_is_label(str(cell)) for cell in cells):
-            is_total = any(map(_is_label, keys)) or not any(keys) or _is_label(str(cells[0]))
+        elif self._is_dated_and_referenced(cells):
+            is_total = False
+        elif any(_is_label(str(cell)) for cell in cells) or _TALLY.fullmatch(str(cells[0])):
+            is_total = bool(_TALLY.fullmatch(str(cells[0]))) and not any(keys[1:])
+            is_total |= any(map(_is_label, keys)) or not any(keys) or _is_label(str(cells[0]))
         else:
             summed = {position for _, position in self._summed}
             filled = {position for position, cell in enumerate(cells) if cell != ""}
@@ -91,6 +103,20 @@ class Totals:
         if is_total:
             self._rows[number] = cells
         return is_total
+
+    def _is_an_aside(self, cells: list[Cell]) -> bool:
+        first, *rest = (str(cell) for cell in cells if cell != "")
+        return bool(_ASIDE.fullmatch(first[:60])) and all(map(_NUMBER.fullmatch, rest))
+
+    def _is_dated_and_referenced(self, cells: list[Cell]) -> bool:
+        """A payment from "Auto Total" that lacks its account is an error, and must not vanish."""
+        found = self._header.found
+        if not {"account", "date", "reference"} <= found.keys():
+            return False
+        account, day, reference = (
+            cell_at(cells, found[name].position) for name in ("account", "date", "reference")
+        )
+        return bool(day and reference) and not any(map(_is_label, (account, day, reference)))
 
     def check(self, lines: Callable[[], Iterable[Line]], left_out: Mapping[int, str]) -> None:
         for column, position in self._summed:

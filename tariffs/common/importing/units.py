@@ -88,6 +88,15 @@ def in_ccf(quantity: Decimal, unit: str) -> Decimal:
     return quantity if multiple == 1 else Decimal(plain(six_places(quantity * multiple)))
 
 
+def converted(quantity: Decimal, unit: str, wanted: str) -> Decimal:
+    if wanted == "ccf":
+        return in_ccf(quantity, unit)
+    base, multiple = UNITS[unit]
+    if base != wanted:
+        raise Refused(f"{unit} is a volume, and these are wanted in therms or another unit of heat")
+    return quantity if multiple == 1 else Decimal(plain(six_places(quantity * multiple)))
+
+
 def gas_unit(text: str) -> str:
     unit = unit_named(text) or _SHORTHAND.get(text.casefold().strip(" ."))
     if unit in _UNCLEAR:
