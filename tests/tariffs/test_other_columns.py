@@ -1,5 +1,8 @@
 """What files carry beside an import's columns: the harmless is passed over, and the rest is not."""
 
+import io
+
+import openpyxl
 import pytest
 
 from accounts.models import Read
@@ -62,7 +65,7 @@ def test_a_harmless_column_changes_nothing(office, kind, column):
         "payments",
         """Outcome|Approved|Do Not Honor; X|Approved|Insufficient Funds; X|Sale|Auth Only;
         X|Approved|Card declined by issuer; X|Payment|Stop Payment; X|PMT|RFND;
-        Notes||Check bounced 11/9""",
+        Notes||Check bounced 11/9; Teller Note||Void; Location|Settled|Declined""",
     )
     + _of("reads", "Kind|G|W; Rate|GAS-RES|WTR-RES; Route|Gas|Water"),
 )
@@ -88,7 +91,15 @@ def test_what_cannot_be_obeyed_is_refused_by_its_value(office, kind, column):
 
 
 @pytest.mark.parametrize(
-    "column", ["Flag||E", "Method|Radio|Calculated", "Est?||*", "Comment||estimated due to snow"]
+    "column",
+    [
+        "Flag||E",
+        "Method|Radio|Calculated",
+        "Est?||*",
+        "Reader Code||E",
+        "Meter Status||Estimated",
+        "Comment||estimated due to snow",
+    ],
 )
 def test_an_estimate_is_known_by_its_mark(office, column):
     _load(office, "reads", column)
@@ -109,6 +120,23 @@ def test_a_title_may_name_the_unit_and_a_bracket_need_not(office, top, ccf):
     office.open()
     office.load("reads", f"{top}\nMA,2025-02-01,7000")
     assert Read.objects.get(date="2025-02-01").reading == ccf
+
+
+@pytest.mark.parametrize("shown_as", ['#,##0 "cf"', r"0\ \c\f"])
+def test_a_unit_in_a_cells_format_must_be_the_headings(office, shown_as):
+    def saved(heading):
+        book = openpyxl.Workbook()
+        book.active.append(["Meter", "Date", heading])
+        book.active.append(["MA", "2025-02-01", 7000])
+        book.active["C2"].number_format = shown_as
+        book.save(out := io.BytesIO())
+        return out.getvalue()
+
+    office.open()
+    with pytest.raises(Refused, match="formatted as cf"):
+        office.load("reads", saved("Reading"))
+    office.load("reads", saved("Reading (cf)"))
+    assert Read.objects.get(date="2025-02-01").reading == 70
 
 
 def test_a_title_may_say_that_it_is_water(office):

@@ -21,6 +21,8 @@ class Numeric(NamedTuple):
     value: str
     shown: str
     as_date: str | None = None
+    # A unit that only the cell's format shows, as `0 "cf"` does.
+    unit: str | None = None
 
     def __str__(self) -> str:
         return self.shown

@@ -62,6 +62,20 @@ def read_margins(header: Header, first: Line | None) -> bool:
     return True
 
 
+def check_shown_unit(header: Header, position: int, unit: str) -> None:
+    """A unit in a cell's format is no part of its value, so the heading must agree with it."""
+    for column in header.columns:
+        heading = header.found.get(column.name)
+        if not (column.measures_gas and heading and heading.position == position):
+            continue
+        is_stated = "unit" in header.found or position in header.mapped
+        if unit != (heading.unit or column.unit) and not is_stated:
+            raise Refused(
+                f"the cells under {quoted(heading.text)} are formatted as {unit}; "
+                f'name their unit in the heading, as in "{column.name} ({unit})"'
+            )
+
+
 def _unit_in_title(text: str) -> str | None:
     """Of "Meter readings (cubic feet)"."""
     title = _TITLE.fullmatch(text[:200])

@@ -115,7 +115,8 @@ class Meanings:
         return subjects.holds_apartments(heading, self._values[position], self._kind)
 
     def _judge(self, position: int, values: list[str]) -> None:
-        if subjects.is_about_something_else(self.header.texts[position], self._kind):
+        is_elsewhere = subjects.is_about_something_else(self.header.texts[position], self._kind)
+        if is_elsewhere and not self._is_unmistakable(values):
             # A town may well keep a route, or a book, for each service.
             if all(map(service_named, values)) and any(map(_PLAINLY_NOT_GAS.match, values)):
                 self._judge_service(position, values)
@@ -124,6 +125,12 @@ class Meanings:
         for judge in (self._judge_unit, self._judge_signals, self._judge_heading, self._judge_mix):
             if self.header.name_at(position) is None:
                 judge(position, values)
+
+    def _is_unmistakable(self, values: list[str]) -> bool:
+        """Whether the values are about the row, whatever the heading says."""
+        if self._kind == "payments":
+            return any(map(signals.is_settled, values)) and any(map(signals.signal_in, values))
+        return self._kind != "accounts" and any(word_key(v) == "estimated" for v in values)
 
     def _judge_service(self, position: int, values: list[str]) -> None:
         key = self.header.keys[position]

@@ -12,11 +12,12 @@ from tariffs.common.importing.units import unit_named
 _ELSEWHERE = frozenset(
     words(
         "surname firstname lastname payer payor owner tenant landlord employer city town county "
-        "street address location route section zone tz timezone book district grid reader "
-        "cashier clerk teller user operator initials tech technician email phone avs cvv cvc cvv2 "
-        "leak battery budget rating business occupancy provider marital tax paperless ebill"
+        "street address location route section zone tz timezone book district grid "
+        "initials email phone avs cvv cvc cvv2 "
+        "leak battery budget rating business occupancy marital tax paperless ebill"
     )
 )
+_STAFF = frozenset(words("reader cashier clerk teller user operator tech technician provider"))
 _OF_MONEY = frozenset(
     words("payment payments pay paid autopay ach deposit nsf checks card credit collections")
 )
@@ -38,7 +39,9 @@ _A_MEASURE = re.compile(r"(?i).*(cf|ft|feet|m3|gal|btu).*|x ?10+|10+ ?x")
 def is_about_something_else(heading: str, kind: str) -> bool:
     """`kind` is what the rows are: payments, accounts, or anything else."""
     said = set(words(heading))
-    if said & _ELSEWHERE or (said and said <= _OF_A_PERSON):
+    if said & _STAFF and said & (_NOTES | _FLAGS | set(_OUTCOME)):
+        return False  # What a reader or a teller says is about the row.
+    if said & (_ELSEWHERE | _STAFF) or (said and said <= _OF_A_PERSON):
         return True
     if kind != "payments" and said & _OF_MONEY:
         return True
@@ -55,7 +58,7 @@ def is_a_status(heading: str, kind: str) -> bool:
 
 def is_a_flag(heading: str) -> bool:
     """Whether it may say how a read was got, as "Read Flag" does and "Rate Code" does not."""
-    said = set(words(heading)) - {"read", "reading", "rd", "usage", "data"}
+    said = set(words(heading)) - {"read", "reading", "reader", "rd", "usage", "data"}
     return bool(said) and said <= _FLAGS
 
 

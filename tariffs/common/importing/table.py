@@ -13,11 +13,19 @@ from typing import IO, Any, Self, TypeVar
 from tariffs.common.errors import Refused, quoted
 from tariffs.common.importing import limits
 from tariffs.common.importing.cells import CellReader, trimmed
-from tariffs.common.importing.columns import Column, Header, KeptMap, Line, best_header, cell_at
+from tariffs.common.importing.columns import (
+    Column,
+    Header,
+    KeptMap,
+    Line,
+    Numeric,
+    best_header,
+    cell_at,
+)
 from tariffs.common.importing.dates import DateOrder
 from tariffs.common.importing.delimited import DelimitedFile
 from tariffs.common.importing.mapping import check_map, parse_map
-from tariffs.common.importing.margins import read_margins
+from tariffs.common.importing.margins import check_shown_unit, read_margins
 from tariffs.common.importing.meanings import Meanings
 from tariffs.common.importing.numbers import DecimalMark
 from tariffs.common.importing.options import Options
@@ -274,6 +282,8 @@ class Table:
                         see_date(cell)
                     elif ("." in cell or "," in cell) and kind_here in (None, *_NUMBER_KINDS):
                         see_number(cell, used=kind_here is not None)
+                elif isinstance(cell, Numeric) and cell.unit:
+                    check_shown_unit(self.header, position, cell.unit)
             self.row_count += 1
             if not self.row_count % 5000:
                 self._report(self.row_count, 0)

@@ -7,6 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from datetime import date, datetime, time, timedelta
 from decimal import Decimal
+from functools import lru_cache
 from itertools import islice
 from typing import IO, Any
 
@@ -18,6 +19,7 @@ from tariffs.common.errors import Refused
 from tariffs.common.importing import limits
 from tariffs.common.importing.archive import check_expansion
 from tariffs.common.importing.columns import Cell, Header, Line, Numeric, Unreadable
+from tariffs.common.importing.units import unit_named
 from tariffs.common.importing.xml import XmlScanner
 from tariffs.rating.numbers import plain
 
@@ -111,7 +113,13 @@ class Workbook:
         elif re.fullmatch("0+", shown_as):
             shown = digits.zfill(len(shown_as))
         day = from_excel(int(value), self._book.epoch) if 20_000 < value < 80_000 else None
-        return Numeric(digits, shown, f"{day:%Y-%m-%d}" if day else None)
+        return Numeric(digits, shown, f"{day:%Y-%m-%d}" if day else None, _unit_shown(shown_as))
+
+
+@lru_cache(maxsize=256)
+def _unit_shown(number_format: str) -> str | None:
+    literals = _LITERALS.finditer(number_format.split(";")[0])
+    return unit_named("".join(each[0] for each in literals if each[0][0] in '"\\'))
 
 
 def _is_dated(header: Header) -> bool:
