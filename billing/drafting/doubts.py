@@ -14,12 +14,13 @@ from billing.models.bill_record import tariff_key
 from tariffs.rating.demand import months_missing, ratchet_season
 from tariffs.rating.engine import price
 from tariffs.rating.errors import CannotBill
-from tariffs.rating.numbers import ONE, ZERO, dollars, grouped
+from tariffs.rating.numbers import ONE, ZERO, dollars, grouped, six_places
 from tariffs.rating.period import Period, add_months
 from tariffs.rating.request import read_request
 from tariffs.rating.tariff import UNIT_NAMES
 
 HIGH_BILL, RATCHET = "high_bill", "ratchet"
+_FEW_DAYS = 7
 
 
 def check_bill(
@@ -59,7 +60,8 @@ def _check_total(
         return
     line = max(draft.priced.lines, key=lambda line: line.amount)
     unit = UNIT_NAMES[draft.contract.tariff.rules.unit]
-    read = None if accepted else max(stretches, key=lambda stretch: stretch.ccf).closing
+    unreviewed = (stretch for stretch in stretches if not stretch.closing.review)
+    read = None if accepted else max(unreviewed, key=lambda stretch: stretch.ccf).closing
     raise Held(
         HIGH_BILL,
         f"{doubt}, for {grouped(draft.priced.usage)} {unit}, is far above the account's highest "
@@ -78,7 +80,9 @@ def _explained(
     last = facts.bill_ending(draft.period.start)
     if last and last.record and last.record["meters"]:
         given = read_request(last.record["request"]).determinants()
-        factors = {**given.factors, **read_request(request).factors}
+        # A factor's first value has had nothing to be checked against.
+        now = read_request(request).factors
+        factors = {name: now.get(name, value) for name, value in given.factors.items()}
         tariff = rates.catalog.by_key[tariff_key(last.record)].rules
         try:
             return price(tariff, replace(given, usage=usage, factors=factors)).total
@@ -107,12 +111,27 @@ def _check_ratchets(
                 "the bill is to go without it.",
                 doubt=doubt,
             )
+        if short := _set_by_a_few_days(draft, season):
+            message = (
+                f"The ratchet was set by the few days from {short}. If those should have been "
+                "part of a month's bill, cancel the bills from then and bill again."
+            )
+            yield short.end, ReadWarning.Kind.RATCHET, message
         if unknown and not as_customer and facts.customer_since is None:
             message = (
                 f"The ratchet lacks the use of {_named(unknown)}. If the account was a customer "
                 "then, import that usage and rebill. If not, set the date from which it was."
             )
             yield season.end, ReadWarning.Kind.RATCHET, message
+
+
+def _set_by_a_few_days(draft: Draft, season: Period) -> Period | None:
+    for past in draft.record["request"].get("history", ()):
+        period = Period(date.fromisoformat(past["start"]), date.fromisoformat(past["end"]))
+        if period.days <= _FEW_DAYS and period.month in season:
+            if six_places(Decimal(past["usage"]) / period.days) == draft.priced.billing_demand:
+                return period
+    return None
 
 
 def _was_customer(facts: AccountFacts, month: date) -> bool:

@@ -9,7 +9,7 @@ from billing.drafting.budget import apply_budget
 from billing.drafting.doubts import check_bill
 from billing.drafting.pricing import Draft, price_period
 from billing.drafting.rates import Rates
-from billing.metering.closing import Closing
+from billing.metering.closing import Closing, target_of
 from billing.metering.estimates import estimate_reads
 from billing.metering.facts import AccountFacts, ContractFacts, Held, MeterRead, PastPeriod
 from billing.metering.history import apply_true_up
@@ -86,7 +86,8 @@ def _close(
     try:
         return next_period(facts, contract, start, when), []
     except MissingRead as missing:
-        end = missing.needed_on
+        # A first period of a few days is not worth a guess. It runs on to the next month's day.
+        end = missing.on or target_of(facts, start, is_first=False)
         if (
             not (estimating and facts.utility.estimate_missing_reads)
             or missing.kind != "read"

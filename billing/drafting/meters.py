@@ -15,12 +15,9 @@ from typing import NamedTuple
 
 from accounts.volume import pressure_factor
 from billing.metering.checks import NEIGHBOURS
-from billing.metering.closing import Closing
+from billing.metering.closing import RANKS, Closing
 from billing.metering.facts import (
-    CHECK,
     CLOSING,
-    CUSTOMER,
-    ESTIMATED,
     NOT_LOADED,
     AccountFacts,
     InstalledMeter,
@@ -111,15 +108,17 @@ def _store(reads: _Reads, sql: str, parameters: Sequence[object]) -> dict[tuple[
         key = row.account_id, row.meter_id
         counts[key] += 1
         read = MeterRead(row.id, row.reading, row.type, row.closes_period, row.review, "", row.mark)
-        other = reads[key].get(row.day)
-        if other is None or _standing(read) >= _standing(other):
-            reads[key][row.day] = read
+        _put(reads[key], row.day, read)
     return counts
 
 
-def _standing(read: MeterRead) -> tuple[bool, ...]:
-    """Of two reads on one day: what a clerk marked, then the utility's, unless it is a guess."""
-    return read.mark == CLOSING, read.mark != CHECK, read.type != ESTIMATED, read.type != CUSTOMER
+def _put(reads: dict[date, MeterRead], day: date, read: MeterRead) -> None:
+    """Of two on one day the utility's counts, unless it is a guess. A closing mark is the day's."""
+    if other := reads.get(day):
+        read, other = sorted((read, other), key=lambda each: (RANKS[each.type], each.id is None))
+        if other.mark == CLOSING and not read.mark:
+            read = read._replace(mark=CLOSING, closes_period=True)
+    reads[day] = read
 
 
 def _add_installations(
@@ -160,9 +159,10 @@ def _add_dates(accounts: Mapping[int, AccountFacts], reads: _Reads) -> None:
         [array(accounts), array(map(unbilled_from, accounts.values()))],
     ):
         known = reads[account_id, meter_id]
-        for day in _days_in(ranges or ""):
-            if day not in known or _standing(known[day]) < _standing(NOT_LOADED):
-                known[day] = NOT_LOADED
+        loaded = dict(known)
+        known.update(dict.fromkeys(_days_in(ranges or ""), NOT_LOADED))
+        for day, read in loaded.items():
+            _put(known, day, read)
         odd_ids += odd or ()
         odd_accounts += [account_id] * len(odd or ())
     if odd_ids:
@@ -228,7 +228,7 @@ def _add_values(
         days[id_].update(day for each in facts.contracts for day in (each.start, each.end))
         for meter in facts.meters:
             for day in days[id_] | {meter.start, meter.end}:
-                if meter.reads.get(day) is NOT_LOADED:
+                if day in meter.reads and meter.reads[day].id is None:
                     wanted.append((id_, meter.meter_id, day))
     if wanted:
         _store(

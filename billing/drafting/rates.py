@@ -24,7 +24,7 @@ SELECT c.account_id, daily FROM (
     SELECT sum((last.reading - first.reading) * i.multiplier / (last.date - first.date)) AS daily
     FROM accounts_installation i, LATERAL (
         SELECT date, reading FROM accounts_read WHERE meter_id = i.meter_id AND type <> 'estimated'
-        AND date > %(month)s AND date <= least(%(latest)s, c."end", i."end")
+        AND date > %(earliest)s AND date <= least(%(latest)s, c."end", i."end")
         ORDER BY date DESC LIMIT 1
     ) last, LATERAL (
         SELECT date, reading FROM accounts_read WHERE meter_id = i.meter_id AND date < last.date
@@ -66,8 +66,8 @@ def _similar_use(tariff_id: int, month: date) -> Decimal | None:
 
 
 def _others_use(tariff_id: int, month: date) -> list[tuple[Decimal, int]]:
-    """The daily CCF, in that billing month, of accounts on the tariff that used any."""
+    """The daily CCF of accounts that used any: in that month, or the last if not yet read."""
     end = add_months(month, 1)
-    days = {"month": month, "end": end, "latest": end + DAY * 5}
+    days = {"month": month, "end": end, "earliest": month - DAY * 40, "latest": end + DAY * 5}
     rows = query(_OTHERS_USE, {"tariff": tariff_id, "sample": _SAMPLE, **days})
     return sorted((daily, account_id) for account_id, daily in rows)

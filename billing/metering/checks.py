@@ -36,12 +36,13 @@ def check_use(
 ) -> tuple[str, str] | None:
     """Raises Held for use that cannot be believed. Gives (kind, message) for use that is odd."""
     real, use = _since_last_real_read(facts, period, stretches)
-    largest = max(stretches, key=lambda stretch: stretch.ccf)
-    _check_high(facts, use, real, largest)
-    for stretch in stretches:
-        _check_against_neighbours(stretch)
-    if not largest.closing.review and not any(span.ccf for span in real):
-        _check_against_others(facts, use, largest, others)
+    if unreviewed := [stretch for stretch in stretches if not stretch.closing.review]:
+        largest, doubted = max(unreviewed, key=lambda s: s.ccf), _unvouched(use, stretches)
+        _check_high(facts, doubted, real, largest)
+        for stretch in unreviewed:
+            _check_against_neighbours(stretch)
+        if not any(span.ccf for span in real):
+            _check_against_others(facts, doubted, largest, others)
     if any(stretch.estimated for stretch in stretches) or use.ccf < 0:
         return None
     if not use.ccf:
@@ -66,6 +67,12 @@ def _since_last_real_read(
     return real, Measured(period, ccf)
 
 
+def _unvouched(use: Measured, stretches: Sequence[Stretch]) -> Measured:
+    """A clerk who accepts one meter's read has said nothing of another's."""
+    vouched = [stretch.ccf for stretch in stretches if stretch.closing.review]
+    return Measured(use.period, use.ccf - sum(vouched)) if vouched else use
+
+
 def _peak(real: Sequence[Measured]) -> Decimal:
     # A few days say little about a month, in either direction.
     return max((span.ccf / max(span.period.days, 10) for span in real), default=ZERO)
@@ -86,9 +93,10 @@ def is_accepted(
 
     A first bill that is corrected has only what was `issued` to go by, which is itself in doubt.
     """
-    if max(stretches, key=lambda stretch: stretch.ccf).closing.review:
+    if all(stretch.closing.review for stretch in stretches):
         return True
     real, use = _since_last_real_read(facts, period, stretches)
+    use = _unvouched(use, stretches)
     colder = _colder(use.period, real) if real else ONE
     limit = max(_peak(real) * colder * facts.utility.high_use_multiple, _plausible(colder))
     if not real:
@@ -100,7 +108,7 @@ def is_accepted(
 def _check_against_neighbours(stretch: Stretch) -> None:
     """One read that disagrees may be the wrong one. Two days' reads on one side outvote it."""
     meter, closing, end = stretch.meter, stretch.closing, stretch.period.end
-    if len(meter.reads) < 4 or closing.review or stretch.estimated:
+    if len(meter.reads) < 4 or stretch.estimated or stretch.is_empty:
         return
     for side in (-1, 1):
         days = [end + DAY * side * n for n in range(1, NEIGHBOURS + 1)]
@@ -153,7 +161,7 @@ def _check_high(
     facts: AccountFacts, use: Measured, real: Sequence[Measured], largest: Stretch
 ) -> None:
     days = max(use.period.days, 30)
-    if largest.closing.review or (use.ccf <= _ALWAYS_PLAUSIBLE * days and not largest.rolled_over):
+    if use.ccf <= _ALWAYS_PLAUSIBLE * days and not largest.rolled_over:
         return
     meter, read = largest.meter, largest.closing
     peak = _peak(real)

@@ -18,7 +18,8 @@ from billing.metering.facts import (
 )
 from tariffs.rating.period import DAY, add_months
 
-_MARKED, _RANKS = -1, {ACTUAL: 0, CUSTOMER: 1, ESTIMATED: 2}
+# The lower beats the higher.
+_MARKED, RANKS = -1, {ACTUAL: 0, CUSTOMER: 1, ESTIMATED: 2}
 
 
 class Rule(Enum):
@@ -82,6 +83,16 @@ def pick_closing(
     return found
 
 
+def _rank_of_successor(meters: Sequence[InstalledMeter], old: InstalledMeter) -> int | None:
+    """On the day of an exchange, a read of the new meter is as good as one of the old."""
+    reads = (meter.reads.get(old.end) for meter in meters if meter.start == old.end)
+    return min((_rank(read) for read in reads if read and may_close(read)), default=None)
+
+
+def _rank(read: MeterRead) -> int:
+    return _MARKED if read.mark == CLOSING else RANKS[read.type]
+
+
 def _all_read_on(meters: Sequence[InstalledMeter], target: date) -> bool:
     """The usual case, which no other read can beat."""
     for meter in meters:
@@ -134,14 +145,19 @@ class _Reads:
         for meter in meters:
             after, upto = max(start, meter.start), min(limit, meter.end, today)
             ranks = {
-                day: _MARKED if read.mark == CLOSING else _RANKS[read.type]
+                day: _rank(read)
                 for day, read in meter.reads.items()
                 if after < day <= upto and may_close(read)
             }
+            if (
+                after < meter.end <= upto
+                and (rank := _rank_of_successor(meters, meter)) is not None
+            ):
+                ranks[meter.end] = min(rank, ranks.get(meter.end, rank))
             if not has_come:
                 self.may_improve |= len(ranks) > 1
-                self.customer_waits |= _RANKS[CUSTOMER] in ranks.values()
-                ranks = {day: rank for day, rank in ranks.items() if rank != _RANKS[CUSTOMER]}
+                self.customer_waits |= RANKS[CUSTOMER] in ranks.values()
+                ranks = {day: rank for day, rank in ranks.items() if rank != RANKS[CUSTOMER]}
             self.ranks.append((meter, ranks))
 
     def first_marked(self) -> date | None:
@@ -156,7 +172,12 @@ class _Reads:
         ]
         if not options:  # A meter was removed, or service ended, before all the others were read.
             return Unclosed(self.target, marked)
-        return self._result(min(options, key=lambda o: o.score(marked, 0)), Rule.MARKED)
+
+        def score(option: _Option) -> tuple[object, ...]:
+            marks = sum(rank == _MARKED for _, _, rank in option.picks)
+            return option.lacking, -marks, option.score(marked, 0)
+
+        return self._result(min(options, key=score), Rule.MARKED)
 
     def by_the_calendar(self, is_first: bool) -> Closing | Unclosed:
         target, window = self.target, self.window.days
@@ -207,10 +228,13 @@ class _Reads:
             if days:
                 best = min(days, key=lambda day: self._preference(day, ranks[day], aim))
                 picks.append((meter, best, ranks[best]))
+            elif _is_just_in(meter, self.start, end, apart):
+                before = (r.get(meter.start, 0) for m, r in self.ranks if m.end == meter.start)
+                picks.append((meter, meter.start, min(before, default=0)))
         return _Option(end, picks, len(in_place) - len(picks))
 
     def _preference(self, day: date, rank: int, aim: date) -> tuple[object, ...]:
-        return abs(day - aim) > self.window, rank, abs(day - aim), aim - day
+        return rank != _MARKED, abs(day - aim) > self.window, rank, abs(day - aim), aim - day
 
     def _result(self, option: _Option, rule: Rule) -> Closing | Unclosed:
         if option.lacking:
@@ -218,6 +242,11 @@ class _Reads:
         earlier = {meter.meter: day for meter, day, _ in option.picks if day < option.end}
         rule = Rule.SERVICE_CHANGES if option.end == self.limit else rule
         return Closing(option.end, self.target, rule, earlier)
+
+
+def _is_just_in(meter: InstalledMeter, start: date, end: date, apart: int) -> bool:
+    """Beside other meters, the read at which one was put in will do for a few days."""
+    return start < meter.start and (end - meter.start).days <= apart and meter.start in meter.reads
 
 
 def unread_near(facts: AccountFacts, start: date, end: date) -> list[InstalledMeter]:
@@ -230,6 +259,6 @@ def unread_near(facts: AccountFacts, start: date, end: date) -> list[InstalledMe
             return end in meter.reads
         days = (end - DAY * n for n in range(apart + 1))
         reads = (meter.reads.get(day) for day in days if day > max(start, meter.start))
-        return any(read and may_close(read) for read in reads)
+        return any(r and may_close(r) for r in reads) or _is_just_in(meter, start, end, apart)
 
     return [meter for meter in in_place if not is_read(meter)]

@@ -180,7 +180,14 @@ class MissingRead(Held):
                 f"{meters} no read on {on}, when the others were read, nor within "
                 f"{facts.utility.meters_apart_days} days. Enter or estimate one."
             )
-        super().__init__("read", " ".join([reason, *_passed_over(lacking, start, today)]))
+        window = DAY * facts.utility.read_window_days
+        at_work = (
+            f"Meter {meter.meter}'s read of {meter.end} was taken for work on it. Mark it as "
+            "closing to bill on it."
+            for meter in facts.meters
+            if on is None and start < meter.end and abs(meter.end - self.needed_on) <= window
+        )
+        super().__init__("read", " ".join([reason, *at_work, *_passed_over(lacking, start, today)]))
 
 
 def _passed_over(meters: Sequence[InstalledMeter], start: date, today: date) -> Iterator[str]:

@@ -8,7 +8,7 @@ from typing import NamedTuple
 from billing.metering.facts import ESTIMATED, AccountFacts, Held, InstalledMeter, MeterRead
 from billing.models.bill_record import BillRecord, MeterNote
 from tariffs.rating.numbers import ZERO, plain, six_places
-from tariffs.rating.period import Period
+from tariffs.rating.period import DAY, Period
 
 
 class Opening(NamedTuple):
@@ -27,6 +27,8 @@ class Stretch(NamedTuple):
     closing: MeterRead
     advance: Decimal
     read_early: bool = False
+    # A meter that was put in just before the period's end, and has only its opening read.
+    is_empty: bool = False
 
     @property
     def ccf(self) -> Decimal:
@@ -44,7 +46,7 @@ class Stretch(NamedTuple):
         entry: MeterNote = {
             "meter": self.meter.meter,
             "start": self.period.start.isoformat(),
-            "end": self.period.end.isoformat(),
+            "end": (self.period.start if self.is_empty else self.period.end).isoformat(),
             "start_reading": plain(self.opening.reading),
             "end_reading": plain(self.closing.reading),
             "start_type": self.opening.type,
@@ -109,11 +111,11 @@ def measure(
         if earlier and read_early:
             end = earlier[meter.meter]
         opening, closing = opening_of(facts, meter, start), meter.reads.get(end)
-        days = Period(opening.day or start, end)
+        days = Period(opening.day or start, max(end, start + DAY))
         if closing is None:
             raise Held("read", f"Meter {meter.meter} has no read on {days.end}. Enter one.")
         advance = _advance(meter, days, opening, closing)
-        stretches.append(Stretch(meter, days, opening, closing, advance, read_early))
+        stretches.append(Stretch(meter, days, opening, closing, advance, read_early, end == start))
     if not stretches:
         raise Held("meter", f"No meter was installed from {period}. Install one.")
     return stretches

@@ -58,7 +58,7 @@ class Migration(migrations.Migration):
                     ("vacant", "Use at a vacant premise"),
                     ("fee", "A fee with no bill to go on"),
                     ("order", "Reads that disagree"),
-                    ("ratchet", "A ratchet with months missing"),
+                    ("ratchet", "A doubtful ratchet"),
                     ("rebill", "A rebill that was held"),
                 ],
                 max_length=10,

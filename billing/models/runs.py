@@ -106,7 +106,7 @@ class ReadWarning(models.Model):
         VACANT = "vacant", "Use at a vacant premise"
         FEE = "fee", "A fee with no bill to go on"
         ORDER = "order", "Reads that disagree"
-        RATCHET = "ratchet", "A ratchet with months missing"
+        RATCHET = "ratchet", "A doubtful ratchet"
         REBILL = "rebill", "A rebill that was held"
 
     account = models.ForeignKey(Account, models.PROTECT, related_name="warnings", db_index=False)

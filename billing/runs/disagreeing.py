@@ -75,7 +75,7 @@ def _upto(stretch: Stretch) -> date:
 
 
 def _can_be_checked(stretch: Stretch) -> bool:
-    if ESTIMATED in (stretch.opening.type, stretch.closing.type) or stretch.advance < 0:
+    if stretch.opening.type == ESTIMATED or stretch.advance < 0 or stretch.is_empty:
         return False
     start, end, upto = stretch.period.start, stretch.period.end, _upto(stretch)
     return any(start < day <= upto and day != end for day in stretch.meter.reads)

@@ -15,7 +15,7 @@ from billing.metering.facts import AccountFacts, ContractFacts
 from billing.metering.periods import is_daily, must_close_by
 from tariffs.common.ahead import check_date
 from tariffs.common.errors import Refused
-from tariffs.rating.period import Period, billing_month
+from tariffs.rating.period import DAY, Period, billing_month
 
 
 @transaction.atomic
@@ -32,7 +32,9 @@ def estimate_account(
         raise Refused(f"Account {account} is not in service on {on}. A final read must be real.")
     if facts.billed_to and on <= facts.billed_to:
         raise Refused(f"Account {account} is billed up to {facts.billed_to}.")
-    for meter in unread_near(facts, contract.start, on):
+    lacking = unread_near(facts, contract.start, on)
+    # Where the other meters were read then, it is the estimate that lets them be billed.
+    for meter in lacking if len(lacking) == len(facts.meters_during(on - DAY, on)) else ():
         if any(on < day <= today and may_close(read) for day, read in meter.reads.items()):
             raise Refused(f"There is a later read than {on} to bill from.")
     # Periods that are read but not yet billed count as history, and move the start on.

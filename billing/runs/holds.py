@@ -1,11 +1,13 @@
 """Stores what a chunk leaves for a clerk: holds and warnings."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 
 from django.db.models.functions import Now
 
 from billing.drafting.draft import Outcome
+from billing.metering.facts import Held
 from billing.models import Hold, ReadWarning
 from tariffs.common.database import among
 
@@ -51,4 +53,33 @@ def write_warnings(outcomes: Sequence[Outcome]) -> None:
             for day, kind, message in outcome.warnings
         ),
         ignore_conflicts=True,
+    )
+
+
+def warn_of_held_rebills(outcomes: Sequence[Outcome], month: date) -> None:
+    """As warnings, since the next ordinary run would clear a hold and leave the bills wrong.
+
+    Accounts that are held for one cause, such as a factor, share a warning.
+    """
+    held = defaultdict(list)
+    for outcome in outcomes:
+        if outcome.hold:
+            own = outcome.facts.id if isinstance(outcome.hold, Held) else None
+            held[str(outcome.hold), own].append(outcome.facts.id)
+    ReadWarning.objects.bulk_create(
+        (
+            ReadWarning(
+                account_id=first,
+                date=month,
+                kind=ReadWarning.Kind.REBILL,
+                message=f"Not rebilled from {month:%B %Y}. {reason}"
+                + (
+                    f" Then rebill the month again, for {len(others):,} more too." if others else ""
+                ),
+            )
+            for (reason, _), (first, *others) in held.items()
+        ),
+        update_conflicts=True,
+        unique_fields=["account", "date", "kind"],
+        update_fields=["message", "seen_by"],
     )

@@ -19,11 +19,12 @@ from billing.drafting.pricing import Draft, check_reads_of, price_period
 from billing.ledger.locks import lock_accounts
 from billing.metering.facts import AccountFacts, Held, PastPeriod
 from billing.metering.stretches import earlier_reads
-from billing.models import Bill, BillingRun, Posting, ReadWarning
+from billing.models import Bill, BillingRun, Posting
 from billing.models.bills import prefetched_lines
 from billing.receivables.books import PLANNED_DAYS_AHEAD, Books, changing
 from billing.runs.back_billing import apply_limit, is_beyond_limit, lines_before_limit
 from billing.runs.cancel import Credits, Rebilling, standing_late_charges
+from billing.runs.holds import warn_of_held_rebills
 from billing.runs.replace import Replaced, mark_as_replacing, replace_bills
 from tariffs.common.errors import Refused
 from tariffs.rating.errors import CannotBill
@@ -109,27 +110,8 @@ def rebill_changed(ids: Sequence[int], run: BillingRun) -> list[Outcome]:
     with changing(ids, days_ahead=PLANNED_DAYS_AHEAD) as books:
         outcomes = redraft_from(ids, run.month, how)
         replace_bills(books, outcomes, how)
-    _keep_on_the_list(outcomes, run)
+    warn_of_held_rebills(outcomes, run.month)
     return [*outcomes]
-
-
-def _keep_on_the_list(outcomes: Sequence[Replaced], run: BillingRun) -> None:
-    """As a warning, since the next ordinary run would clear a hold and leave the bill wrong."""
-    ReadWarning.objects.bulk_create(
-        (
-            ReadWarning(
-                account_id=outcome.facts.id,
-                date=run.month,
-                kind=ReadWarning.Kind.REBILL,
-                message=f"Not rebilled from {run.month:%B %Y}. {outcome.hold}",
-            )
-            for outcome in outcomes
-            if isinstance(outcome.hold, Held)
-        ),
-        update_conflicts=True,
-        unique_fields=["account", "date", "kind"],
-        update_fields=["message", "seen_by"],
-    )
 
 
 def redraft_from(ids: Sequence[int], month: date, how: Rebilling) -> list[Replaced]:

@@ -346,3 +346,72 @@ def test_an_estimate_for_another_day_closes_there(office):
     estimate_account(account=office.account(), on=day("2025-02-11"), by="test")
     office.run("2025-02", "2025-02-12")
     assert office.usage() == [62, 20]
+
+
+def exchange(office, on, reading, **options):
+    new = events.NewMeter("NEW", Decimal(0))
+    at = {"installation": office.installation(), "on": day(on), "reading": Decimal(reading)}
+    events.exchange_meter(new=new, by="test", **at, **options)
+
+
+@pytest.mark.parametrize("is_ticked", [True, False])
+def test_a_meter_that_is_exchanged_just_before_the_others_are_read(office, is_ticked):
+    on_cycle(office)
+    on_cycle(office, meter="MB")
+    exchange(office, "2025-01-30", 30, closes_period=is_ticked)
+    office.read("2025-02-01", 51, meter="MB")
+    office.run("2025-01")
+    office.read("2025-03-01", 12, meter="NEW")
+    office.read("2025-03-01", 60, meter="MB")
+    office.run("2025-02")
+    assert (ends(office), office.usage()) == (["2025-02-01", "2025-03-01"], [81, 21])
+    assert changed_bills(office.account(), today=day("2025-03-05")) == []
+
+
+def test_an_exchange_on_the_cycles_day_closes_once_the_reader_has_been(office):
+    on_cycle(office)
+    exchange(office, "2025-02-01", 30)
+    assert "MA's read of 2025-02-01 was taken for work on it" in office.hold("2025-01")
+    office.read("2025-02-01", 0, meter="NEW")
+    office.run("2025-01")
+    assert office.usage() == [30]
+
+
+def test_an_events_read_beats_a_customers_though_that_is_marked(office):
+    on_cycle(office)
+    daily(office, "2025-01-02", [1] * 10)
+    read = office.read("2025-01-15", 40, type="customer")
+    mark_read(read=read, mark="closing", by="test", reason="")
+    exchange(office, "2025-01-15", 45)
+    office.run("2025-01")
+    assert (ends(office), office.usage()) == (["2025-01-15"], [45])
+
+
+def test_marks_on_two_meters_days_apart_make_one_bill(office):
+    for meter, marked in (("MA", "2025-01-30"), ("MB", "2025-02-01")):
+        on_cycle(office, meter=meter)
+        daily(office, "2025-01-02", [1] * 35, meter)
+        read = Read.objects.get(meter__number=meter, date=marked)
+        mark_read(read=read, mark="closing", by="test", reason="")
+    office.run("2025-01")
+    assert office.usage() == [60]
+
+
+def test_a_skipped_meter_can_be_estimated_though_it_has_a_later_read(office):
+    office.open()
+    office.open(meter="MB")
+    office.monthly([31, 28, 31])
+    office.read("2025-02-01", 31, meter="MB")
+    office.read("2025-04-01", 100, meter="MB")
+    assert "Meter MB has no read on 2025-03-01" in office.hold("2025-02")
+    estimate_account(account=office.account(), on=day("2025-03-01"), by="test")
+    office.run("2025-03")
+    assert office.usage() == [62, 56, 72]
+
+
+def test_an_estimate_below_a_known_read_is_warned_of(office):
+    on_cycle(office)
+    Utility.objects.update(estimate_missing_reads=True)
+    daily(office, "2025-01-02", [1] * 31 + [5] * 20)
+    (warning,) = office.run("2025-02")["warnings"]
+    assert "to 59 on 2025-03-01, but read 61 on 2025-02-07" in warning["reason"]

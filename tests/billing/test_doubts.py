@@ -303,3 +303,46 @@ def test_a_charge_with_no_contract_price_holds_the_bill(office):
     ContractTerms.objects.update(cost_recovery=2)
     office.run("2025-01")
     assert office.totals() == ["210.00"]
+
+
+def test_a_new_house_that_is_read_before_the_others_is_checked_too(office):
+    new_houses(office, [40] * 10)
+    office.run("2025-01")
+    office.open("N", start_date="2025-02-05")
+    office.read("2025-03-02", 4500, meter="MN")
+    reasons = {hold["account"]: hold["reason"] for hold in office.run("2025-03")["holds"]}
+    assert "median of the others" in reasons["N"]
+
+
+def test_a_typo_in_a_factors_first_value_is_caught_by_the_bill(office):
+    gas_costs(office, "0.42", "0.42")
+    office.factors("cps", "2025-02", regulatory_asset="13.49")
+    office.open(tariff="cps/G")
+    office.monthly([100, 100])
+    assert "A bill of $1,432.86" in office.hold("2025-02")
+
+
+def test_accepting_one_meters_read_does_not_excuse_anothers(office):
+    for meter, use in (("MA", 9000), ("MB", 8000)):
+        office.open(meter=meter)
+        office.monthly([100, use], meter=meter)
+    assert "Meter MA's read" in office.hold("2025-02")
+    confirm()
+    assert "Meter MB's read" in office.hold("2025-02")
+
+
+def test_a_months_rebill_that_a_factor_stops_leaves_one_warning(typo):
+    gas_costs(typo, "42", replace=True)
+    how = Rebilling(day("2025-03-10"), "A new factor", "test")
+    start_rebill(utility=typo.account().utility, month=month("2025-01"), how=how, dry_run=False)
+    bill_chunk(Chunk.objects.latest("pk").pk)
+    assert "rebill the month again, for 2 more too" in ReadWarning.objects.get().message
+
+
+def test_a_ratchet_that_one_day_set_is_warned_of(large):
+    large.open(tariff="cps/LVG", start_date="2025-03-31")
+    Account.objects.update(customer_since="2025-03-31")
+    large.read("2025-04-01", 3000)
+    large.read("2025-05-01", 33_000)
+    (warning,) = large.run("2025-04")["warnings"]
+    assert "few days from 2025-03-31 to 2025-04-01" in warning["reason"]
