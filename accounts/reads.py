@@ -170,13 +170,20 @@ def _correct(read: Read, reading: Decimal, by: str, reason: str) -> Read:
 def submit_customer_reads(
     *, account: Account, readings: Mapping[Meter, Decimal], today: date, by: str
 ) -> None:
-    """One closes a period only once the cycle's day has come, and the utility has none."""
-    lock_premise(account.premise_id)
+    """One closes a period only once the cycle's day has come, and the utility has none.
+
+    Another on the same day corrects the first.
+    """
+    account = next(each for each in lock_premise(account.premise_id) if each == account)
     if not account.contracts.filter(start__lte=today, end=None).exists():
         raise Refused("This account is not in service.")
     for meter, reading in readings.items():
-        if meter.reads.filter(date=today, type=Read.Type.CUSTOMER).exists():
-            raise Refused(f"Meter {meter} has been read today already.")
+        if sent := meter.reads.filter(date=today, type=Read.Type.CUSTOMER).first():
+            if sent.reading != reading and (sent.review or account.billed_to == today):
+                raise Refused(f"Meter {meter}'s read of today has been used. Ask us to correct it.")
+            if sent.reading != reading:
+                _correct(sent, reading, by, "The customer sent it again.")
+            continue
         read_type = Read.Type.CUSTOMER
         record_read(
             meter=meter, day=today, reading=reading, by=by, read_type=read_type, today=today

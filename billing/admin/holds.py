@@ -11,11 +11,13 @@ from django.urls import reverse
 from django.utils import timezone
 from django.utils.html import format_html, format_html_join
 
+from accounts.models import Account
 from billing.drafting.doubts import HIGH_BILL, RATCHET
 from billing.models import Hold, ReadWarning
 from billing.runs import confirming
+from billing.runs.rejudge import judge_holds_again
 from billing.runs.run import bill_held
-from tariffs.common.admin import DayField, ReadOnlyAdmin, Screen, admin_url, link
+from tariffs.common.admin import DayField, ReadOnlyAdmin, Screen, link
 from tariffs.common.history import log_change
 from tariffs.factor_doubts import doubt_of
 
@@ -57,10 +59,17 @@ class ConfirmHold(Screen):
     def perform(self, **values: Any) -> str:
         if not self.user.has_perm(confirming.permission_to_confirm(self.subject)):
             raise PermissionDenied
-        confirming.confirm_hold(hold=self.subject, by=self.by, today=timezone.localdate(), **values)
-        self.next_url = admin_url(self.subject.account, "bill_now")
-        log_change(self.user, self.subject.account, f"Confirmed: {self.subject.reason}")
-        return f"Confirmed. Account {self.subject.account} can now be billed."
+        hold, today = self.subject, timezone.localdate()
+        self.next = hold.account
+        try:
+            confirming.confirm_hold(hold=hold, by=self.by, today=today, **values)
+        except confirming.Outdated:
+            done = "Nothing was confirmed, as the figures have changed. These are the present ones."
+        else:
+            log_change(self.user, hold.account, done := f"Confirmed: {hold.reason}")
+        if not hold.factor:  # Its accounts are billed together.
+            judge_holds_again(Account.objects.filter(pk=hold.account_id), today)
+        return done
 
 
 class BillHeld(Screen):

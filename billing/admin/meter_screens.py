@@ -9,13 +9,21 @@ from django.utils import timezone
 
 from accounts import events
 from accounts.models import Account, Installation, Meter, Read
-from accounts.reads import accept_read, correct_read, installation_read_on, mark_read, record_read
+from accounts.reads import (
+    accept_read,
+    correct_read,
+    installation_read_on,
+    lock_premises,
+    mark_read,
+    record_read,
+)
 from accounts.volume import BASE_PSIG
 from billing.drafting.rates import Rates
 from billing.models import Hold
 from billing.runs.affected import sentence_on
 from billing.runs.estimate import estimate_account
 from billing.runs.outlook import Outlook, outlook
+from billing.runs.rejudge import judge_holds_again
 from tariffs.common.admin import DayField, Screen, number_field
 from tariffs.common.errors import Refused
 from tariffs.rating.period import DAY
@@ -154,6 +162,16 @@ def _mark_field() -> forms.ChoiceField:
     )
 
 
+def _lock(meter: Meter) -> None:
+    """Accounts come before reads, since their holds are judged again afterwards."""
+    lock_premises(meter.installations.values("premise"))
+
+
+def _judge_again(meter: Meter) -> None:
+    accounts = Account.objects.filter(premise__installations__meter=meter)
+    judge_holds_again(accounts, timezone.localdate())
+
+
 def _outlook(account: Account) -> Outlook:
     return outlook(account.pk, Rates(), timezone.localdate())
 
@@ -177,7 +195,9 @@ class MarkRead(Screen):
         self.initial["mark"] = self.subject.mark
 
     def perform(self, **values: Any) -> str:
+        _lock(self.subject.meter)
         read = mark_read(read=self.subject, by=self.by, **values)
+        _judge_again(read.meter)
         done = f"{read} is marked as {read.mark}." if read.mark else f"{read} has no mark."
         installation = installation_read_on(read.meter, read.date)
         if account := installation and _latest_account(installation.premise_id):
@@ -198,11 +218,18 @@ class EnterRead(Screen):
     mark = _mark_field()
 
     def prepare(self) -> None:
+        if self.subject.holds.filter(kind="read", cleared_at=None).exists():
+            self.initial["day"] = _day_wanted(self.subject)
+            self.fields[
+                "day"
+            ].help_text = "The bill needs this day's. Change it if it was read on another."
         meters = Meter.objects.filter(installations__premise=self.subject.premise_id)
         self.fields["meter"].queryset = meters.distinct().order_by("-pk")  # type: ignore[attr-defined]
 
     def perform(self, **values: Any) -> str:
+        _lock(values["meter"])
         read = record_read(by=self.by, **values)
+        _judge_again(read.meter)
         return f"{read} is entered. {_outlook(self.subject).sentence}".strip()
 
 
@@ -222,6 +249,7 @@ class EstimateRead(Screen):
 
     def perform(self, **values: Any) -> str:
         reads = estimate_account(account=self.subject, by=self.by, **values)
+        judge_holds_again(Account.objects.filter(pk=self.subject.pk), timezone.localdate())
         return " ".join(f"Meter {read.meter}: {read.reading}. {read.note}" for read in reads)
 
 
@@ -250,9 +278,12 @@ class ReviewRead(Screen):
         if (decision == "correct") != (reading is not None):
             raise Refused("Give a reading to correct the read, and none to accept it.")
         if reading is None:
+            _lock(self.subject.meter)
             accept_read(read=self.subject, review=decision, by=self.by, reason=reason)
+            _judge_again(self.subject.meter)
             return f"{self.subject} is accepted."
         correct_read(read=self.subject, reading=reading, by=self.by, reason=reason)
+        _judge_again(self.subject.meter)
         accounts = Account.objects.filter(premise__installations__meter=self.subject.meter_id)
         today, since = timezone.localdate(), self.subject.date
         affected = {sentence_on(account, today=today, since=since) for account in accounts}

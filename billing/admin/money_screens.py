@@ -76,9 +76,14 @@ class TakePayment(Screen):
         return f"{posting}, for {dollars(values['amount'])}, is {place}."
 
     def _ask(self, doubts: list[str]) -> None:
-        if not self._confirm.clean(self.data.get("confirm")):
+        # A tick answers the question that was shown, and not one about another amount.
+        question = " ".join(doubts)
+        is_same = self.data.get("asked", question) == question
+        if not (is_same and self._confirm.clean(self.data.get("confirm"))):
             self.fields["confirm"] = self._confirm
-            raise Refused(f"{' '.join(doubts)} Is it right? Correct it, or tick the box below.")
+            self.fields["asked"] = forms.CharField(widget=forms.HiddenInput, required=False)
+            self.data = {**self.data.dict(), "asked": question, "confirm": ""}  # type: ignore[attr-defined]
+            raise Refused(f"{question} Is it right? Correct it, or tick the box below.")
 
 
 def _named(posting: Posting) -> str:

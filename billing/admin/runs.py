@@ -28,7 +28,10 @@ class StartRun(Screen):
     month = MonthField(initial=lambda: add_months(timezone.localdate(), -1))
     bill_date = DayField(initial=timezone.localdate)
     cycle = forms.TypedChoiceField(
-        choices=lambda: [("", "All"), *Cycle.objects.values_list("code", "code").distinct()],
+        choices=lambda: [
+            ("", "All"),
+            *Cycle.objects.order_by("code").values_list("code", "code").distinct(),
+        ],
         required=False,
         empty_value=None,
     )

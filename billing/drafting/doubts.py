@@ -128,9 +128,13 @@ def _check_ratchets(
 def _set_by_a_few_days(draft: Draft, season: Period) -> Period | None:
     for past in draft.record["request"].get("history", ()):
         period = Period(date.fromisoformat(past["start"]), date.fromisoformat(past["end"]))
-        if period.days <= _FEW_DAYS and period.month in season:
-            if six_places(Decimal(past["usage"]) / period.days) == draft.priced.billing_demand:
-                return period
+        daily = six_places(Decimal(past["usage"]) / period.days)
+        if (
+            period.days <= _FEW_DAYS
+            and period.month in season
+            and daily == draft.priced.billing_demand
+        ):
+            return period
     return None
 
 

@@ -185,7 +185,7 @@ def _check_high(
             "high_read",
             f"Meter {meter.meter}'s read of {read.reading} on {largest.period.end} makes "
             f"{grouped(rounded(use.daily, 1))} CCF a day, far above the account's highest of "
-            f"{grouped(rounded(peak, 1))}. Review the read: accept or correct it.",
+            f"{grouped(rounded(peak, 1))} a day. Review the read: accept or correct it.",
             read.id,
         )
 

@@ -24,6 +24,7 @@ from billing.wording.formats import dollars
 from tariffs.common.admin import number_field
 from tariffs.common.errors import Refused
 from tariffs.common.history import log_change
+from tariffs.rating.numbers import plain
 
 
 class Task(forms.Form):
@@ -54,7 +55,8 @@ class SubmitRead(Task):
     def perform(self, **values: Any) -> str:
         readings = {self.meters[name]: reading for name, reading in values.items()}
         submit_customer_reads(account=self.account, readings=readings, today=self.today, by=self.by)
-        return "Thank you. Your read is recorded."
+        sent = ", ".join(f"{plain(reading)} for meter {m}" for m, reading in readings.items())
+        return f"Thank you. Your read is recorded: {sent}. If that is wrong, send it again today."
 
 
 class Paperless(Task):

@@ -20,6 +20,10 @@ from tariffs.models import Factor
 TO_WORK = Q(cleared_at=None, factor=None)
 
 
+class Outdated(Refused):
+    """Something has changed since the hold was written."""
+
+
 def can_be_confirmed(hold: Hold) -> bool:
     return not hold.cleared_at and bool(hold.read_id or hold.factor_id or hold.doubt)
 
@@ -42,7 +46,7 @@ def confirm_hold(*, hold: Hold, reason: str, by: str, today: date) -> None:
     now = draft_bills(facts, rates, month=hold.month, bill_date=today, today=today).hold
     # Or a value that was changed since would pass on the strength of the old one.
     if str(now) != hold.reason:
-        raise Refused(f"That no longer holds account {hold.account}. Bill it again.")
+        raise Outdated(f"That no longer holds account {hold.account}. Bill it again.")
     if hold.factor:
         confirm_factor(factor=hold.factor, by=by)
     if hold.read:

@@ -14,7 +14,7 @@ from accounts.models import Account, Installation, Read
 from accounts.models.intervals import day_length
 from accounts.volume import pressure_factor
 from billing.wording.charts import chart
-from tariffs.rating.numbers import ZERO, rounded
+from tariffs.rating.numbers import ONE, ZERO, rounded
 from tariffs.rating.period import DAY, Period
 
 DAYS_SHOWN = 62
@@ -22,6 +22,8 @@ DAYS_SHOWN = 62
 _LONGEST_GAP = 7
 # A check read or an exchange can fall a day from the cycle's read. That is not daily reading.
 _LEAST_DAYS = 3
+# Times the highest day before it.
+_WILD = 20
 _TITLES = {"ccf": "CCF a day", "therm": "Therms a day"}
 
 
@@ -125,6 +127,13 @@ def _days_of(
         days = (after.day - before.day).days
         if advance < 0 or days > _LONGEST_GAP or _is_beside_a_typo(advances, n):
             continue
+        # The latest read has none after it to give it away.
+        if (
+            0 < n == len(pairs) - 1
+            and not after.review
+            and advance > _WILD * days * max([ONE, *advances[:n]])
+        ):
+            continue
         use = DayUse(advance * meter.multiplier * pressure / days, "ccf", days > 1)
         yield from ((before.day + DAY * each, use) for each in range(days))
 
@@ -132,6 +141,8 @@ def _days_of(
 def _advance(before: _Index, after: _Index, dials: int | None) -> Decimal:
     """As on a bill, a rollover of more than half a turn is not believed until it is reviewed."""
     advance, turn = after.reading - before.reading, 10**dials if dials else 0
+    if turn and advance * 2 > turn and not after.review:
+        return advance - turn
     believed = after.review == Read.Review.ROLLOVER or 0 <= (advance + turn) * 2 <= turn
     return advance + turn if advance < 0 and believed else advance
 

@@ -19,6 +19,7 @@ from billing.runs.cancel import Rebilling, cancel_from
 from billing.runs.chunk import bill_chunk
 from billing.runs.estimate import estimate_account
 from billing.runs.run import report_of, start_due_cycles, start_run
+from billing.statements.daily import daily_use
 from tariffs.common.admin import admin_url
 from tariffs.common.errors import Refused
 from tariffs.models import Utility
@@ -415,3 +416,38 @@ def test_an_estimate_below_a_known_read_is_warned_of(office):
     daily(office, "2025-01-02", [1] * 31 + [5] * 20)
     (warning,) = office.run("2025-02")["warnings"]
     assert "to 59 on 2025-03-01, but read 61 on 2025-02-07" in warning["reason"]
+
+
+def test_a_customer_corrects_a_read_the_same_day_until_it_is_billed(office):
+    account = office.open()
+    meter, asked = office.installation().meter, {"today": day("2025-02-01"), "by": "ann"}
+    for reading in (9141, 41):
+        submit_customer_reads(account=account, readings={meter: Decimal(reading)}, **asked)
+    office.run("2025-01")
+    assert office.usage() == [41]
+    with pytest.raises(Refused, match="has been used"):
+        submit_customer_reads(account=account, readings={meter: Decimal(14)}, **asked)
+
+
+def test_a_hold_follows_what_the_clerk_does(office, staff):
+    on_cycle(office, dials=4)
+    office.monthly([50, 50, 50])
+    office.run("2025-04")
+    clerk, account = staff(), office.account()
+    form = clerk.get(admin_url(account, "enter_a_read")).context["form"]
+    assert form["day"].value() == day("2025-05-01")
+    read = {"meter": office.installation().meter_id, "day": "2025-05-01", "read_type": "actual"}
+    assert "far above" in submit(clerk, account, "enter_a_read", reading=4000, **read)
+    stale = Hold.objects.get(cleared_at=None)
+    office.read("2025-05-01", 4500, replace=True)
+    assert "Nothing was confirmed" in submit(clerk, stale, "confirm", reason="Seen")
+    page = submit(clerk, Hold.objects.get(cleared_at=None), "confirm", reason="Seen")
+    assert "Nothing holds this bill any more" in page
+
+
+@pytest.mark.parametrize("on", ["2025-01-10", "2025-01-21"])
+def test_a_typo_is_left_off_the_daily_chart(office, on):
+    account = office.open(dials=4)
+    daily(office, "2025-01-02", [2] * 20)
+    office.read(on, 7018 if on == "2025-01-10" else 400, replace=True)
+    assert {use.usage for use in daily_use(account, day("2025-01-22")).values()} == {2}

@@ -342,7 +342,17 @@ def test_a_months_rebill_that_a_factor_stops_leaves_one_warning(typo):
 def test_a_ratchet_that_one_day_set_is_warned_of(large):
     large.open(tariff="cps/LVG", start_date="2025-03-31")
     Account.objects.update(customer_since="2025-03-31")
-    large.read("2025-04-01", 3000)
+    large.load("reads", "meter,date,reading,closes_period\nMA,2025-04-01,3000,yes\n")
     large.read("2025-05-01", 33_000)
     (warning,) = large.run("2025-04")["warnings"]
     assert "few days from 2025-03-31 to 2025-04-01" in warning["reason"]
+
+
+def test_a_tick_for_one_payment_does_not_pass_another(owing, staff):
+    clerk, url = staff(), admin_url(owing.account(), "take_a_payment")
+    payment = {"date": "2025-03-01", "reference": "R1", "method": "Cash"}
+    asked = clerk.post(url, payment | {"amount": 4500}).context["form"]["asked"].value()
+    answer = payment | {"asked": asked, "confirm": "on"}
+    assert "Is it right?" in clerk.post(url, answer | {"amount": 45000}).text
+    clerk.post(url, answer | {"amount": 4500})
+    assert owing.balance() == "-4350.00"
