@@ -26,6 +26,9 @@ from tariffs.rating.errors import MissingFactor
 from tariffs.rating.numbers import plain
 from tariffs.rating.tariff import MONTHLY_FACTORS, THERM_FACTOR
 
+# The kind of correction by which voiding an import finds what it confirmed, and its word for none.
+CONFIRMATIONS, UNCONFIRMED = "factor confirmations", "unconfirmed"
+
 
 class FactorTable:
     """Every factor, read once."""
@@ -183,6 +186,8 @@ class FactorImporter(Importer):
                 old_import=old.source_import_id if old else None,
             ):
                 factor = stored[key] = old or Factor(utility=utility, name=name, month=row["month"])
+                if factor.confirmed_by:
+                    self._note_confirming(factor, factor.confirmed_by, UNCONFIRMED)
                 factor.value, factor.source = row["value"], row.get("source", "")
                 factor.source_import, factor.confirmed_by = self.record, ""
                 factor.save()
@@ -190,12 +195,25 @@ class FactorImporter(Importer):
                 named.add(stored[key].pk)
         self._doubt(named)
 
+    def _note_confirming(self, factor: Factor, old: str, new: str) -> None:
+        Correction.objects.create(
+            kind=CONFIRMATIONS,
+            subject=f"{factor.utility.code}/{factor.name}",
+            date=factor.month,
+            old_value=old,
+            new_value=new,
+            reason=f"At {plain(factor.value)}.",
+            corrected_by=self.record.imported_by,
+            source_import=self.record,
+        )
+
     def _doubt(self, named: set[int]) -> None:
         for doubt in doubtful_factors():
             if doubt.factor.pk not in named:
                 continue
             if self.options.confirm:
                 confirm_factor(factor=doubt.factor, by=self.record.imported_by)
+                self._note_confirming(doubt.factor, UNCONFIRMED, self.record.imported_by)
                 self.warnings.append(f"Confirmed: {doubt.reason}")
             else:
                 self.warnings.append(

@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 
 from django.db.models import Case, Prefetch, When
+from django.utils import timezone
 
 from accounts.imports.account_rows import COLUMNS, NewAccount
 from accounts.models import (
@@ -25,6 +26,10 @@ from tariffs.common.errors import Refused, quoted
 from tariffs.common.importing.columns import Header
 from tariffs.common.importing.job import Importer
 from tariffs.common.importing.table import Row, batched
+from tariffs.models import Correction
+
+# The kinds of correction by which voiding an import finds what it filled in.
+CYCLES, READ_DAYS, ACCOUNT_CYCLES, SINCE = "cycles", "read days", "account cycles", "customer since"
 
 
 class AccountImporter(Importer):
@@ -42,9 +47,11 @@ class AccountImporter(Importer):
         self.cycles = {(c.utility_id, c.code): c for c in Cycle.objects.all()}
         self.groups: dict[tuple[int, str], SupplyGroup] = {}
         self._filled_in = 0
+        self._gains: list[Correction] = []
         cycles_before = len(self.cycles)
         for groups in batched(self._by_account(rows), 1000):
             self._load_batch(groups)
+        Correction.objects.bulk_create(self._gains, batch_size=2000)
         if new_cycles := len(self.cycles) - cycles_before:
             self.warnings.append(
                 f"{new_cycles} new cycles. They run by hand until the admin gives them read dates."
@@ -164,19 +171,38 @@ class AccountImporter(Importer):
             key = account.utility_id, code
             if key not in self.cycles:
                 self.cycles[key] = Cycle.objects.create(utility=account.utility, code=code)
+                self._note(CYCLES, f"cycle {self.cycles[key]}", code)
             cycle = self.cycles[key]
             if day and not cycle.read_day:
                 cycle.read_day = day
                 cycle.save(update_fields=["read_day"])
+                self._note(READ_DAYS, f"cycle {cycle}", day)
                 gains["cycle"] = cycle
             if account.cycle is None:
                 account.cycle = gains["cycle"] = cycle
+                if account.pk:
+                    self._note(ACCOUNT_CYCLES, f"account {account}", cycle.code)
         if since and not account.customer_since:
             gains["customer_since"] = since
+            if account.pk:
+                self._note(SINCE, f"account {account}", since)
         if account.pk is None or not gains:
             return False
         self._filled_in += Account.objects.filter(pk=account.pk).update(**gains)
         return True
+
+    def _note(self, kind: str, subject: str, value: object) -> None:
+        self._gains.append(
+            Correction(
+                kind=kind,
+                subject=subject,
+                date=timezone.localdate(),
+                old_value="none",
+                new_value=str(value),
+                corrected_by=self.record.imported_by,
+                source_import=self.record,
+            )
+        )
 
     def _saved(self, group: SupplyGroup, account: Account) -> SupplyGroup:
         if group.supplier.agent_of:

@@ -72,6 +72,8 @@ _GOOD = "judged WHERE sound AND fault IS NULL AND line = first_line"
 _NEW = f"{_GOOD} AND read_id IS NULL AND NOT was_voided"
 # A read that was taken for work on the meter, and that now turns out to be the reader's too.
 _FOR_WORK = "NOT old_closes AND old_mark = '' AND mark = '' AND type <> 'estimated'"
+# The kind of correction by which voiding an import makes such a read the work's alone again.
+WORK_READS = "work reads"
 _REPLACING = f"{_GOOD} AND replaces"
 _REMARKING = f"{_GOOD} AND greatest_mark <> old_mark"
 
@@ -198,6 +200,15 @@ class ReadImporter(Importer):
             "count(*) FILTER (WHERE replaces OR greatest_mark <> old_mark), "
             f"count(*) FILTER (WHERE {_FOR_WORK}), count(*) FILTER (WHERE was_voided) FROM {_GOOD}"
         )
+        if record.replaced or reopened:
+            query(
+                "INSERT INTO tariffs_correction "
+                "(kind, subject, date, old_value, new_value, reason, corrected_by, "
+                f"source_import_id) SELECT '{WORK_READS}', 'meter ' || meter, date, "
+                f"'for the work only', 'a regular read', '', %(by)s, %(import)s FROM {_GOOD} "
+                "AND NOT old_closes AND old_mark = '' AND (mark <> '' OR type <> 'estimated')",
+                values,
+            )
         if record.replaced:
             self._replace(values)
         if reopened:

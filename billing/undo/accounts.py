@@ -27,10 +27,11 @@ from billing.models import (
 from billing.payments.moves import HOLDS_MONEY
 from billing.receivables.books import Entry, changing
 from billing.receivables.history import OPENING
+from billing.undo.filled_in import filled_in_by, take_back_filled_in
 from billing.undo.holds import judge_holds_again
 from billing.undo.reads import drop_reads_of
 from billing.undo.replaced import keep_on_record
-from billing.undo.voiding import Voided, Voiding, refuse_if_billed
+from billing.undo.voiding import Voided, Voiding, refuse_if_billed, sentences
 from tariffs.common.database import among
 from tariffs.common.errors import Refused
 from tariffs.common.importing.table import batched
@@ -48,6 +49,7 @@ def void_imported_accounts(record: ImportRecord, how: Voiding) -> Voided:
     premise_ids = {
         *installations.values_list("premise", flat=True),
         *accounts.values_list("premise", flat=True),
+        *filled_in_by(record).values_list("premise", flat=True),
     }
     premises = Premise.objects.filter(pk__in=among(premise_ids))
     lock_premises(premises.values("pk"))
@@ -69,12 +71,13 @@ def void_imported_accounts(record: ImportRecord, how: Voiding) -> Voided:
         shells = _remove(accounts)
     except ProtectedError as error:
         raise Refused(f"{min(map(str, error.protected_objects))} depends on this import.") from None
+    restored, staying = take_back_filled_in(record, how)
     judge_holds_again(Account.objects.filter(premise__in=premises), how.today)
     note = (
         f"Accounts with ledger entries or notes cannot be deleted, so {shells:,} stay on record, "
         "closed, with nothing owed and VOID in their numbers."
     )
-    return Voided(note if shells else "", removed=record.created)
+    return Voided(sentences(note if shells else "", *staying), record.created, restored)
 
 
 def _described(contract: Contract) -> str:

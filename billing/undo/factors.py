@@ -16,6 +16,7 @@ from billing.undo.gas_days import refuse_if_balanced, standing_statements
 from billing.undo.holds import VOIDED, reword_holds
 from billing.undo.replaced import corrected_by_hand, keep_on_record, replaced_by
 from billing.undo.voiding import (
+    CANCEL,
     CORRECT_OR_CANCEL,
     REPLACE_OR_CANCEL,
     Voided,
@@ -26,6 +27,7 @@ from billing.undo.voiding import (
 from tariffs.catalog import load_catalog
 from tariffs.common.database import lock, query
 from tariffs.common.errors import Refused
+from tariffs.factors import CONFIRMATIONS, UNCONFIRMED
 from tariffs.models import Correction, Factor, ImportRecord
 from tariffs.rating.errors import MissingFactor
 from tariffs.rating.numbers import plain
@@ -63,7 +65,17 @@ def void_imported_factors(record: ImportRecord, how: Voiding) -> Voided:
     # All are judged before any goes, since one's going changes the months that another governs.
     for factor in factors:
         _check(factor, [plain(factor.value)], record, f"this import's {factor}", REPLACE_OR_CANCEL)
-    corrections, notes, restored = [], [], 0
+    confirmed = [each for each in _confirmed_by(record) if each.source_import_id != record.pk]
+    for factor in confirmed:
+        _check(
+            factor, [plain(factor.value)], record, f"this import's confirming of {factor}", CANCEL
+        )
+    Factor.objects.filter(pk__in=[each.pk for each in confirmed]).update(confirmed_by="")
+    corrections = [
+        how.correction(CONFIRMATIONS, _subject(each), each.month, each.confirmed_by, UNCONFIRMED)
+        for each in confirmed
+    ]
+    notes, restored = [], 0
     for factor in factors:
         correction = how.correction(_KIND, _subject(factor), factor.month, plain(factor.value))
         if (old := earlier.get((correction.subject, factor.month))) and old.back_to:
@@ -75,7 +87,29 @@ def void_imported_factors(record: ImportRecord, how: Voiding) -> Voided:
         corrections.append(correction)
     keep_on_record(record, corrections)
     kept = max(0, record.created + record.replaced - len(factors))
-    return Voided(sentences(*notes), len(factors) - restored, restored, kept)
+    return Voided(sentences(*notes), len(factors) - restored, restored + len(confirmed), kept)
+
+
+def _confirmed_by(record: ImportRecord) -> list[Factor]:
+    """Those that are still confirmed, at the value that the import confirmed."""
+    notes = Correction.objects.filter(
+        kind=CONFIRMATIONS, source_import=record, old_value=UNCONFIRMED
+    )
+    its = set(notes.values_list("subject", "date", "reason"))
+    factors = Factor.objects.exclude(confirmed_by="").select_related("utility")
+    return [f for f in factors if (_subject(f), f.month, f"At {plain(f.value)}.") in its]
+
+
+def _confirmer(factor: Factor, value: str) -> str:
+    """Who had confirmed that value when an import replaced it, unless by an import now void."""
+    notes = Correction.objects.filter(
+        kind=CONFIRMATIONS, subject=_subject(factor), date=factor.month, reason=f"At {value}."
+    )
+    given = notes.filter(old_value=UNCONFIRMED).order_by("pk").last()
+    if given and given.source_import and given.source_import.voided_at:
+        return ""
+    lost = notes.filter(new_value=UNCONFIRMED).order_by("pk").last()
+    return lost.old_value if lost else ""
 
 
 def _lock_factors() -> None:
@@ -186,7 +220,10 @@ def _put_back(factor: Factor, value: str, import_id: int | None, how: Voiding) -
     _reword_holds(factor, f"is back at {value}")
     source = f"Put back by {how.by}: {how.reason}"[:500]
     Factor.objects.filter(pk=factor.pk).update(
-        value=Decimal(value), source=source, source_import=import_id, confirmed_by=""
+        value=Decimal(value),
+        source=source,
+        source_import=import_id,
+        confirmed_by=_confirmer(factor, value),
     )
 
 

@@ -4,7 +4,10 @@ from collections import defaultdict
 from collections.abc import Sequence
 from datetime import date
 
+from django.db.models import QuerySet
+
 from accounts.events import MARKED_BY_EVENT
+from accounts.imports.reads import WORK_READS
 from accounts.models import Read
 from accounts.reads import MARKS, UNMARKED, mark_read
 from billing.undo.replaced import Replaced, corrected_by_hand, keep_on_record, replaced_by
@@ -42,6 +45,19 @@ def restore_marks(marked: dict[int, Replaced], record: ImportRecord, how: Voidin
         reads = Read.objects.filter(pk__in=among(ids))
         reads.update(mark=mark, closes_period=mark != Read.Mark.CHECK)
     keep_on_record(record, _corrections(list(marked.values()), how))
+
+
+def made_regular_by(record: ImportRecord) -> QuerySet[Read]:
+    """The reads that had been taken only for work on the meter, until the import repeated them."""
+    changed = Correction.objects.filter(kind=WORK_READS, source_import=record)
+    ids = [
+        id_
+        for subject, day in changed.values_list("subject", "date")
+        for id_ in Read.objects.filter(
+            meter__number=subject.removeprefix("meter "), date=day, type=Read.Type.ACTUAL
+        ).values_list("pk", flat=True)
+    ]
+    return Read.objects.filter(pk__in=among(ids))
 
 
 def restore_events_mark(read: Read, how: Voiding) -> None:

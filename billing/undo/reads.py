@@ -16,11 +16,11 @@ from django.db import transaction
 from django.db.models import Q, QuerySet
 
 from accounts.events import BEFORE_EVENT
-from accounts.models import Account, Installation, Meter, Read
+from accounts.models import Account, Contract, Installation, Meter, Read
 from accounts.reads import lock_premises
 from billing.models import Bill
 from billing.undo.holds import judge_holds_again
-from billing.undo.marks import marked_by, restore_marks
+from billing.undo.marks import made_regular_by, marked_by, restore_marks
 from billing.undo.replaced import Replaced, replaced_by
 from billing.undo.voiding import (
     CANCEL,
@@ -139,7 +139,8 @@ def _estimate_replaced(read: Read) -> str | None:
 
 def void_imported_reads(record: ImportRecord, how: Voiding) -> Voided:
     its_own = Read.objects.filter(source_import=record)
-    accounts = _lock(its_own, Read.objects.filter(pk__in=among(marked_by(record))))
+    regular = made_regular_by(record)
+    accounts = _lock(its_own, regular, Read.objects.filter(pk__in=among(marked_by(record))))
     marked = marked_by(record)  # Again, since it may have waited.
     _check_marks(marked, record)
     with _staged("r.source_import_id = %s", [record.pk]):
@@ -150,6 +151,7 @@ def void_imported_reads(record: ImportRecord, how: Voiding) -> Voided:
         both = query("SELECT count(*) FROM undone WHERE id = ANY(%s)", [list(marked)])[0][0]
     restore_marks(marked, record, how)
     restored += len(marked) - both
+    _leave_to_the_work(regular)
     judge_holds_again(accounts, how.today)
     kept = max(0, record.created + record.replaced - removed - restored)
     return Voided("", removed, restored, kept)
@@ -215,6 +217,16 @@ def _earlier(replaced: Replaced) -> tuple[object, ...]:
     reading, read_type = described[1], described[2] or Read.Type.ACTUAL.value
     number = replaced.subject.removeprefix("meter ")
     return number, replaced.day, replaced.value, reading, read_type, replaced.back_import
+
+
+def _leave_to_the_work(reads: QuerySet[Read]) -> None:
+    """Unless a bill has ended on one since, or a move needs it."""
+    for read in reads.filter(mark=""):
+        premises = read.meter.installations.values("premise")
+        billed = Bill.objects.filter(account__premise__in=premises, end=read.date, in_force=True)
+        moved = Contract.objects.filter(Q(start=read.date) | Q(end=read.date), premise__in=premises)
+        if not (billed.exists() or moved.exists()):
+            reads.filter(pk=read.pk).update(closes_period=False)
 
 
 def _check_marks(marked: dict[int, Replaced], record: ImportRecord) -> None:

@@ -5,19 +5,20 @@ from decimal import Decimal
 import pytest
 
 from accounts.events import NewMeter
-from accounts.models import Read
+from accounts.models import Cycle, Read
 from accounts.reads import record_read
 from billing.models import BudgetPlan
 from billing.plans.budget import enrol
 from billing.undo.meters import void_installation
 from billing.undo.service import void_move_in, void_move_out
 from tariffs.common.errors import Refused
+from tariffs.factor_doubts import doubtful_factors
 from tests.billing.test_lock_order import a_run_that_holds
 from tests.billing.test_meter_events import exchange, new_tenant
 from tests.billing.undo.helpers import HOW, cancel, reads, void
 from tests.billing.undo.test_void_events import OPENING, contract, move_out
 from tests.billing.undo.test_void_imports import day_and_hours, load_hours
-from tests.helpers import day
+from tests.helpers import account_row, as_csv, day
 
 
 @pytest.fixture
@@ -142,3 +143,49 @@ def test_a_days_hours_outlast_the_import_of_its_total(opened):
     assert day_and_hours() == ([3], [1, 2])
     void(hours)
     assert day_and_hours() == ([], [])
+
+
+@pytest.mark.parametrize("closes", ["", "yes"])
+def test_an_exchanges_read_that_a_file_repeated_is_the_works_alone_again(opened, closes):
+    exchange(opened, "2025-01-28", 28, NewMeter("NEW", 0))
+    void(mark(opened, closes, 28, "2025-01-28"))
+    assert not Read.objects.get(meter__number="MA", date="2025-01-28").closes_period
+
+
+def gas_cost(office, value, month="2025-01", **options):
+    file = f"utility,factor,month,value\ncps,gas_cost,{month},{value}\n"
+    return office.load("factors", file, **options)
+
+
+def test_an_imports_confirming_is_taken_back_until_a_bill_rests_on_it(office):
+    office.open(tariff="cps/G")
+    office.monthly([10])
+    gas_cost(office, "0.42", "2024-12")
+    gas_cost(office, "4.2")
+    assert void(gas_cost(office, "4.2", confirm=True)) == (0, 1, 0)
+    assert "is 4.2, against 0.42" in office.hold("2025-01")
+    job = gas_cost(office, "4.2", confirm=True)
+    office.run("2025-01")
+    with pytest.raises(Refused, match="Bill A-0001 rests on this import's confirming"):
+        void(job)
+
+
+def test_a_confirmed_factor_comes_back_confirmed(office):
+    gas_cost(office, "0.42", "2024-12")
+    gas_cost(office, "4.2", confirm=True)
+    void(gas_cost(office, "0.5", replace=True))
+    assert doubtful_factors() == []
+
+
+def test_a_mistyped_read_day_makes_way_for_the_corrected_file(office):
+    office.open(cycle="C1")
+    for cycle in ("C1", "C2"):
+        void(office.load("accounts", as_csv(account_row("B", cycle=cycle, read_day=15))))
+    assert list(Cycle.objects.values_list("code", "read_day")) == [("C1", None)]
+    assert office.open("B", cycle="C1", read_day=5).cycle.read_day == 5
+
+
+def test_what_a_file_filled_in_on_a_stored_account_is_taken_back(opened):
+    row = account_row(read_day=15, customer_since="2020-01-01")
+    assert void(opened.load("accounts", as_csv(row))) == (0, 1, 0)
+    assert (opened.account().cycle, opened.account().customer_since) == (None, None)
