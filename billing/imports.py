@@ -101,7 +101,7 @@ class UploadForm(forms.Form):
     )
     replace = forms.BooleanField(required=False, help_text="Correct values that are stored.")
     confirm = forms.BooleanField(
-        required=False, help_text="The values are right, however far they are from the last."
+        required=False, help_text="The values are right, however doubtful they look."
     )
     meter = forms.CharField(required=False, help_text="For a file of one meter's reads.")
     account = forms.CharField(required=False, help_text="For a file of one account's usage.")

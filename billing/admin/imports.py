@@ -2,6 +2,7 @@
 
 import codecs
 import io
+import re
 from contextlib import nullcontext
 from typing import IO, Any, cast
 
@@ -79,9 +80,8 @@ class Upload(Screen, UploadForm):
         except Refused as refusal:
             if "--map" not in str(refusal) or not job.glimpse.header:
                 raise
-            raise Refused(
-                f"{refusal}\nOn this page, choose the column beside its heading."
-            ) from None
+            cause = re.sub(r";[^;]*--map [^;]*", "", str(refusal))
+            raise Refused(f"{cause}. Beside each heading, choose what it is.") from None
         self.warnings = job.warnings
         self.record = None if job.options.dry_run else job.record
 

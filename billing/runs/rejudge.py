@@ -5,6 +5,7 @@ from datetime import date
 
 from django.db import transaction
 from django.db.models import QuerySet
+from django.db.models.functions import Now
 
 from accounts.models import Account
 from billing.drafting.draft import Outcome, draft_bills
@@ -14,6 +15,7 @@ from billing.metering.facts import AccountFacts, Held
 from billing.metering.periods import When
 from billing.models import Hold
 from billing.runs.holds import write_holds
+from tariffs.common.database import among
 from tariffs.common.importing.table import batched
 
 READY = "ready"
@@ -51,3 +53,11 @@ def _outcome(facts: AccountFacts, rates: Rates, when: When) -> Outcome:
         reason = "Nothing holds this bill any more. Bill the account now, or with the next run."
         outcome.hold, outcome.held_month = Held(READY, reason), when.month
     return outcome
+
+
+def reword_holds(holds: QuerySet[Hold], kind: str, reason: str) -> None:
+    """Puts a new hold in place of each, and takes no account's lock."""
+    old = list(holds.filter(cleared_at=None).values_list("pk", "account", "month"))
+    Hold.objects.filter(pk__in=among(pk for pk, _, _ in old)).update(cleared_at=Now())
+    new = (Hold(account_id=id_, month=month, kind=kind, reason=reason) for _, id_, month in old)
+    Hold.objects.bulk_create(new, batch_size=2000)

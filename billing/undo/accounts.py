@@ -27,8 +27,8 @@ from billing.models import (
 from billing.payments.moves import HOLDS_MONEY
 from billing.receivables.books import Entry, changing
 from billing.receivables.history import OPENING
+from billing.runs.rejudge import judge_holds_again
 from billing.undo.filled_in import filled_in_by, take_back_filled_in
-from billing.undo.holds import judge_holds_again
 from billing.undo.reads import drop_reads_of
 from billing.undo.replaced import keep_on_record
 from billing.undo.voiding import Voided, Voiding, refuse_if_billed, sentences

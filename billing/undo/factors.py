@@ -12,8 +12,8 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from accounts.models import UsagePeriod
 from billing.gas_cost.worksheet import FACTOR as WORKSHEET_FACTOR
 from billing.models import Bill, Hold, Worksheet
+from billing.runs.rejudge import READY, reword_holds
 from billing.undo.gas_days import refuse_if_balanced, standing_statements
-from billing.undo.holds import VOIDED, reword_holds
 from billing.undo.replaced import corrected_by_hand, keep_on_record, replaced_by
 from billing.undo.voiding import (
     CANCEL,
@@ -235,4 +235,4 @@ def _reword_holds(factor: Factor, news: str) -> None:
         factor__name=factor.name,
     )
     name = f"{_subject(factor)} for {factor.month:%Y-%m}"
-    reword_holds(holds, VOIDED, f"{name} {news}. Then bill the account.")
+    reword_holds(holds, READY, f"{name} {news}. Then bill the account.")

@@ -9,11 +9,11 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from accounts.models import Account, GasDay
 from accounts.reads import lock_premises
 from billing.models import BalancingStatement, Bill
+from billing.runs.rejudge import judge_holds_again
 from billing.transport.bank import GasBank
 from billing.transport.customers import load_shippers
 from billing.transport.gas_days import FLOWS, _described
 from billing.transport.nominations import GAS_DAYS_LOCK
-from billing.undo.holds import judge_holds_again
 from billing.undo.replaced import Replaced, keep_on_record, replaced_by
 from billing.undo.voiding import (
     CORRECT_OR_CANCEL,

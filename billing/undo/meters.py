@@ -9,7 +9,7 @@ from accounts.events import check_contracts
 from accounts.models import Installation, Meter, Read
 from accounts.reads import lock_premises
 from billing.models import Bill
-from billing.undo.holds import judge_holds_again
+from billing.runs.rejudge import judge_holds_again
 from billing.undo.marks import restore_events_mark
 from billing.undo.reads import void_event_reads
 from billing.undo.voiding import Voided, Voiding, refuse_if_billed, sentences

@@ -19,7 +19,7 @@ from accounts.events import BEFORE_EVENT
 from accounts.models import Account, Contract, Installation, Meter, Read
 from accounts.reads import lock_premises
 from billing.models import Bill
-from billing.undo.holds import judge_holds_again
+from billing.runs.rejudge import judge_holds_again
 from billing.undo.marks import made_regular_by, marked_by, restore_marks
 from billing.undo.replaced import Replaced, replaced_by
 from billing.undo.voiding import (

@@ -12,9 +12,9 @@ from accounts.models import Account, Contract
 from accounts.reads import lock_premise
 from billing.ledger.balances import balance_of, budget_difference
 from billing.models import Bill, BudgetPlan, ReadWarning
+from billing.runs.rejudge import judge_holds_again
 from billing.transport.bank import GasBank
 from billing.transport.customers import locked_shipper
-from billing.undo.holds import judge_holds_again
 from billing.undo.reads import void_event_reads
 from billing.undo.voiding import CANCEL, Voided, Voiding, listed, refuse_if_billed, sentences
 from tariffs.common.errors import Refused

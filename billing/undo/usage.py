@@ -13,7 +13,7 @@ from accounts.imports.usage_store import _described
 from accounts.models import Account, IntervalUse, UsagePeriod
 from accounts.reads import lock_premises
 from billing.models import Bill
-from billing.undo.holds import judge_holds_again
+from billing.runs.rejudge import judge_holds_again
 from billing.undo.hours import hand_over_days, withdraw_hours
 from billing.undo.replaced import ESTIMATED, Replaced, keep_on_record, replaced_by
 from billing.undo.voiding import REPLACE_OR_CANCEL, Voided, Voiding, refuse_if_billed

@@ -38,7 +38,7 @@ class UtilityAdmin(KeptAdmin):
     def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
         grouped = {name for names in _SETTINGS.values() for name in names}
         usual = [name for name in self.get_fields(request, obj) if name not in grouped]
-        return [(title, {"fields": names}) for title, names in {None: usual, **_SETTINGS}.items()]
+        return [(title, {"fields": names}) for title, names in [(None, usual), *_SETTINGS.items()]]
 
 
 class UploadTariff(Screen):

@@ -107,7 +107,7 @@ class Table:
             names = ", ".join(column.name for column in columns if column.required)
             raise Refused(
                 f"no header in the first {limits.ROWS_ABOVE_HEADER} rows; it needs {names}; "
-                'name a column with --map "Their heading=column"'
+                'if the headings have other names, use --map "Their heading=column"'
             )
         has_units_row = not by_program and read_margins(
             header, next(iter(self.glimpse.lines), None)

@@ -100,7 +100,7 @@ def test_an_account_that_voiding_frees_stays_on_the_list_until_it_is_billed(offi
     office.hold("2025-01")
     office.read("2025-01-31", 130)
     void_read(read=backward, how=HOW)
-    assert [kind for kind, _ in open_holds()] == ["voided"]
+    assert [kind for kind, _ in open_holds()] == ["ready"]
     office.run("2025-01")
     assert (office.totals(), open_holds()) == (["40.00"], [])
 
