@@ -47,6 +47,8 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if name := next((name for name in COSTLY_FIXTURES if name in item.fixturenames), None):
             item.add_marker(pytest.mark.xdist_group(name))
+        if "stocked_template" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
 
 
 def pytest_collection_finish():

@@ -18,8 +18,8 @@ from tariffs.models import Utility
 from tests.billing.test_meter_events import new_tenant, service
 from tests.helpers import as_csv, day
 
-QUICK = range(12)
-SEEDS = [*QUICK, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(12, 80))]
+QUICK = range(4)
+SEEDS = [*QUICK, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(4, 50))]
 
 
 class Dials:

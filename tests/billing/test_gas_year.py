@@ -2,6 +2,8 @@
 
 from decimal import Decimal
 
+import pytest
+
 from billing.models import BalancingStatement, BankEntry, FlowOrder
 from billing.transport.orders import issue_flow_order
 from tariffs.rating.period import Period, add_months
@@ -34,6 +36,7 @@ def standard_day(on):
     }
 
 
+@pytest.mark.slow
 def test_a_whole_gas_year(office):
     set_prices(office)
     basic = shipper(office, "B")

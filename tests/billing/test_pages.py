@@ -41,6 +41,7 @@ def listed(client, url):
     return len(response.context_data["cl"].result_list), len(captured)
 
 
+@pytest.mark.slow
 def test_every_admin_page_opens_on_the_demos_data_in_a_fixed_number_of_queries(
     office, client, quick_pages, monkeypatch, tmp_path
 ):

@@ -20,6 +20,7 @@ def sees(page, text):
     expect(page.locator("body")).to_contain_text(text, timeout=60_000)
 
 
+@pytest.mark.slow
 def test_a_clerks_month_end(signed_in, committing, tmp_path):
     page, home = signed_in, "/admin/?month=2025-02"
     for number in "AB":

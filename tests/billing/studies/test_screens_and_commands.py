@@ -1,6 +1,7 @@
 import csv
 import io
 
+import pytest
 from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
 
@@ -68,6 +69,7 @@ def test_a_clerk_starts_each_study(owing, staff):
     assert b"'=<b>Z" in client.get(table).getvalue()
 
 
+@pytest.mark.slow
 def test_the_commands_through_a_real_worker(commands, committing, real_worker):
     committing.open()
     committing.monthly([90, 40])
