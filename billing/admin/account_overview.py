@@ -9,7 +9,6 @@ from django.utils import timezone
 
 from accounts.models import Account, Read
 from billing.admin.holds import next_steps
-from billing.drafting.rates import Rates
 from billing.ledger.balances import budget_difference
 from billing.payments.approvals import waiting
 from billing.receivables.standing import standing_now
@@ -19,6 +18,7 @@ from billing.statements.change_wording import why_it_changed
 from billing.statements.daily import daily_chart
 from billing.statements.proof import sign_up_code
 from billing.statements.statement import usage_chart
+from tariffs.catalog import load_catalog
 
 _LEDGER_ROWS = 15
 _ENTRIES_ABOUT_ACCOUNT = """
@@ -48,8 +48,8 @@ def overview(account: Account) -> dict[str, Any]:
     in_force = account.bills.filter(in_force=True)
     latest = in_force.order_by("start").last()
     plan = account.budget_plans.filter(ended_on=None).first()
-    rates = Rates()
-    ahead = outlook(account.pk, rates, timezone.localdate())
+    catalog = load_catalog()
+    ahead = outlook(account, catalog, timezone.localdate())
     hold = account.holds.filter(cleared_at=None).first()
     reads = reads.select_related("meter").order_by("-date", "pk")
     latest_reads = list(reads[:8])
@@ -57,7 +57,7 @@ def overview(account: Account) -> dict[str, Any]:
         latest_reads += reads.filter(date__in=ahead.read_on - {r.date for r in latest_reads})
     return {
         "ahead": ahead,
-        "changes": latest and why_it_changed(latest, in_force, rates.catalog),
+        "changes": latest and why_it_changed(latest, in_force, catalog),
         "chart": usage_chart(account.pk, date.max),
         "daily_chart": daily_chart(account, timezone.localdate()),
         "code": sign_up_code(account),

@@ -20,12 +20,12 @@ from billing.admin.plan_screens import AddService, JoinBudgetPlan, LeaveBudgetPl
 from billing.admin.rebill_screens import CheckBills
 from billing.admin.study_screens import CompareRates
 from billing.admin.transport_screens import BANK, SUPPLY
-from billing.drafting.rates import Rates
 from billing.ledger.balances import balance_of, with_balance
 from billing.runs.outlook import outlook
 from billing.runs.run import bill_now, report_of
 from billing.statements.activity import ledger_of
 from billing.wording.formats import dollars
+from tariffs.catalog import load_catalog
 from tariffs.common.admin import DayField, KeptAdmin, MonthField, Screen, link
 from tariffs.common.admin_lists import KeysFirst, RowFilter
 from tariffs.common.errors import Refused
@@ -45,7 +45,7 @@ class BillNow(Screen):
     def prepare(self) -> None:
         hold = self.subject.holds.filter(cleared_at=None).first()
         today = timezone.localdate()
-        ahead = outlook(self.subject.pk, Rates(), today)
+        ahead = outlook(self.subject, load_catalog(), today)
         month = billing_month(ahead.closed_to or ahead.wanted_on or today)
         self.intro = f"{self.intro} {ahead.sentence}"
         self.initial["month"] = max(month, hold.month) if hold else month

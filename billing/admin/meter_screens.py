@@ -18,12 +18,12 @@ from accounts.reads import (
     record_read,
 )
 from accounts.volume import BASE_PSIG
-from billing.drafting.rates import Rates
 from billing.models import Hold
 from billing.runs.affected import sentence_on
 from billing.runs.estimate import estimate_account
 from billing.runs.outlook import Outlook, outlook
 from billing.runs.rejudge import judge_holds_again
+from tariffs.catalog import load_catalog
 from tariffs.common.admin import DayField, Screen, number_field
 from tariffs.common.errors import Refused
 from tariffs.rating.period import DAY
@@ -173,7 +173,7 @@ def _judge_again(meter: Meter) -> None:
 
 
 def _outlook(account: Account) -> Outlook:
-    return outlook(account.pk, Rates(), timezone.localdate())
+    return outlook(account, load_catalog(), timezone.localdate())
 
 
 def _day_wanted(account: Account) -> date:

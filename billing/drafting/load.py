@@ -7,7 +7,7 @@ from decimal import Decimal
 from operator import attrgetter
 from typing import NamedTuple
 
-from accounts.models import ContractTerms
+from accounts.models import Account, ContractTerms
 from accounts.models.contracts import PRICED_TERMS, lapse_date
 from billing.drafting.meters import add_meters, unbilled_from
 from billing.drafting.past import billed_periods, imported_periods
@@ -25,7 +25,9 @@ from billing.metering.history import in_months, with_imported
 from billing.metering.periods import When
 from billing.metering.stretches import is_borne_out
 from billing.models import BudgetPlan, ServiceCharge
+from tariffs.catalog import Catalog
 from tariffs.common.database import among, array, named_rows
+from tariffs.models import Utility
 from tariffs.rating.determinants import DayFlow, Terms
 from tariffs.rating.period import add_months
 
@@ -51,10 +53,10 @@ def load_accounts(
     With that, or with a run's `when`, only the reads that its bills need have their values.
     """
     lock_accounts(ids)
-    accounts = _accounts(ids, rates)
+    accounts = _accounts(ids, rates.utilities)
     for account_id, day in (rewound_to or {}).items():
         accounts[account_id].billed_to = day
-    _add_contracts(accounts, rates)
+    _add_contracts(accounts, rates.catalog)
     _add_plans(accounts)
     load_transport(accounts)
     since = [unbilled_from(facts) for facts in accounts.values()]
@@ -86,12 +88,12 @@ def _settle_if_borne_out(facts: AccountFacts, last: PastPeriod) -> None:
     )
 
 
-def load_calendar(account_id: int, rates: Rates, when: When) -> AccountFacts:
+def load_calendar(account: Account, catalog: Catalog, when: When) -> AccountFacts:
     """Enough to say where its periods end. It takes no lock, so a page never waits for a run."""
-    accounts = _accounts([account_id], rates)
-    _add_contracts(accounts, rates)
-    add_meters(accounts, [unbilled_from(accounts[account_id])], when=when, as_billed=False)
-    return accounts[account_id]
+    accounts = _accounts([account.pk], {account.utility_id: account.utility})
+    _add_contracts(accounts, catalog)
+    add_meters(accounts, [unbilled_from(accounts[account.pk])], when=when, as_billed=False)
+    return accounts[account.pk]
 
 
 def history_of(account_id: int) -> list[PastPeriod]:
@@ -118,7 +120,7 @@ class _AccountRow(NamedTuple):
     deferred: Decimal
 
 
-def _accounts(ids: Sequence[int], rates: Rates) -> Accounts:
+def _accounts(ids: Sequence[int], utilities: Mapping[int, Utility]) -> Accounts:
     rows = named_rows(
         _AccountRow,
         """
@@ -143,7 +145,7 @@ def _accounts(ids: Sequence[int], rates: Rates) -> Accounts:
         row.id: AccountFacts(
             id=row.id,
             number=row.number,
-            utility=rates.utilities[row.utility_id],
+            utility=utilities[row.utility_id],
             name=row.name,
             service_address=row.service_address,
             mailing_address=row.mailing_address,
@@ -184,7 +186,7 @@ class _ContractRow(NamedTuple):
     renews: bool
 
 
-def _add_contracts(accounts: Accounts, rates: Rates) -> None:
+def _add_contracts(accounts: Accounts, catalog: Catalog) -> None:
     terms = _terms_by_contract(accounts)
     for row in named_rows(
         _ContractRow,
@@ -195,7 +197,7 @@ def _add_contracts(accounts: Accounts, rates: Rates) -> None:
     ):
         contract = ContractFacts(
             id=row.id,
-            tariff=rates.catalog.by_id[row.tariff_id],
+            tariff=catalog.by_id[row.tariff_id],
             start=row.start,
             end=row.end or date.max,
             lapses=lapse_date(row.start, row.term_months, row.renews),

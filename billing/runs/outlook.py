@@ -3,11 +3,12 @@
 from datetime import date
 from typing import NamedTuple
 
+from accounts.models import Account
 from billing.drafting.load import load_calendar
-from billing.drafting.rates import Rates
 from billing.metering.closing import Closing, Rule
 from billing.metering.facts import AccountFacts
 from billing.metering.periods import MissingRead, NotDue, When, periods_ahead
+from tariffs.catalog import Catalog
 from tariffs.rating.errors import CannotBill
 
 
@@ -21,9 +22,9 @@ class Outlook(NamedTuple):
     closed_to: date | None
 
 
-def outlook(account_id: int, rates: Rates, today: date) -> Outlook:
+def outlook(account: Account, catalog: Catalog, today: date) -> Outlook:
     when = When(today.replace(day=1), today, today)
-    facts = load_calendar(account_id, rates, when)
+    facts = load_calendar(account, catalog, when)
     ahead = list(periods_ahead(facts, when))
     if not ahead:
         return Outlook("", set(), None, None)

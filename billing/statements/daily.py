@@ -14,6 +14,7 @@ from accounts.models import Account, Installation, Read
 from accounts.models.intervals import day_length
 from accounts.volume import pressure_factor
 from billing.wording.charts import chart
+from tariffs.common.database import query
 from tariffs.rating.numbers import ONE, ZERO, rounded
 from tariffs.rating.period import DAY, Period
 
@@ -24,6 +25,17 @@ _LONGEST_GAP = 7
 _LEAST_DAYS = 3
 # Times the highest day before it.
 _WILD = 20
+# One quick look spares most accounts' pages the rest.
+_HAS_DAYS = """
+SELECT EXISTS (
+    SELECT FROM accounts_usageperiod WHERE account_id = %(account)s AND "end" = start + 1
+) OR EXISTS (
+    SELECT FROM accounts_installation i, LATERAL (
+        SELECT date - lag(date) OVER (ORDER BY date) AS days FROM accounts_read
+        WHERE meter_id = i.meter_id
+    ) gaps WHERE premise_id = %(premise)s AND days = 1
+)
+"""
 _TITLES = {"ccf": "CCF a day", "therm": "Therms a day"}
 
 
@@ -53,7 +65,8 @@ def daily_use(account: Account, today: date) -> dict[date, DayUse]:
 
 def daily_chart(account: Account, today: date) -> dict[str, Any] | None:
     """For statements/daily_chart.html. None for an account that is not read daily."""
-    known = daily_use(account, today)
+    ((may_be_daily,),) = query(_HAS_DAYS, {"account": account.pk, "premise": account.premise_id})
+    known = daily_use(account, today) if may_be_daily else {}
     if sum(not use.estimated for use in known.values()) < _LEAST_DAYS:
         return None
     last = max(known)
