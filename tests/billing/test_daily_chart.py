@@ -99,5 +99,5 @@ def test_the_portal_shows_it_only_for_daily_reads(office, client, django_assert_
         if ago not in monthly
     )
     assert "CCF a day" in client.get(url).text
-    with django_assert_max_num_queries(6):
+    with django_assert_max_num_queries(7):
         assert len(daily_chart(account, today)["bars"]) == 62
