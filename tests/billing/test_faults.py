@@ -24,6 +24,7 @@ from billing.models import Bill, BillingRun, Chunk, Hold
 from config.celery import app
 from tariffs.admin.base import admin_url
 from tariffs.database import query
+from tariffs.models import Utility
 from tests.helpers import Gasbill, account_row, as_csv
 from tests.serving import stop_server
 
@@ -159,6 +160,7 @@ def test_every_task_is_delivered_twice(gasbill, utility):
 
 
 def test_an_account_whose_data_breaks_the_write_is_held_alone(gasbill, utility):
+    Utility.objects.update(new_use_multiple=10**30)  # Or the read check would catch it first.
     Installation.objects.filter(meter__number="M007").update(multiplier=10**20)
     result = gasbill.json(*RUN, status=3, errors=1)
     assert (result["billed"], [hold["account"] for hold in result["holds"]]) == (149, ["007"])
