@@ -18,6 +18,8 @@ from tariffs.rating.numbers import plain
 
 # The kind of a correction that changes a mark, and its word for none.
 MARKS, UNMARKED = "read marks", "unmarked"
+# What `describe` gives. Format it with the prefix of the two columns.
+DESCRIBED_IN_SQL = "trim_scale({0}reading) || replace(' (' || {0}type || ')', ' (actual)', '')"
 
 
 def describe(reading: Decimal, read_type: str) -> str:
@@ -43,6 +45,11 @@ def lock_premises(premises: QuerySet[Any, Any]) -> None:
     """
     accounts = Account.objects.filter(premise__in=premises).order_by("pk")
     list(accounts.select_for_update(no_key=True).values_list("pk"))
+
+
+def lock_meter(meter_id: int) -> None:
+    """Holds the accounts wherever the meter has been. Take them before any of its reads."""
+    lock_premises(Installation.objects.filter(meter=meter_id).values("premise"))
 
 
 def check_reading(meter: Meter, day: date, reading: Decimal) -> None:
@@ -141,7 +148,7 @@ def _locked(read: Read) -> Read:
 def correct_read(*, read: Read, reading: Decimal, by: str, reason: str) -> Read:
     """The old value stays on record. The new one has to pass the read checks for itself."""
     # Accounts come before reads, since the caller goes on to check their bills.
-    lock_premises(Installation.objects.filter(meter=read.meter_id).values("premise"))
+    lock_meter(read.meter_id)
     return _correct(read, reading, by, reason)
 
 

@@ -13,7 +13,7 @@ from accounts.reads import (
     accept_read,
     correct_read,
     installation_read_on,
-    lock_premises,
+    lock_meter,
     mark_read,
     record_read,
 )
@@ -162,11 +162,6 @@ def _mark_field() -> forms.ChoiceField:
     )
 
 
-def _lock(meter: Meter) -> None:
-    """Accounts come before reads, since their holds are judged again afterwards."""
-    lock_premises(meter.installations.values("premise"))
-
-
 def _judge_again(meter: Meter) -> None:
     accounts = Account.objects.filter(premise__installations__meter=meter)
     judge_holds_again(accounts, timezone.localdate())
@@ -195,7 +190,7 @@ class MarkRead(Screen):
         self.initial["mark"] = self.subject.mark
 
     def perform(self, **values: Any) -> str:
-        _lock(self.subject.meter)
+        lock_meter(self.subject.meter_id)
         read = mark_read(read=self.subject, by=self.by, **values)
         _judge_again(read.meter)
         done = f"{read} is marked as {read.mark}." if read.mark else f"{read} has no mark."
@@ -227,7 +222,7 @@ class EnterRead(Screen):
         self.fields["meter"].queryset = meters.distinct().order_by("-pk")  # type: ignore[attr-defined]
 
     def perform(self, **values: Any) -> str:
-        _lock(values["meter"])
+        lock_meter(values["meter"].pk)
         read = record_read(by=self.by, **values)
         _judge_again(read.meter)
         return f"{read} is entered. {_outlook(self.subject).sentence}".strip()
@@ -278,7 +273,7 @@ class ReviewRead(Screen):
         if (decision == "correct") != (reading is not None):
             raise Refused("Give a reading to correct the read, and none to accept it.")
         if reading is None:
-            _lock(self.subject.meter)
+            lock_meter(self.subject.meter_id)
             accept_read(read=self.subject, review=decision, by=self.by, reason=reason)
             _judge_again(self.subject.meter)
             return f"{self.subject} is accepted."

@@ -10,7 +10,7 @@ from django.utils import timezone
 
 from accounts.models import Cycle
 from billing.models import BillingRun
-from billing.runs.run import by_reason, report_of, start_run, with_totals
+from billing.runs.run import report_lines, report_of, start_run, with_totals
 from billing.runs.status import against_last_month
 from billing.wording.formats import dollars
 from tariffs.common.admin import DayField, MonthField, ReadOnlyAdmin, Screen
@@ -83,13 +83,8 @@ class BillingRunAdmin(ChunkedAdmin):
     def page_context(self, run: BillingRun) -> dict[str, Any]:
         by_rate = None if run.rebill_reason else against_last_month(run)
         report = report_of(run)
-        results = [
-            (label, accounts, reason)
-            for label, key in (("Held", "holds"), ("Warning", "warnings"), ("Not due", "not_due"))
-            for accounts, reason in by_reason(report[key])[:200]
-        ]
         return super().page_context(run) | {
             "report": report,
             "by_rate": by_rate,
-            "results": results,
+            "results": report_lines(report, 200),
         }

@@ -11,7 +11,7 @@ from billing.metering.checks import is_accepted
 from billing.metering.facts import AccountFacts, Held, PastPeriod
 from billing.models import ReadWarning
 from billing.models.bill_record import tariff_key
-from tariffs.rating.demand import months_missing, ratchet_season
+from tariffs.rating.demand import months_missing, ratchet_seasons
 from tariffs.rating.engine import price
 from tariffs.rating.errors import CannotBill
 from tariffs.rating.numbers import ONE, ZERO, dollars, grouped, six_places
@@ -97,9 +97,7 @@ def _check_ratchets(
 ) -> Iterator[tuple[date, str, str]]:
     if draft.priced.billing_demand is None:
         return
-    period, tariff = draft.period, draft.contract.tariff.rules
-    rules = (version.billing_demand for _, version in tariff.parts(period))
-    for season in {season for rule in rules if (season := ratchet_season(rule, period.month))}:
+    for season in ratchet_seasons(draft.contract.tariff.rules, draft.period):
         missing = months_missing(season, [past.period for past in facts.history])
         as_customer = [month for month in missing if _was_customer(facts, month)]
         unknown = [month for month in missing if month < facts.contracts[0].start]

@@ -177,12 +177,9 @@ def _add_dates(accounts: Mapping[int, AccountFacts], reads: _Reads) -> None:
 @lru_cache(maxsize=64)
 def _days_in(ranges: str) -> tuple[date, ...]:
     """A cycle's meters mostly have the same dates, and so share them."""
-    edges = [_day(text) for text in re.findall(r"[\d-]+", ranges)]
+    edges = [date.fromisoformat(text) for text in re.findall(r"[\d-]+", ranges)]
     spans = (Period(start, end) for start, end in zip(edges[::2], edges[1::2], strict=True))
     return tuple(_shared(day) for span in spans for day in span.dates())
-
-
-_day = date.fromisoformat
 
 
 @lru_cache(maxsize=4096)
@@ -208,7 +205,7 @@ def _as_billed(accounts: Mapping[int, AccountFacts]) -> Iterator[tuple[int, date
         'JOIN billing_bill ON account_id = chunk.id AND in_force AND "end" > since',
         [array(accounts), array(map(unbilled_from, accounts.values()))],
     ):
-        yield from ((account_id, day) for day in (end, *map(_day, json.loads(ends))))
+        yield from ((account_id, day) for day in (end, *map(date.fromisoformat, json.loads(ends))))
 
 
 @lru_cache(maxsize=4096)

@@ -17,7 +17,7 @@ from billing.metering.periods import is_daily
 from billing.metering.stretches import Stretch, measure
 from billing.models.bill_record import RECORD_VERSION, BillRecord
 from tariffs.rating import gas_days
-from tariffs.rating.demand import ratchet_season
+from tariffs.rating.demand import ratchet_seasons
 from tariffs.rating.determinants import Determinants, OtherService, PastUse
 from tariffs.rating.engine import price
 from tariffs.rating.lines import Priced
@@ -185,8 +185,7 @@ def meter_sizes(facts: AccountFacts, tariff: Tariff, period: Period) -> list[str
 def demand_history(
     facts: AccountFacts, tariff: Tariff, period: Period, rates: Rates
 ) -> list[PastUse]:
-    rules = (version.billing_demand for _, version in tariff.parts(period))
-    seasons = [season for rule in rules if (season := ratchet_season(rule, period.month))]
+    seasons = ratchet_seasons(tariff, period)
     if not seasons:
         return []
     return [

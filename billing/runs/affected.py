@@ -10,12 +10,10 @@ from billing.drafting.pricing import Draft
 from billing.models import BalancingStatement, Bill
 from billing.runs.cancel import Rebilling
 from billing.runs.rebill import rebill
-from tariffs.common.errors import Refused
+from tariffs.common.errors import MOST_NAMED, Refused, listed
 from tariffs.models import Correction, Factor
 from tariffs.rating.numbers import plain
 from tariffs.rating.tariff import MONTHLY_FACTORS, THERM_FACTOR
-
-_MOST_NAMED = 20
 
 
 def changed_bills(
@@ -67,14 +65,14 @@ def sentence_on_import(import_id: int, kind: str, *, today: date) -> str:
     # The first few accounts are priced again, which also finds the ratchets that follow.
     replaced = Correction.objects.filter(source_import=import_id, kind=kind).order_by("date")
     sentences: dict[int, str] = {}
-    for subject, day in replaced.values_list("subject", "date")[:_MOST_NAMED]:
+    for subject, day in replaced.values_list("subject", "date")[:MOST_NAMED]:
         what, _, number = subject.partition(" ")
         field = "premise__installations__meter__number" if what == "meter" else "number"
         for account in Account.objects.filter(**{field: number}):
             if account.pk not in sentences:
                 sentences[account.pk] = sentence_on(account, today=today, since=day)
     more = []
-    if replaced.count() > _MOST_NAMED:
+    if replaced.count() > MOST_NAMED:
         more.append("Only the first corrections were checked.")
     if kind == "gas_days":
         months = replaced.dates("date", "month")
@@ -86,9 +84,5 @@ def sentence_on_import(import_id: int, kind: str, *, today: date) -> str:
 
 
 def naming(numbers: Iterable[str]) -> str:
-    named, count = [], 0
-    for count, number in enumerate(numbers, 1):
-        if count <= _MOST_NAMED:
-            named.append(number)
-    more = f" and {count - _MOST_NAMED:,} more" if count > _MOST_NAMED else ""
-    return f"These bills now need a rebill: {', '.join(named)}{more}." if named else ""
+    named = listed(numbers)
+    return f"These bills now need a rebill: {named}." if named else ""

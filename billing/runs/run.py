@@ -5,6 +5,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from datetime import date, datetime, timedelta
 from functools import partial
+from itertools import islice
 from typing import Any
 
 from django.db import transaction
@@ -20,7 +21,7 @@ from billing.receivables.books import PLANNED_DAYS_AHEAD, check_date
 from billing.runs.cancel import Rebilling
 from billing.runs.chunk import bill_chunk
 from config.celery import app
-from tariffs.common.errors import Refused, quoted
+from tariffs.common.errors import Refused, listed, quoted
 from tariffs.common.importing.table import batched
 from tariffs.models import Utility
 from tariffs.rating.numbers import ZERO, cents
@@ -153,17 +154,16 @@ def report_of(run: BillingRun) -> dict[str, Any]:
     }
 
 
-def by_reason(entries: Iterable[Mapping[str, str]]) -> list[tuple[str, str]]:
-    """A report's accounts, with those that share a reason on one line."""
-    found = defaultdict(list)
-    for entry in entries:
-        found[entry["reason"]].append(entry["account"])
-
-    def named(accounts: list[str]) -> str:
-        more = len(accounts) - _MOST_NAMED
-        return ", ".join(accounts[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
-
-    return [(named(accounts), reason) for reason, accounts in found.items()]
+def report_lines(report: Mapping[str, Any], most: int | None = None) -> list[tuple[str, str, str]]:
+    """Each result, its accounts and the reason that they share, with up to `most` of a result."""
+    lines = []
+    for label, key in (("Held", "holds"), ("Warning", "warnings"), ("Not due", "not_due")):
+        found = defaultdict(list)
+        for entry in report[key]:
+            found[entry["reason"]].append(entry["account"])
+        for reason, accounts in islice(found.items(), most):
+            lines.append((label, listed(accounts, most=_MOST_NAMED), reason))
+    return lines
 
 
 def launch(run: BillingRun, accounts: QuerySet[Account], most: int = CHUNK_ACCOUNTS) -> None:

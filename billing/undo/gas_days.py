@@ -20,11 +20,10 @@ from billing.undo.voiding import (
     REPLACE_OR_CANCEL,
     Voided,
     Voiding,
-    listed,
     refuse_if_billed,
 )
 from tariffs.common.database import among, lock
-from tariffs.common.errors import Refused
+from tariffs.common.errors import Refused, listed
 from tariffs.models import ImportRecord
 
 _KIND = "gas_days"

@@ -10,9 +10,9 @@ from billing.payments.moves import void_payments
 from billing.payments.receive import PAYMENTS_LOCK
 from billing.payments.reversals import reverse
 from billing.undo.replaced import keep_on_record
-from billing.undo.voiding import Voided, Voiding, listed
+from billing.undo.voiding import Voided, Voiding
 from tariffs.common.database import lock
-from tariffs.common.errors import Refused
+from tariffs.common.errors import Refused, listed
 from tariffs.models import ImportRecord
 
 

@@ -16,8 +16,8 @@ from billing.runs.rejudge import judge_holds_again
 from billing.transport.bank import GasBank
 from billing.transport.customers import locked_shipper
 from billing.undo.reads import void_event_reads
-from billing.undo.voiding import CANCEL, Voided, Voiding, listed, refuse_if_billed, sentences
-from tariffs.common.errors import Refused
+from billing.undo.voiding import CANCEL, Voided, Voiding, refuse_if_billed, sentences
+from tariffs.common.errors import Refused, listed
 from tariffs.rating.numbers import dollars, plain
 
 _KIND = "moves"

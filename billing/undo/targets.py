@@ -8,8 +8,8 @@ from django.db.models import Model, QuerySet
 
 from accounts.models import Account, Contract, Meter
 from billing.undo import factors, gas_days, meters, reads, service, usage
-from billing.undo.voiding import Voided, Voiding, listed
-from tariffs.common.errors import Refused, quoted
+from billing.undo.voiding import Voided, Voiding
+from tariffs.common.errors import Refused, listed, quoted
 from tariffs.models import Factor, ImportRecord
 
 Row = TypeVar("Row", bound=Model)

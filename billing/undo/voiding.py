@@ -1,6 +1,5 @@
 """What every kind of voiding shares: its result, its record, and the bills that stop it."""
 
-from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from typing import NamedTuple
@@ -9,10 +8,9 @@ from django.db.models import QuerySet
 
 from billing.models import Bill
 from billing.payments.changes import check_reason
-from tariffs.common.errors import Refused
+from tariffs.common.errors import MOST_NAMED, Refused, listed
 from tariffs.models import Correction
 
-_MOST_NAMED = 20
 CORRECT_OR_CANCEL = "Correct it and rebill, or cancel the bills first."
 REPLACE_OR_CANCEL = "Import the right values with --replace and rebill, or cancel the bills first."
 CANCEL = "Cancel the bills first."
@@ -63,17 +61,11 @@ class BillsRestOnIt(Refused):
 
 def refuse_if_billed(bills: QuerySet[Bill], what: str, advice: str = CORRECT_OR_CANCEL) -> None:
     bills = bills.filter(in_force=True)
-    if first := list(bills.defer("record").order_by("start", "number")[:_MOST_NAMED]):
+    if first := list(bills.defer("record").order_by("start", "number")[:MOST_NAMED]):
         count = bills.count()
         numbers = listed((bill.number for bill in first), count)
         rest = f"Bill {numbers} rests" if count == 1 else f"Bills {numbers} rest"
         raise BillsRestOnIt(f"{rest} on {what}, so it cannot be voided. {advice}", first)
-
-
-def listed(names: Iterable[object], count: int | None = None) -> str:
-    every = [str(name) for name in names]
-    more = (len(every) if count is None else count) - _MOST_NAMED
-    return ", ".join(every[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
 
 
 def sentences(*parts: str) -> str:

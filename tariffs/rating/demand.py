@@ -31,6 +31,12 @@ def ratchet_season(rule: DemandRule | None, month: date) -> Period | None:
     return Period(add_months(end, -len(rule.peak_season)), end)
 
 
+def ratchet_seasons(tariff: Tariff, period: Period) -> set[Period]:
+    """Those of all the versions that price the period."""
+    rules = (version.billing_demand for _, version in tariff.parts(period))
+    return {season for rule in rules if (season := ratchet_season(rule, period.month))}
+
+
 def months_missing(season: Period, known: Sequence[Period]) -> list[date]:
     """The season's months that end no known period, and whose days are mostly unknown too."""
     missing, month, billed = [], season.start, {period.month for period in known}

@@ -4,7 +4,7 @@ from typing import Any
 
 from django.utils import timezone
 
-from billing.runs.run import by_reason, report_of, start_run
+from billing.runs.run import report_lines, report_of, start_run
 from billing.runs.waiting import Workers
 from config import command
 from tariffs.common.importing.command import operator
@@ -35,9 +35,8 @@ class Command(command.Command):
         if options["json"]:
             self.print_json(result)
         else:
-            for label, key in (("Held", "holds"), ("Warning", "warnings"), ("Not due", "not_due")):
-                for accounts, reason in by_reason(result[key]):
-                    self.stdout.write(f"{label} {accounts}: {reason}")
+            for label, accounts, reason in report_lines(result):
+                self.stdout.write(f"{label} {accounts}: {reason}")
             self.stdout.write(
                 f"{month:%Y-%m}: {result['billed']:,} bills for {result['total']}, "
                 f"{result['held']:,} held."
