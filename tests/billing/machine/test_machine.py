@@ -10,7 +10,8 @@ import pytest
 from django.db import transaction
 from django.utils import timezone
 
-from tests.billing.machine.machine import MISHAPS, Machine
+from tests.billing.machine.machine import Machine
+from tests.billing.machine.reading import MISHAPS
 
 # Chosen so that the rare things below all happen. A change to the machine may need others.
 QUICK_SEEDS = (4, 5, 6, 8, 19, 29)
