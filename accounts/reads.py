@@ -19,7 +19,7 @@ from tariffs.rating.numbers import plain
 # The kind of a correction that changes a mark, and its word for none.
 MARKS, UNMARKED = "read marks", "unmarked"
 # What `describe` gives. Format it with the prefix of the two columns.
-DESCRIBED_IN_SQL = "trim_scale({0}reading) || replace(' (' || {0}type || ')', ' (actual)', '')"
+DESCRIBED_SQL = "trim_scale({0}reading) || replace(' (' || {0}type || ')', ' (actual)', '')"
 
 
 def describe(reading: Decimal, read_type: str) -> str:

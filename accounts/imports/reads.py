@@ -7,7 +7,7 @@ from django.db.models.expressions import RawSQL
 from django.utils import timezone
 
 from accounts.models import Installation, Meter, Read
-from accounts.reads import DESCRIBED_IN_SQL, MARKS, UNMARKED, describe, lock_premises
+from accounts.reads import DESCRIBED_SQL, MARKS, UNMARKED, describe, lock_premises
 from tariffs.common.ahead import check_date
 from tariffs.common.database import copy_rows, query
 from tariffs.common.errors import Refused, quoted
@@ -43,7 +43,7 @@ END AS fault,
 -- A real read that equals an estimate takes its place unasked, and never the other way round.
 (reading, type) <> (old_reading, old_type) AND read_id IS NOT NULL
     AND (%(replace)s OR (old_type = 'estimated' AND type <> 'estimated')) AS replaces,
-read_id IS NULL AND NOT %(replace)s AND ('meter ' || meter, date, {DESCRIBED_IN_SQL.format("")}) IN (
+read_id IS NULL AND NOT %(replace)s AND ('meter ' || meter, date, {DESCRIBED_SQL.format("")}) IN (
     SELECT subject, date, old_value FROM tariffs_correction
     WHERE kind = 'reads' AND new_value = %(void)s AND source_import_id IS NULL
 ) AS was_voided
@@ -237,8 +237,8 @@ class ReadImporter(Importer):
         query(
             "INSERT INTO tariffs_correction "
             "(kind, subject, date, old_value, new_value, reason, corrected_by, source_import_id) "
-            f"SELECT 'reads', 'meter ' || meter, date, {DESCRIBED_IN_SQL.format('old_')}, "
-            f"{DESCRIBED_IN_SQL.format('')}, coalesce('Replaces import ' || old_import || '.', ''), "
+            f"SELECT 'reads', 'meter ' || meter, date, {DESCRIBED_SQL.format('old_')}, "
+            f"{DESCRIBED_SQL.format('')}, coalesce('Replaces import ' || old_import || '.', ''), "
             f"%(by)s, %(import)s FROM {_REPLACING}",
             values,
         )

@@ -17,7 +17,7 @@ from django.db.models import Q, QuerySet
 
 from accounts.events import BEFORE_EVENT
 from accounts.models import Account, Contract, Installation, Meter, Read
-from accounts.reads import DESCRIBED_IN_SQL, lock_premises
+from accounts.reads import DESCRIBED_SQL, lock_premises
 from billing.models import Bill
 from billing.runs.rejudge import judge_holds_again
 from billing.undo.marks import made_regular_by, marked_by, restore_marks
@@ -37,7 +37,7 @@ from tariffs.rating.numbers import plain
 
 _STAGE = f"""
 CREATE TEMP TABLE undone AS
-SELECT r.id, r.meter_id, m.number, r.date, r.reading, r.type, {DESCRIBED_IN_SQL.format("r.")} AS value,
+SELECT r.id, r.meter_id, m.number, r.date, r.reading, r.type, {DESCRIBED_SQL.format("r.")} AS value,
        NULL::numeric AS back_reading, NULL::text AS back_type, NULL::bigint AS back_import
 FROM accounts_read r JOIN accounts_meter m ON m.id = r.meter_id WHERE
 """
@@ -254,7 +254,7 @@ def _apply(how: Voiding, record: ImportRecord | None) -> tuple[int, int]:
         "INSERT INTO tariffs_correction "
         "(kind, subject, date, old_value, new_value, reason, corrected_by, source_import_id) "
         "SELECT 'reads', 'meter ' || number, date, value, "
-        f"coalesce({DESCRIBED_IN_SQL.format('back_')}, %s), %s, %s, %s FROM undone",
+        f"coalesce({DESCRIBED_SQL.format('back_')}, %s), %s, %s, %s FROM undone",
         [Correction.VOID, how.reason, how.by, record and record.pk],
     )
     query(_DROP_WARNINGS)
