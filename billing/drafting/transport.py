@@ -7,8 +7,9 @@ from decimal import Decimal
 
 from django.db.models import Sum
 
+from billing.drafting.overruns import load_curtailments, overruns
 from billing.metering.facts import AccountFacts, Held, SeasonEnd
-from billing.models import BankEntry, BankGrant, CurtailedAccount, SupplyGap
+from billing.models import BankEntry, BankGrant, SupplyGap
 from tariffs.factors import FactorTable
 from tariffs.rating.determinants import DayFlow, Determinants, OtherService
 from tariffs.rating.gas_days import imbalance
@@ -32,8 +33,7 @@ def load_transport(accounts: Mapping[int, AccountFacts]) -> None:
         accounts[account].transport.bank_years.add(year)
     for gap in SupplyGap.objects.filter(account__in=ids):
         accounts[gap.account_id].transport.gaps.append(gap)
-    for each in CurtailedAccount.objects.filter(account__in=ids).select_related("curtailment"):
-        accounts[each.account_id].transport.curtailments.append(each)
+    load_curtailments(accounts, ids)
 
 
 def with_transport(
@@ -42,7 +42,12 @@ def with_transport(
     if version.transport is None:
         return given
     charges = _Charges(facts, given, version, version.transport, factors)
-    other_services = [*given.services, *charges.gas_bank(), *charges.gaps(), *charges.overruns()]
+    other_services = [
+        *given.services,
+        *charges.gas_bank(),
+        *charges.gaps(),
+        *overruns(facts, given, version.transport, factors),
+    ]
     # The utility's own gas meets each day's use exactly, so those days have no imbalance.
     days = [
         DayFlow(day.date, day.used, ZERO, withdrawn=day.used)
@@ -138,33 +143,3 @@ class _Charges:
             if used > 0:
                 price = self._price(factor, self.period.month)
                 yield from self._line(label, used, price, f"{how} from {days.start}, after {why}")
-
-    def overruns(self) -> Iterator[OtherService]:
-        for each in self.facts.transport.curtailments:
-            if not Period(each.first_day, each.last_day + DAY).shared_days(self.period):
-                continue
-            order = each.curtailment
-            if each.measured is not None:
-                if each.last_day not in self.period:
-                    continue
-                uses = [Decimal(use) for use in each.measured]
-            elif not order.hourly:
-                days = Period(
-                    max(each.first_day, self.period.start),
-                    min(each.last_day + DAY, self.period.end),
-                )
-                uses = [
-                    day.used
-                    for day in self._days(days, f"{str(order).lower()}, unless its use is entered")
-                ]
-            elif each.last_day in self.period:
-                raise Held("curtailment", f"{order} has no hourly use for this account. Enter it.")
-            else:
-                continue
-            if over := sum((max(ZERO, use - each.limit) for use in uses), ZERO):
-                price = self._price(self.rules.prices.non_performance, self.period.month)
-                why = (
-                    f"taken above the limit of {grouped(each.limit)} "
-                    f"{'an hour' if order.hourly else 'a day'} from {each.first_day}"
-                )
-                yield from self._line("Curtailment overrun", over, price, why)

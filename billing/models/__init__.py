@@ -4,6 +4,7 @@ from billing.models.bills import Bill, BillLine
 from billing.models.delivery import Delivery, PrintBatch
 from billing.models.gas_cost import GasCost, RegulatoryAsset, SupplyEstimate, Worksheet
 from billing.models.ledger import Book, ClosedMonth, LedgerEntry, Posting
+from billing.models.orders import CurtailedAccount, Curtailment, FlowOrder
 from billing.models.oversight import Acknowledgement, ChangeRequest
 from billing.models.plans import BudgetPlan, Reminder, ServiceCharge
 from billing.models.runs import BillingRun, Chunk, Confirmation, Hold, ReadWarning
@@ -14,10 +15,7 @@ from billing.models.transport import (
     BankException,
     BankGrant,
     BankingElection,
-    CurtailedAccount,
-    Curtailment,
     ElectionPeriod,
-    FlowOrder,
     MonthlyEstimate,
     Nomination,
     Notice,

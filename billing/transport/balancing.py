@@ -1,6 +1,5 @@
 """Nets a group's imbalances for a month, and prices them."""
 
-from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
@@ -9,6 +8,7 @@ from decimal import Decimal
 from accounts.models import GasDay, SupplyGroup
 from billing.models import BankGrant
 from billing.transport.customers import ever_in
+from billing.transport.flow_charges import flow_order_charges
 from tariffs.factors import FactorTable
 from tariffs.rating.determinants import DayFlow
 from tariffs.rating.errors import MissingGasDay
@@ -161,22 +161,7 @@ class GroupMonth:
             "Nominated less delivered, netted each day",
         )
 
-        for order in self.group.flow_orders.order_by("pk"):
-            ignored: dict[str, Decimal] = defaultdict(Decimal)
-            for day in (d for d in self.days if order.first_day <= d.date <= order.last_day):
-                for factor, net in (
-                    (prices.daily_balancing, day.basic),
-                    (prices.non_performance, day.standard),
-                ):
-                    if (net.imbalance < 0) == (order.forbids == "short"):
-                        _, beyond = net.split(order.tolerance_percent)
-                        ignored[factor] += beyond
-            for factor, therms in ignored.items():
-                why = (
-                    f"{order.get_forbids_display()} by more than "
-                    f"{grouped(order.tolerance_percent)}%"
-                )
-                yield str(order), factor, therms, "therm", why
+        yield from flow_order_charges(self.group, self.days, prices)
 
         for grant in BankGrant.objects.filter(
             bought_by=self.group, year__range=(self.month, self.period.last_day)
