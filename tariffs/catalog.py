@@ -73,6 +73,7 @@ def load_catalog() -> Catalog:
 def _rules(row: models.Tariff, versions: Iterable[models.TariffVersion]) -> Tariff:
     fields = {name: getattr(row, name) for name in ("code", "name", "unit", "other_factors")}
     stored = fields | row.pricing | {"utility": row.utility.code}
+    stored["attributes"] = dict(row.attributes)
     stored["versions"] = [v.definition | {"effective": v.effective} for v in versions]
     return _parsed(json.dumps(stored, default=date.isoformat))
 

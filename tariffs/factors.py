@@ -24,6 +24,7 @@ from tariffs.factor_doubts import (
 from tariffs.models import Correction, Factor, Utility
 from tariffs.rating.errors import MissingFactor
 from tariffs.rating.numbers import plain
+from tariffs.rating.period import Period
 from tariffs.rating.tariff import MONTHLY_FACTORS, THERM_FACTOR
 
 # The kind of correction by which voiding an import finds what it confirmed, and its word for none.
@@ -66,6 +67,28 @@ class FactorTable:
             if (doubt := self._doubt(tariff.utility.pk, name, month, monthly))
         }
         return Doubted(values, doubts)
+
+    def earlier_in(self, tariff: StoredTariff, period: Period) -> dict[date, dict[str, Decimal]]:
+        """The factors of the period's calendar months before its billing month.
+
+        Those that only the billing month decides keep its values, so a record gives them once.
+        """
+        shared = tariff.rules.factors_by_month
+        if not shared:
+            return {}
+        closing = self.for_month(tariff, period.month)
+        whole = {name: value for name, value in closing.items() if name not in shared}
+        found = {}
+        for month in period.months()[:-1]:
+            own = {name: v for name, v in self.for_month(tariff, month).items() if name in shared}
+            doubts = {
+                name: doubt
+                for name, monthly in tariff.rules.factors.items()
+                if name in shared
+                and (doubt := self._doubt(tariff.utility.pk, name, month, monthly))
+            }
+            found[month] = Doubted(whole | own, doubts) if doubts else whole | own
+        return found
 
     def for_month(self, tariff: StoredTariff, month: date) -> dict[str, Decimal]:
         """The values that exist. Pricing knows which of the missing ones it needs."""

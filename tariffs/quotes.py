@@ -2,12 +2,18 @@
 
 import json
 from collections.abc import Mapping
+from functools import lru_cache
 from typing import Any
 
 from tariffs.common.errors import Refused, quoted
 from tariffs.rating.engine import price
-from tariffs.rating.request import read_request
+from tariffs.rating.lines import OTHER_SERVICE
+from tariffs.rating.oddities import quote_warnings, tariff_warnings
+from tariffs.rating.request import Request, read_request
 from tariffs.rating.tariff import Tariff, factor_names
+from tariffs.rating.values import unknown
+
+_tariff_warnings = lru_cache(maxsize=64)(tariff_warnings)
 
 
 def answer(line: str, catalog: Mapping[str, Tariff]) -> dict[str, Any]:
@@ -18,17 +24,28 @@ def answer(line: str, catalog: Mapping[str, Tariff]) -> dict[str, Any]:
             known = ", ".join(sorted(catalog))
             raise Refused(f"unknown tariff {quoted(request.tariff)}; the tariffs are {known}")
         # A misspelt optional factor would otherwise drop its line without a word.
-        if unknown := request.factors.keys() - factor_names(list(catalog.values())):
+        if strangers := request.factors.keys() - factor_names(list(catalog.values())):
             names = ", ".join(catalog[request.tariff].factors) or "none"
-            raise Refused(f"unknown factor {quoted(min(unknown))}; {request.tariff} uses {names}")
-        priced = price(catalog[request.tariff], request.determinants())
+            raise Refused(f"unknown factor {quoted(min(strangers))}; {request.tariff} uses {names}")
+        tariff = catalog[request.tariff]
+        _check_tax_bases(request, tariff)
+        priced = price(tariff, request.determinants(tariff))
     except Refused as refusal:
         return {"error": str(refusal)}
+    warnings = [*quote_warnings(request, tariff), *_tariff_warnings(tariff)]
     return {
         "total": str(priced.total),
         "late_charge": str(priced.late_charge),
         "lines": [line.as_json() for line in priced.lines],
-    }
+    } | ({"warnings": warnings} if warnings else {})
+
+
+def _check_tax_bases(request: Request, tariff: Tariff) -> None:
+    codes = [*dict.fromkeys(c.code for v in tariff.versions for c in v.charges), OTHER_SERVICE]
+    for n, tax in enumerate(request.taxes):
+        for code in tax.of or ():
+            if code not in codes:
+                raise Refused(f"taxes[{n}].of: {unknown('charge', code, codes)}")
 
 
 def _parse(line: str) -> object:

@@ -12,7 +12,9 @@ from tariffs import models
 from tariffs.catalog import StoredTariff, load_catalog
 from tariffs.common.database import lock
 from tariffs.common.errors import Refused
+from tariffs.rating.attributes import figures_in
 from tariffs.rating.charges import PerMeter
+from tariffs.rating.oddities import tariff_warnings
 from tariffs.rating.tariff import Tariff, Version
 from tariffs.tariff_file import MAX_BYTES, merged, parse_tariff, shipped_tariffs
 
@@ -28,6 +30,8 @@ _SHIPPED_UTILITIES = {
     },
 }
 _PRICING = {"rate_change", "usage_places", "proration"}
+# Stored only where they are set, since the settings of a tariff that was billed on cannot change.
+_RARER_PRICING = {"usage_rounding", "least_usage", "share_places"}
 
 
 @dataclass
@@ -59,7 +63,9 @@ def import_tariff(file: IO[bytes], name: str, *, by: str) -> str:
         unchanged=len(stored.unchanged),
     )
     outcomes = (f"{', '.join(names)} {what}" for what, names in vars(stored).items() if names)
-    return f"{tariff.key}: version {'; '.join(outcomes)}."
+    whole = load_catalog().by_key[tariff.key].rules
+    warnings = (f"Warning: {warning}" for warning in tariff_warnings(whole))
+    return " ".join([f"{tariff.key}: version {'; '.join(outcomes)}.", *warnings])
 
 
 @transaction.atomic
@@ -84,7 +90,9 @@ def store_tariff(tariff: Tariff) -> Stored:
         defaults={
             "name": whole.name,
             "unit": whole.unit,
-            "pricing": whole.model_dump(mode="json", include=_PRICING),
+            "pricing": whole.model_dump(mode="json", include=_PRICING)
+            | whole.model_dump(mode="json", include=_RARER_PRICING, exclude_defaults=True),
+            "attributes": list(whole.model_dump(mode="json")["attributes"].items()),
             "other_factors": list(whole.other_factors),
         },
     )
@@ -116,7 +124,7 @@ def add_shipped_tariffs() -> None:
 def _check_billed_part_is_untouched(known: StoredTariff, new: Tariff) -> None:
     if not known.billed_to:
         return
-    for setting in ("unit", *sorted(_PRICING)):
+    for setting in ("unit", *sorted(_PRICING | _RARER_PRICING)):
         if getattr(known.rules, setting) != getattr(new, setting):
             raise Refused(f"{new.key} has been billed on, so its {setting} cannot change.")
     for version in new.versions:
@@ -145,6 +153,6 @@ def _store_version(tariff: models.Tariff, version: Version) -> None:
     row.meter_classes.all().delete()
     for charge in version.charges:
         for each in charge.classes if isinstance(charge, PerMeter) else ():
-            row.meter_classes.create(
-                name=each.name, sizes=list(each.sizes), monthly_charge=each.amount
-            )
+            for path, amount in figures_in(each.amount):
+                name = ", ".join([each.name, *path[1::2]])
+                row.meter_classes.create(name=name, sizes=list(each.sizes), monthly_charge=amount)

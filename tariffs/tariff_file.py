@@ -1,6 +1,6 @@
 """Reads tariff files, and names the line and the cause of anything wrong in one."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from functools import cache
 from pathlib import Path
 from typing import Any
@@ -10,6 +10,7 @@ from pydantic import ValidationError
 
 from tariffs.common.errors import Refused, quoted
 from tariffs.common.importing.text import decode, open_input
+from tariffs.rating.attributes import Declared, value_key
 from tariffs.rating.tariff import Tariff
 from tariffs.rating.values import explain, path_text, real_errors
 
@@ -77,7 +78,23 @@ def merged(known: Tariff, update: Tariff) -> Tariff:
         raise Refused(f"{known.key} has other versions in {known.unit}, not in {update.unit}.")
     stated = {name: getattr(update, name) for name in update.model_fields_set - {"versions"}}
     in_order = sorted(versions.values(), key=lambda version: version.effective is not None)
-    return known.with_versions(in_order, **stated)
+    if "attributes" in stated:
+        stated["attributes"] = _joined(known.attributes, update.attributes)
+    try:
+        return known.with_versions(in_order, **stated)
+    except ValidationError as invalid:
+        cause = explain(invalid.errors()[0])[1]
+        raise Refused(f"This does not fit the other versions of {known.key}: {cause}.") from None
+
+
+def _joined(known: Mapping[str, Declared], stated: Mapping[str, Declared]) -> dict[str, Declared]:
+    """The other versions keep the attributes and the choices that they were written for."""
+    joined = {**known, **stated}
+    for name, choices in stated.items():
+        if isinstance(choices, tuple) and isinstance(earlier := known.get(name), tuple):
+            keys = set(map(value_key, choices))
+            joined[name] = (*choices, *(each for each in earlier if value_key(each) not in keys))
+    return joined
 
 
 class _Document:

@@ -132,6 +132,7 @@ class LineSerializer(serializers.Serializer):
 class QuoteSerializer(serializers.Serializer):
     total, late_charge = money(), money()
     lines = LineSerializer(many=True)
+    warnings = serializers.ListField(child=serializers.CharField(), required=False)
 
 
 _EXAMPLE = {

@@ -81,7 +81,7 @@ def _explained(
     if last and last.record and last.record["meters"]:
         given = read_request(last.record["request"]).determinants()
         # A factor's first value has had nothing to be checked against.
-        now = read_request(request).factors
+        now = read_request(request).determinants().factors
         factors = {name: now.get(name, value) for name, value in given.factors.items()}
         tariff = rates.catalog.by_key[tariff_key(last.record)].rules
         try:

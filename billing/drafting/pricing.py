@@ -6,6 +6,7 @@ from datetime import date
 from decimal import Decimal
 from functools import partial
 
+from billing.drafting.gather import with_extras
 from billing.drafting.rates import Rates
 from billing.drafting.transport import with_transport
 from billing.drafting.true_up import give_back
@@ -93,6 +94,7 @@ def price_period(
             usage = six_places(usage * therm_factor)
         given = replace(given, usage=usage)
     given = with_transport(facts, given, tariff.nearest_version(period.last_day), rates.factors)
+    given = with_extras(facts, contract.tariff, given, rates)
     true_up = None
     if ccf is not None and ccf < 0:
         read = min(stretches, key=lambda stretch: stretch.ccf).closing

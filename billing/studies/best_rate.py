@@ -9,6 +9,7 @@ from typing import NamedTuple
 from django.db import transaction
 
 from accounts.models import Account
+from billing.drafting.gather import with_extras
 from billing.drafting.load import HISTORY_MONTHS, add_gas_days, load_accounts
 from billing.drafting.pricing import in_unit
 from billing.drafting.rates import Rates
@@ -158,7 +159,7 @@ def _offer(
                 terms=terms,
                 days=[facts.gas_days[day] for day in dates if day in facts.gas_days],
             )
-            total += replay.price(given).total
+            total += replay.price(with_extras(facts, choice.tariff, given, rates)).total
     except Refused as refusal:
         return Offer(choice.name, None, str(refusal), failed=True)
     return Offer(choice.name, total, note)

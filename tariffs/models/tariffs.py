@@ -179,6 +179,8 @@ class Tariff(models.Model):
     unit = models.CharField(max_length=10)
     pricing = models.JSONField(help_text="The file's rate_change, usage_places and proration.")
     other_factors = ArrayField(models.TextField(), default=list, blank=True)
+    # Pairs of a name and what it may be, since a JSON object would lose the file's order.
+    attributes = models.JSONField(default=list, db_default=[], blank=True)
 
     class Meta:
         ordering = ["utility_id", "code"]

@@ -1,39 +1,56 @@
 """The kinds of charge that a tariff file can hold. docs/tariff-format.md describes each."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from decimal import Decimal
-from typing import Annotated, Literal, Self
+from functools import cached_property
+from typing import Annotated, Any, Literal, Self, cast
 
-from pydantic import Field, model_validator
+from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 
 from tariffs.common.errors import quoted
-from tariffs.rating.determinants import Terms
-from tariffs.rating.numbers import ZERO
-from tariffs.rating.values import (
-    Code,
-    Misplaced,
-    Months,
-    NonNegative,
-    Number,
-    Positive,
-    Strict,
-    Text,
+from tariffs.rating.attributes import (
+    ByAttribute,
+    Figure,
+    NonNegativeFigure,
+    PositiveFigure,
+    Value,
+    attribute,
+    figures_in,
+    value_key,
 )
+from tariffs.rating.determinants import Terms
+from tariffs.rating.numbers import HUNDRED, ZERO
+from tariffs.rating.values import Code, Misplaced, Months, Strict, Text
 
 DeliveryOption = Literal["standard", "basic"]
 Supply = Literal["utility", "supplier", "self"]
 Codes = Annotated[tuple[Code, ...], Field(min_length=1)]
 
 
+_Wanted = Annotated[
+    Annotated[Value, Tag("#one")]
+    | Annotated[tuple[Value, ...], Field(min_length=1), Tag("#several")],
+    Discriminator(lambda value: "#several" if isinstance(value, list | tuple) else "#one"),
+]
+
+
 class Condition(Strict):
-    """Contract options that must all hold."""
+    """Contract options that must all hold. Any other key names an attribute."""
+
+    model_config = ConfigDict(extra="allow")
+    __pydantic_extra__: dict[str, _Wanted] = Field(init=False)
 
     delivery: DeliveryOption | None = None
     supply: Supply | None = None
     banking: bool | None = None
     cost_recovery: bool | None = None
 
-    def holds(self, terms: Terms) -> bool:
+    @property
+    def attributes(self) -> dict[str, tuple[str, ...]]:
+        tested = self.__pydantic_extra__.items()
+        return {name: (wanted,) if isinstance(wanted, str) else wanted for name, wanted in tested}
+
+    def options_hold(self, terms: Terms) -> bool:
         return (
             self.delivery in (None, terms.delivery)
             and self.supply in (None, terms.supply)
@@ -41,28 +58,78 @@ class Condition(Strict):
             and self.cost_recovery in (None, terms.cost_recovery is not None)
         )
 
+    def holds(self, terms: Terms) -> bool:
+        """An attribute that the contract lacks is an error only if the answer turns on it."""
+        if not self.options_hold(terms):
+            return False
+        if not self.__pydantic_extra__:
+            return True
+        known_first = sorted(self.attributes.items(), key=lambda t: t[0] not in terms.attributes)
+        return all(
+            value_key(attribute(terms, name)) in map(value_key, wanted)
+            for name, wanted in known_first
+        )
+
     def excludes(self, other: "Condition") -> bool:
-        theirs = dict(other)
-        return any(None not in (mine, theirs[name]) and mine != theirs[name] for name, mine in self)
+        options = ((getattr(self, name), getattr(other, name)) for name in Condition.model_fields)
+        return any(None not in pair and pair[0] != pair[1] for pair in options) or any(
+            set(map(value_key, wanted)).isdisjoint(map(value_key, other.attributes[name]))
+            for name, wanted in self.attributes.items()
+            if name in other.attributes
+        )
 
 
 class Step(Strict):
-    up_to: Positive | None = None
+    up_to: NonNegativeFigure | None = None
 
 
 class RateStep(Step):
-    rate: Number
+    """Its price is its rate, its factor's value, or their sum."""
+
+    rate: Figure = ZERO
+    factor: Code | None = None
+
+    @model_validator(mode="after")
+    def _has_a_price(self) -> Self:
+        if self.factor is None and "rate" not in self.model_fields_set:
+            raise Misplaced("is required", "rate")
+        return self
+
+
+def _meetings(*figures: Decimal | ByAttribute) -> Iterator[tuple[Decimal, Decimal]]:
+    """The pairs of numbers that two figures can come to for one contract."""
+    table = next((each for each in figures if isinstance(each, ByAttribute)), None)
+    if table is None:
+        yield figures  # type: ignore[misc]
+        return
+    for value in table.values:
+        chosen = [_given(figure, table.by, value) for figure in figures]
+        if None not in chosen:
+            yield from _meetings(*chosen)
+
+
+def _given(figure: Any, name: str, value: str) -> Any:
+    """The figure, once one attribute is known. None if it has nothing for that value."""
+    if not isinstance(figure, ByAttribute):
+        return figure
+    if figure.by == name:
+        return _given(figure.entry(value), name, value)
+    inner = {key: _given(each, name, value) for key, each in figure.values.items()}
+    left = {key: each for key, each in inner.items() if each is not None}
+    return figure.model_copy(update={"values": left})
 
 
 def check_steps(steps: Sequence[Step], key: str) -> None:
     if not steps:
         raise Misplaced("must not be empty", key)
-    below = ZERO
+    below: Decimal | ByAttribute = ZERO
     for n, step in enumerate(steps[:-1]):
         if step.up_to is None:
             raise Misplaced("only the last step may leave out up_to", key, n)
-        if step.up_to <= below:
-            raise Misplaced(f"limits must rise, but {step.up_to} follows {below}", key, n, "up_to")
+        for lower, upper in _meetings(below, step.up_to):
+            # Some contracts may have nothing in a step, such as an allowance that they lack.
+            if upper < lower or (upper == lower and isinstance(step.up_to, Decimal)):
+                raise Misplaced(f"limits must rise, but {upper} follows {lower}", key, n, "up_to")
         below = step.up_to
     if steps[-1].up_to is not None:
         cause = "the last step must have no up_to, or what lies beyond it would have no price"
@@ -74,6 +141,7 @@ class BaseCharge(Strict):
     label: Text
     months: Months | None = None
     when: Condition | None = None
+    by_day: bool = False
 
     def applies(self, month: int, terms: Terms) -> bool:
         return (self.months is None or month in self.months) and (
@@ -81,10 +149,18 @@ class BaseCharge(Strict):
         )
 
     def excludes(self, other: "BaseCharge") -> bool:
-        """Whether the two can never be on one bill, and so may share a code."""
-        if self.months and other.months and not set(self.months) & set(other.months):
+        """Whether the two can never price the same day, and so may share a code."""
+        seasons = self.months and other.months and not set(self.months) & set(other.months)
+        if seasons and self.by_day == other.by_day:
             return True
         return bool(self.when and other.when and self.when.excludes(other.when))
+
+    @cached_property
+    def factors(self) -> tuple[str, ...]:
+        """The published factors that its prices name."""
+        holders = (self, *(getattr(self, "blocks", None) or getattr(self, "tiers", None) or ()))
+        names = (getattr(holder, "factor", None) for holder in holders)
+        return tuple(dict.fromkeys(filter(None, names)))
 
 
 class FactorCharge(BaseCharge):
@@ -96,23 +172,25 @@ class FactorCharge(BaseCharge):
 
     @model_validator(mode="after")
     def _options_need_a_factor(self) -> Self:
-        if self.factor is None and (self.optional or self.monthly):
+        if (self.optional or self.monthly) and not self.factors:
             raise ValueError("optional and monthly describe a factor, but none is named")
         return self
 
 
 class Fixed(BaseCharge):
     kind: Literal["fixed"]
-    amount: Number
+    amount: Figure
     per: Literal["month", "day", "bill"] = "month"
 
 
 class Volume(FactorCharge):
     kind: Literal["volume"]
-    rate: Number | None = None
+    rate: Figure | None = None
     blocks: tuple[RateStep, ...] | None = None
     blocks_per: Literal["month", "day"] = "month"
-    less: Number = ZERO
+    blocks_times: Code | None = None
+    less: Figure = ZERO
+    never_negative: bool = False
     contract_rate: Literal["cost_recovery"] | None = None
     tiers: tuple[RateStep, ...] | None = None
     tiers_by: Literal["average_imbalance", "daily_usage"] | None = None
@@ -128,22 +206,64 @@ class Volume(FactorCharge):
             raise ValueError("tiers and tiers_by go together")
         if self.less and self.factor is None:
             raise Misplaced("is taken off a factor, but none is named", "less")
+        if self.never_negative and not self.factors:
+            raise Misplaced("limits a factor's price, but none is named", "never_negative")
+        if self.blocks_times and not self.blocks:
+            raise Misplaced("multiplies the limits of blocks, but there are none", "blocks_times")
         return self
 
 
 class Demand(BaseCharge):
     kind: Literal["demand"]
-    rate: Number
+    rate: Figure
+
+
+class Quantity(BaseCharge):
+    """A number attribute, times a rate a month."""
+
+    kind: Literal["quantity"]
+    of: Code
+    rate: Figure
 
 
 class Percent(FactorCharge):
     kind: Literal["percent"]
-    percent: Number | None = None
+    percent: Figure | None = None
     of: Codes
+    at_most: Figure | None = None
+    at_least: Figure | None = None
+    at_most_per_unit: Figure | None = None
+    gross_up: bool = False
 
     @model_validator(mode="after")
     def _one_percent(self) -> Self:
         self.exactly_one("percent", "factor")
+        if self.gross_up and any(n >= HUNDRED for _, n in figures_in(self.percent or ZERO)):
+            raise Misplaced("must be under 100 to be grossed up", "percent")
+        if self.at_least is not None and self.at_most is not None:
+            for least, most in _meetings(self.at_least, self.at_most):
+                if least > most:
+                    raise Misplaced(f"{least} is above at_most, {most}", "at_least")
+        return self
+
+
+class Weather(BaseCharge):
+    """Moves a charge for heating to what it would have been in normal weather."""
+
+    kind: Literal["weather"]
+    method: Literal["class", "customer"]
+    rate: Figure
+    base_load: PositiveFigure | None = None
+    heat_factor: PositiveFigure | None = None
+    dead_band_percent: NonNegativeFigure = ZERO
+
+    @model_validator(mode="after")
+    def _figures_fit_the_method(self) -> Self:
+        for key in ("base_load", "heat_factor"):
+            if self.method == "class" and getattr(self, key) is None:
+                raise Misplaced("is required by the class method", key)
+            if self.method == "customer" and getattr(self, key) is not None:
+                raise Misplaced("is only for the class method", key)
         return self
 
 
@@ -153,7 +273,7 @@ def size_key(size: str) -> str:
 
 class SizeClass(Strict):
     name: Text
-    amount: Number
+    amount: Figure
     sizes: Annotated[tuple[Text, ...], Field(min_length=1)]
 
 
@@ -180,13 +300,16 @@ class Minimum(BaseCharge):
     """Tops up the charges above it."""
 
     kind: Literal["minimum"]
-    amount: NonNegative | None = None
+    amount: NonNegativeFigure | None = None
+    per: Literal["month", "day"] = "month"
     equal_to: Codes | None = None
     contract: Literal["higher", "replaces", "ignored"] = "higher"
 
     @model_validator(mode="after")
     def _one_minimum(self) -> Self:
         self.exactly_one("amount", "equal_to")
+        if self.per == "day" and self.amount is None:
+            raise Misplaced("describes an amount, but there is none", "per")
         return self
 
 
@@ -198,10 +321,12 @@ class Shield(BaseCharge):
 
 
 Charge = Annotated[
-    Fixed | Volume | Demand | Percent | PerMeter | Minimum | Shield, Field(discriminator="kind")
+    Fixed | Volume | Demand | Percent | PerMeter | Minimum | Shield | Quantity | Weather,
+    Field(discriminator="kind"),
 ]
 
 
 def step_for(steps: Sequence[RateStep], above: Decimal, below: Decimal) -> int:
     """The index of the step that holds above/below. It never divides, so edges are exact."""
-    return next(n for n, s in enumerate(steps) if s.up_to is None or above <= s.up_to * below)
+    limits = (cast("Decimal | None", step.up_to) for step in steps)
+    return next(n for n, limit in enumerate(limits) if limit is None or above <= limit * below)

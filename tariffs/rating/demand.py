@@ -5,11 +5,14 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
+from tariffs.rating.attributes import look_up
+from tariffs.rating.demand_rule import DemandRule
 from tariffs.rating.determinants import Determinants
 from tariffs.rating.errors import MissingDemand
 from tariffs.rating.numbers import grouped, six_places
 from tariffs.rating.period import Period, add_months
-from tariffs.rating.tariff import UNIT_NAMES, DemandRule, Tariff
+from tariffs.rating.tariff import Tariff
+from tariffs.rating.units import UNIT_NAMES
 
 
 class BillingDemand(NamedTuple):
@@ -67,7 +70,7 @@ def billing_demand(
         name = "the contract demand"
         candidates.append(_Candidate(contract, name, f"{name} of {grouped(contract)}"))
     if rule.floor is not None:
-        floor = rule.floor
+        floor = look_up(rule.floor, given.terms, f"The floor of demand on {tariff.key}")
         candidates.append(_Candidate(floor, "the floor", f"the floor of {grouped(floor)}"))
 
     months = f"{season.start:%B %Y} to {season.last_day:%B %Y}" if season else ""

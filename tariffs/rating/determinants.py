@@ -4,9 +4,17 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
+from typing import Any, NamedTuple
 
 from tariffs.rating.numbers import ONE, ZERO
 from tariffs.rating.period import Period
+
+
+class FrozenMap(dict[Any, Any]):
+    """A mapping that is never changed, so that whatever holds it can be hashed."""
+
+    def __hash__(self) -> int:  # type: ignore[override]
+        return hash(frozenset(self.items()))
 
 
 @dataclass(frozen=True, slots=True)
@@ -20,6 +28,7 @@ class Terms:
     delivery: str = "standard"
     supply: str = "utility"
     banking: bool = True
+    attributes: Mapping[str, str] = field(default=FrozenMap(), hash=False)
 
 
 @dataclass(frozen=True, slots=True)
@@ -55,8 +64,25 @@ class OtherService:
     why: str = ""
 
 
+class DegreeDays(NamedTuple):
+    """Heating degree days, summed over a period."""
+
+    normal: Decimal
+    actual: Decimal
+
+
+class Tax(NamedTuple):
+    """`of` has the codes of the charges that it is on. With none, it has the sales tax's base."""
+
+    label: str
+    percent: Decimal
+    of: tuple[str, ...] = ()
+
+
 @dataclass(frozen=True, slots=True)
 class Determinants:
+    """`factors` are the billing month's. They also serve a month that `earlier_factors` lacks."""
+
     period: Period
     usage: Decimal
     factors: Mapping[str, Decimal] = field(default_factory=dict)
@@ -66,3 +92,10 @@ class Determinants:
     days: Sequence[DayFlow] = ()
     sales_tax_percent: Decimal = ZERO
     services: Sequence[OtherService] = ()
+    earlier_factors: Mapping[date, Mapping[str, Decimal]] = FrozenMap()
+    degree_days: DegreeDays | None = None
+    base_use_per_day: Decimal | None = None
+    taxes: Sequence[Tax] = ()
+
+    def factors_in(self, month: date) -> Mapping[str, Decimal]:
+        return self.earlier_factors.get(month, self.factors)

@@ -1,14 +1,20 @@
 """The one pricing function. Quotes, previews and runs all call it."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from decimal import Decimal, localcontext
 
+from tariffs.rating.attributes import (
+    BadAttribute,
+    ByAttribute,
+    MissingAttribute,
+    as_declared,
+    look_up,
+)
 from tariffs.rating.determinants import Determinants, OtherService, Terms
 from tariffs.rating.errors import CannotBill
 from tariffs.rating.lines import (
-    MONEY_UNIT,
     OTHER_SERVICE,
-    SALES_TAX,
     Line,
     Priced,
     Scale,
@@ -23,10 +29,12 @@ from tariffs.rating.numbers import (
     dollars,
     grouped,
     rounded,
-    six_places,
+    rounded_up,
 )
 from tariffs.rating.part import Part
+from tariffs.rating.span import shares_of
 from tariffs.rating.tariff import LateCharge, Tariff, Version
+from tariffs.rating.taxes import tax_lines
 
 # `price` for one tariff.
 Pricer = Callable[[Determinants], Priced]
@@ -36,12 +44,42 @@ def price(tariff: Tariff, given: Determinants) -> Priced:
     """Raises CannotBill, naming what is missing, rather than price anything as zero."""
     if given.usage < 0:
         raise CannotBill(f"Usage of {grouped(given.usage)} is negative.")
+    if tariff.attributes:
+        given = _with_attributes_as_declared(tariff, given)
+    try:
+        return _price(tariff, given)
+    except MissingAttribute as missing:
+        name = missing.name
+        raise MissingAttribute(name, tariff.key, tariff.attributes[name]) from None
+
+
+def _with_attributes_as_declared(tariff: Tariff, given: Determinants) -> Determinants:
+    """A value that the tariff does not know would fail every `when`, and its charges vanish."""
+    try:
+        known = {
+            name: as_declared(name, tariff.attributes[name], value)
+            for name, value in given.terms.attributes.items()
+            if name in tariff.attributes
+        }
+    except ValueError as error:
+        raise BadAttribute(f"On {tariff.key}, {error}. Correct the contract.") from None
+    if known == given.terms.attributes:
+        return given
+    return replace(given, terms=replace(given.terms, attributes=known))
+
+
+def billed_usage(tariff: Tariff, usage: Decimal) -> Decimal:
+    if tariff.usage_places is not None:
+        to_places = rounded_up if tariff.usage_rounding == "up" else rounded
+        usage = to_places(usage, tariff.usage_places)
+    return usage if tariff.least_usage is None else max(usage, tariff.least_usage)
+
+
+def _price(tariff: Tariff, given: Determinants) -> Priced:
     with localcontext(EXACT):
-        usage = given.usage
-        if tariff.usage_places is not None:
-            usage = rounded(usage, tariff.usage_places)
+        usage = billed_usage(tariff, given.usage)
         parts = tariff.parts(given.period)
-        shares = share_by_days(usage, [period.days for period, _ in parts])
+        shares = shares_of(usage, [period.days for period, _ in parts], tariff.share_places)
 
         lines: list[Line] = []
         demand = None
@@ -60,18 +98,13 @@ def price(tariff: Tariff, given: Determinants) -> Priced:
             lines.append(line := _service_line(service, tariff, given.period.days, closing))
             late_base += line.amount if service.in_late_charge else 0
             tax_base += line.amount if service.taxed else 0
-        lines += _sales_tax(tax_base, given.sales_tax_percent, closing)
+        lines += tax_lines(given, lines, tax_base, closing.effective)
         late_charge = _late_charge(closing.late_charge, late_base, given.terms)
         return Priced(tuple(lines), usage, demand, late_charge)
 
 
 def share_by_days(usage: Decimal, days: Sequence[int]) -> list[Decimal]:
-    """The last part takes the remainder, so that rounding loses nothing."""
-    shares, left = [], usage
-    for part_days in days[:-1]:
-        shares.append(min(left, six_places(usage * part_days / sum(days))))
-        left -= shares[-1]
-    return [*shares, left]
+    return shares_of(usage, days, 6)
 
 
 def _service_line(service: OtherService, tariff: Tariff, days: int, version: Version) -> Line:
@@ -93,31 +126,15 @@ def _late_charge(rule: LateCharge | None, base: Decimal, terms: Terms) -> Decima
     if rule.on_budget_amount and terms.budget_amount is not None:
         base = terms.budget_amount
     base = max(base, ZERO)
+
+    def figure(each: Decimal | ByAttribute) -> Decimal:
+        return look_up(each, terms, "The late charge")
+
     if rule.percent is not None:
-        return cents(base * rule.percent / HUNDRED)
+        return cents(base * figure(rule.percent) / HUNDRED)
     charge = lower = ZERO
     for block in rule.blocks or ():
-        upper = base if block.up_to is None else min(base, block.up_to)
-        charge += (upper - lower) * block.percent / HUNDRED
+        upper = base if block.up_to is None else min(base, figure(block.up_to))
+        charge += (upper - lower) * figure(block.percent) / HUNDRED
         lower = upper
     return cents(charge)
-
-
-def _sales_tax(base: Decimal, percent: Decimal, version: Version) -> list[Line]:
-    if not percent or not base:
-        return []
-    rate = percent / HUNDRED
-    return [
-        Line(
-            code=SALES_TAX,
-            kind=SALES_TAX,
-            label="Sales tax",
-            quantity=base,
-            unit=MONEY_UNIT,
-            rate=rate,
-            scale="1",
-            amount=cents(base * rate),
-            version=version.effective,
-            why=f"{grouped(percent)}% of {dollars(base)}, the tax rate at this address",
-        )
-    ]

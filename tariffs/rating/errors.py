@@ -42,3 +42,7 @@ class MissingPrice(CannotBill):
         super().__init__(
             f"{charge} on {tariff} is priced by the contract, which has no cost recovery. Set one."
         )
+
+
+class MissingWeather(CannotBill):
+    kind = "weather"

@@ -1,6 +1,6 @@
 """Rounding, and how numbers are written on a bill."""
 
-from decimal import ROUND_HALF_UP, Context, Decimal
+from decimal import ROUND_HALF_UP, ROUND_UP, Context, Decimal
 from functools import lru_cache
 
 ZERO = Decimal(0)
@@ -25,6 +25,10 @@ def cents(value: Decimal) -> Decimal:
 
 def six_places(value: Decimal) -> Decimal:
     return rounded(value, 6)
+
+
+def rounded_up(value: Decimal, places: int) -> Decimal:
+    return value.quantize(_STEPS[places], ROUND_UP, EXACT)
 
 
 def plain(value: Decimal) -> str:

@@ -61,6 +61,13 @@ class Period:
             return 0
         return (min(self.end, other.end) - max(self.start, other.start)).days
 
+    def months(self) -> list[date]:
+        """The calendar months that it has days in."""
+        months = [self.start.replace(day=1)]
+        while months[-1] < self.month:
+            months.append(add_months(months[-1], 1))
+        return months
+
     def split(self, cuts: Iterable[date]) -> list["Period"]:
         inside = sorted({cut for cut in cuts if self.start < cut < self.end})
         return [Period(*ends) for ends in pairwise([self.start, *inside, self.end])]

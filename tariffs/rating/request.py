@@ -2,17 +2,28 @@
 
 from collections import Counter
 from dataclasses import asdict
+from datetime import date
 from decimal import Decimal
 from typing import Annotated, Any, Self
 
-from pydantic import Field, ValidationError, model_validator
+from pydantic import BeforeValidator, Discriminator, Field, Tag, ValidationError, model_validator
 
-from tariffs.common.errors import Refused
+from tariffs.common.errors import Refused, quoted
 from tariffs.rating import gas_days
-from tariffs.rating.charges import DeliveryOption, Supply
-from tariffs.rating.determinants import DayFlow, Determinants, OtherService, PastUse, Terms
+from tariffs.rating.attributes import Value
+from tariffs.rating.charges import Codes, DeliveryOption, Supply
+from tariffs.rating.determinants import (
+    DayFlow,
+    DegreeDays,
+    Determinants,
+    OtherService,
+    PastUse,
+    Tax,
+    Terms,
+)
 from tariffs.rating.numbers import ONE, ZERO, grouped, plain
 from tariffs.rating.period import Period
+from tariffs.rating.tariff import Tariff
 from tariffs.rating.values import (
     Day,
     Misplaced,
@@ -36,6 +47,9 @@ class _Contract(Strict):
     delivery: DeliveryOption = "standard"
     supply: Supply = "utility"
     banking: bool = True
+
+
+_CONTRACT_KEYS = tuple(_Contract.model_fields)
 
 
 class _Dated(Strict):
@@ -76,16 +90,45 @@ class _Service(Strict):
     why: str = ""
 
 
+class _DegreeDays(Strict):
+    normal: NonNegative
+    actual: NonNegative
+
+
+class _Tax(Strict):
+    label: Text
+    percent: Annotated[NonNegative, Field(le=100)]
+    of: Codes | None = None
+
+
+def _month(text: str) -> date:
+    try:
+        return date.fromisoformat(f"{text.strip()}-01")
+    except ValueError:
+        raise ValueError(f"{quoted(text)} is not a month such as 2025-10") from None
+
+
+_ByMonth = dict[Annotated[date, BeforeValidator(_month)], Number]
+_Factor = Annotated[
+    Annotated[Number, Tag("#number")] | Annotated[_ByMonth, Tag("#table")],
+    Discriminator(lambda value: "#table" if isinstance(value, dict) else "#number"),
+]
+
+
 class Request(_Dated):
     tariff: Text
     usage: NonNegative | None = None
-    factors: dict[str, Number] = Field(default_factory=dict)
+    factors: dict[str, _Factor] = Field(default_factory=dict)
     contract: _Contract = _Contract()
     meters: tuple[Text, ...] = ()
     history: tuple[_Past, ...] = ()
     days: tuple[_GasDay, ...] | None = None
     sales_tax_percent: Annotated[NonNegative, Field(le=100)] = ZERO
     other_services: tuple[_Service, ...] = ()
+    attributes: dict[str, Value] = Field(default_factory=dict)
+    degree_days: _DegreeDays | None = None
+    base_use_per_day: NonNegative | None = None
+    taxes: tuple[_Tax, ...] = ()
     # Notes that a file of test cases carries.
     name: Any = None
     source: Any = None
@@ -102,7 +145,23 @@ class Request(_Dated):
                 raise Misplaced(f"gas day {day} is outside {self.period}", "days")
         return self
 
-    def determinants(self) -> Determinants:
+    def _factors_in(self, month: date, tariff: Tariff | None) -> dict[str, Decimal]:
+        found = {}
+        for name, value in self.factors.items():
+            if isinstance(value, Decimal):
+                found[name] = value
+                continue
+            stands = tariff is not None and not tariff.factors.get(name, True)
+            set_in = max((m for m in value if m <= month), default=month) if stands else month
+            if set_in in value:
+                found[name] = value[set_in]
+        return found
+
+    def determinants(self, tariff: Tariff | None = None) -> Determinants:
+        """Give the tariff for a quote that a person wrote. A bill's record leaves nothing open."""
+        by_month = any(isinstance(value, dict) for value in self.factors.values())
+        earlier = self.period.months()[:-1] if by_month else []
+        weather = self.degree_days
         days = [DayFlow(**dict(day)) for day in self.days or ()]
         usage = gas_days.usage_of(days, self.period) if days or self.usage is None else self.usage
         if self.usage not in (None, usage):
@@ -110,8 +169,12 @@ class Request(_Dated):
         return Determinants(
             period=self.period,
             usage=usage,
-            factors=self.factors,
-            terms=Terms(**dict(self.contract)),
+            factors=self._factors_in(self.period.month, tariff),
+            earlier_factors={month: self._factors_in(month, tariff) for month in earlier},
+            terms=Terms(**dict(self.contract), attributes=self.attributes),
+            degree_days=DegreeDays(weather.normal, weather.actual) if weather else None,
+            base_use_per_day=self.base_use_per_day,
+            taxes=tuple(Tax(tax.label, tax.percent, tax.of or ()) for tax in self.taxes),
             meter_sizes=self.meters,
             history=[PastUse(p.period, p.usage, p.billing_demand) for p in self.history],
             days=days,
@@ -135,10 +198,10 @@ def write_request(tariff: str, given: Determinants) -> dict[str, Any]:
         "tariff": tariff,
         **_period(given.period),
         "usage": plain(given.usage),
-        "factors": {name: plain(value) for name, value in given.factors.items()},
+        "factors": _factors(given),
         "contract": {
             name: plain(value) if isinstance(value, Decimal) else value
-            for name in Terms.__slots__
+            for name in _CONTRACT_KEYS
             if (value := getattr(given.terms, name)) != getattr(_DEFAULT_TERMS, name)
         },
         "meters": list(given.meter_sizes),
@@ -154,7 +217,31 @@ def write_request(tariff: str, given: Determinants) -> dict[str, Any]:
         "sales_tax_percent": plain(given.sales_tax_percent) if given.sales_tax_percent else None,
         "other_services": [asdict(s) | _numbers(s, "amount", "quantity") for s in given.services],
     }
+    if given.terms.attributes:
+        request["attributes"] = dict(given.terms.attributes)
+    if given.degree_days:
+        request["degree_days"] = _numbers(given.degree_days, "normal", "actual")
+    if given.base_use_per_day is not None:
+        request["base_use_per_day"] = plain(given.base_use_per_day)
+    if given.taxes:
+        request["taxes"] = [
+            {"label": label, "percent": plain(percent)} | ({"of": list(of)} if of else {})
+            for label, percent, of in given.taxes
+        ]
     return {key: value for key, value in request.items() if value}
+
+
+def _factors(given: Determinants) -> dict[str, Any]:
+    """A factor is a map only where the period's months do not all have the same value."""
+    written: dict[str, Any] = {name: plain(value) for name, value in given.factors.items()}
+    if given.earlier_factors:
+        months = {month: dict(given.factors_in(month)) for month in given.period.months()}
+        for name in sorted({name for values in months.values() for name in values}):
+            if len({values.get(name) for values in months.values()}) > 1:
+                written[name] = {
+                    f"{m:%Y-%m}": plain(v[name]) for m, v in months.items() if name in v
+                }
+    return written
 
 
 def _period(period: Period) -> dict[str, str]:

@@ -1,14 +1,15 @@
 """A tariff and its effective-dated versions."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date
 from functools import cached_property
-from itertools import pairwise
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import AfterValidator, Field, ValidationInfo, field_validator, model_validator
 
 from tariffs.common.errors import quoted
+from tariffs.rating.attribute_uses import check_declared, check_uses
+from tariffs.rating.attributes import Declared, NonNegativeFigure
 from tariffs.rating.charges import (
     Charge,
     Codes,
@@ -17,55 +18,40 @@ from tariffs.rating.charges import (
     Demand,
     FactorCharge,
     Minimum,
+    Percent,
     Shield,
     Step,
     Supply,
     Volume,
     check_steps,
 )
-from tariffs.rating.determinants import Terms
+from tariffs.rating.demand_rule import DemandRule
+from tariffs.rating.determinants import FrozenMap, Terms
 from tariffs.rating.errors import MissingVersion
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import Period
 from tariffs.rating.transport import Transport
-from tariffs.rating.values import Code, Day, Misplaced, Months, NonNegative, Positive, Strict, Text
+from tariffs.rating.units import UNIT_NAMES, Unit
+from tariffs.rating.values import Code, Day, Misplaced, NonNegative, Positive, Strict, Text
 
 THERM_FACTOR = "therm_factor"
 # These need a value for the billing month itself on every tariff.
 MONTHLY_FACTORS = frozenset({"gas_cost", "s1", THERM_FACTOR})
-UNIT_NAMES = {"ccf": "CCF", "therm": "therms"}
+_UNITS_AS_PRINTED = {name.lower().removesuffix("s"): unit for unit, name in UNIT_NAMES.items()} | {
+    "dekatherm": "dth"
+}
 
 Use = Literal[
     "domestic", "commercial", "industrial", "plant", "vehicle_compression", "standby", "resale"
 ]
 
 
-class DemandRule(Strict):
-    """The billing demand is the greatest of whichever of these apply in the month."""
-
-    own_use_in: Months | None = None
-    ratchet_in: Months | None = None
-    peak_season: Months | None = None
-    ratchet_on: Literal["usage", "billing_demand"] = "usage"
-    floor: NonNegative | None = None
-    contract: Literal["floor", "fallback"] = "floor"
-
-    @model_validator(mode="after")
-    def _season_is_whole(self) -> Self:
-        if (self.ratchet_in is None) != (self.peak_season is None):
-            raise ValueError("ratchet_in and peak_season go together")
-        season = self.peak_season or ()
-        if len(season) > 12 or any(b != a % 12 + 1 for a, b in pairwise(season)):
-            raise Misplaced("must be consecutive months, such as [12, 1, 2, 3]", "peak_season")
-        return self
-
-
 class PercentStep(Step):
-    percent: NonNegative
+    percent: NonNegativeFigure
 
 
 class LateCharge(Strict):
-    percent: NonNegative | None = None
+    percent: NonNegativeFigure | None = None
     blocks: tuple[PercentStep, ...] | None = None
     of: Codes | None = None
     on_budget_amount: bool = False
@@ -114,8 +100,13 @@ class Version(Strict):
             if any(c.code == charge.code and not c.excludes(charge) for c in above):
                 raise Misplaced(f"duplicate code {quoted(charge.code)}", "charges", n, "code")
             done = {c.code for c in above} - {c.code for c in self.charges[n:]}
-            for key in ("of", "equal_to"):
-                _check_codes(getattr(charge, key, None), done, "charges", n, key)
+            if isinstance(charge, Percent):
+                _check_codes(charge.of, done, "charges", n, "of")
+            if isinstance(charge, Minimum):
+                _check_codes(charge.equal_to, done, "charges", n, "equal_to")
+            if isinstance(charge, Minimum | Shield) and charge.by_day:
+                cause = "a minimum is on the whole bill; use rate_change: monthly to cut that"
+                raise Misplaced(cause, "charges", n, "by_day")
             if isinstance(charge, Shield):
                 minimums = {c.code for c in above if isinstance(c, Minimum)}
                 _check_codes((charge.minimum,), minimums, "charges", n, "minimum")
@@ -142,7 +133,7 @@ class Version(Strict):
         return [c for c in volumes if c.tiers_by == "average_imbalance"]
 
     def needs_gas_days(self, terms: Terms) -> bool:
-        return any(c.when is None or c.when.holds(terms) for c in self._imbalance_charges)
+        return any(c.when is None or c.when.options_hold(terms) for c in self._imbalance_charges)
 
 
 def version_name(effective: date | None) -> str:
@@ -175,9 +166,13 @@ class Tariff(Strict):
     utility: Code
     code: Code
     name: Text
-    unit: Literal["ccf", "therm"]
-    rate_change: Literal["split", "closing"] = "split"
+    unit: Unit
+    rate_change: Literal["split", "closing", "monthly"] = "split"
     usage_places: Annotated[int, Field(ge=0, le=6)] | None = None
+    usage_rounding: Literal["nearest", "up"] = "nearest"
+    least_usage: Positive | None = None
+    share_places: Annotated[int, Field(ge=0, le=6)] = 6
+    attributes: Annotated[dict[Code, Declared], AfterValidator(check_declared)] = FrozenMap()
     proration: Proration = Proration()
     other_factors: tuple[Code, ...] = ()
     versions: Annotated[tuple[Version, ...], Field(min_length=1)]
@@ -185,12 +180,25 @@ class Tariff(Strict):
     @field_validator("unit", mode="before")
     @classmethod
     def _unit_as_printed(cls, unit: object) -> object:
-        return unit.lower().removesuffix("s") if isinstance(unit, str) else unit
+        if not isinstance(unit, str):
+            return unit
+        name = unit.lower().removesuffix("s")
+        return _UNITS_AS_PRINTED.get(name, name)
+
+    @model_validator(mode="after")
+    def _settings_fit(self) -> Self:
+        if self.usage_rounding == "up" and self.usage_places is None:
+            raise Misplaced("needs usage_places, such as 0 for whole units", "usage_rounding")
+        return self
 
     @field_validator("versions")
     @classmethod
-    def _in_date_order(cls, versions: tuple[Version, ...]) -> tuple[Version, ...]:
+    def _in_date_order(
+        cls, versions: tuple[Version, ...], info: ValidationInfo
+    ) -> tuple[Version, ...]:
         for n, version in enumerate(versions):
+            if "attributes" in info.data:  # Otherwise they have an error of their own.
+                check_uses(info.data["attributes"], version, n)
             if n and version.effective is None:
                 raise Misplaced("only the first version may leave out its date", n, "effective")
             if any(v.effective == version.effective for v in versions[:n]):
@@ -206,9 +214,17 @@ class Tariff(Strict):
         """Each factor that the charges name, and whether it needs a value every month."""
         found: dict[str, bool] = {}
         for charge in (c for version in self.versions for c in version.charges):
-            if isinstance(charge, FactorCharge) and (name := charge.factor):
-                found[name] = found.get(name, False) or charge.monthly or name in MONTHLY_FACTORS
+            for name in charge.factors:
+                monthly = isinstance(charge, FactorCharge) and charge.monthly
+                found[name] = found.get(name, False) or monthly or name in MONTHLY_FACTORS
         return found
+
+    @cached_property
+    def factors_by_month(self) -> frozenset[str]:
+        """The factors of which a period takes a value for each of its calendar months."""
+        charges = (charge for version in self.versions for charge in version.charges)
+        shared = (c for c in charges if c.by_day or self.rate_change == "monthly")
+        return frozenset(name for charge in shared for name in charge.factors)
 
     @cached_property
     def charges_by_meter(self) -> bool:
@@ -237,8 +253,19 @@ class Tariff(Strict):
         """The stretches of a period, each with the version that prices it."""
         if self.rate_change == "closing":
             return [(period, self.version_on(period.last_day))]
-        cuts = (version.effective for version in self.versions if version.effective)
+        cuts = [version.effective for version in self.versions if version.effective]
+        if self.rate_change == "monthly":
+            cuts += period.months()
         return [(part, self.version_on(part.start)) for part in period.split(cuts)]
+
+    def charges_on(self, period: Period, terms: Terms, kind: str) -> Iterator[Charge]:
+        """The charges of that kind that price any of the period's days."""
+        for part, version in self.parts(period):
+            for charge in (each for each in version.charges if each.kind == kind):
+                by_day = charge.by_day or self.rate_change == "monthly"
+                months = part.months() if by_day else [period.month]
+                if any(charge.applies(month.month, terms) for month in months):
+                    yield charge
 
 
 def factor_names(tariffs: list[Tariff]) -> set[str]:

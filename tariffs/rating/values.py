@@ -21,10 +21,11 @@ from tariffs.common.errors import quoted
 from tariffs.rating.numbers import plain
 
 FIRST_YEAR, LAST_YEAR = 1900, 2199
+_TAGS = {"#number", "#table", "#kind", "#choices", "#one", "#several", "[key]"}
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d{1,3})?", re.ASCII)
 
 
-def _number(value: object) -> Decimal:
+def read_number(value: object) -> Decimal:
     # A float has already lost the digits that were written.
     if isinstance(value, float) or not _NUMBER.fullmatch(str(value).strip()):
         raise ValueError(f"{quoted(value)} is not a number such as 12.50")
@@ -59,7 +60,7 @@ def _text(value: str) -> str:
     return text
 
 
-Number = Annotated[Decimal, BeforeValidator(_number), PlainSerializer(lambda n: f"{n:f}")]
+Number = Annotated[Decimal, BeforeValidator(read_number), PlainSerializer(lambda n: f"{n:f}")]
 NonNegative = Annotated[Number, Field(ge=0)]
 Positive = Annotated[Number, Field(gt=0)]
 Day = Annotated[date, BeforeValidator(_date)]
@@ -79,10 +80,8 @@ class Strict(BaseModel):
         if not isinstance(data, dict):
             return data
         for key in data:
-            if key not in cls.model_fields:
-                near = get_close_matches(str(key), list(cls.model_fields), n=1)
-                hint = f"did you mean {near[0]}?" if near else f"use {', '.join(cls.model_fields)}"
-                raise Misplaced(f"unknown key {quoted(key)}; {hint}", key)
+            if key not in cls.model_fields and cls.model_config["extra"] == "forbid":
+                raise Misplaced(unknown("key", key, list(cls.model_fields)), key)
         return {key: value for key, value in data.items() if value is not None}
 
     def exactly_one(self, *names: str) -> None:
@@ -90,6 +89,12 @@ class Strict(BaseModel):
         if len(given) != 1:
             found = f", not {' and '.join(given)} together" if given else ""
             raise ValueError(f"give one of {', '.join(names)}{found}")
+
+
+def unknown(what: str, name: object, known: list[str]) -> str:
+    near = get_close_matches(str(name), known, n=1)
+    hint = f"did you mean {near[0]}?" if near else f"use {', '.join(known)}"
+    return f"unknown {what} {quoted(name)}; {hint if known else 'none is declared'}"
 
 
 class Misplaced(ValueError):
@@ -102,11 +107,12 @@ class Misplaced(ValueError):
 
 def explain(error: ErrorDetails) -> tuple[tuple[str | int, ...], str]:
     """The place and the cause of a validation error, in the file's own terms."""
-    # Pydantic puts a charge's kind in the path, where the file has no such level.
+    # Pydantic puts a charge's kind, and the tag of any other choice of shape, in the path. The
+    # file has no such level.
     place = tuple(
         step
         for n, step in enumerate(error["loc"])
-        if not (n >= 2 and error["loc"][n - 2] == "charges")
+        if not (n >= 2 and error["loc"][n - 2] == "charges") and step not in _TAGS
     )
     context = error.get("ctx", {})
     match error["type"]:

@@ -16,6 +16,9 @@ LINES = [
 ]
 
 
+MORE = (CASES / "more/quotes.jsonl").read_text("utf-8").splitlines()
+
+
 @pytest.fixture(scope="module")
 def tariffs():
     return with_shipped(read_tariffs(CASES / "tariffs"))
@@ -32,3 +35,15 @@ def test_case(line, tariffs):
     if "amounts" in expect:
         assert result["late_charge"] == expect["late_charge"]
         assert [line["amount"] for line in result["lines"]] == list(expect["amounts"].values())
+
+
+@pytest.mark.parametrize("line", MORE, ids=lambda line: json.loads(line)["name"])
+def test_a_printed_bill_of_another_kind_of_tariff(line):
+    expect = json.loads(line)["expect"]
+    result = answer(line, with_shipped(read_tariffs(CASES / "more")))
+    if "error_mentions" in expect:
+        assert expect["error_mentions"] in result["error"]
+        return
+    assert (result["total"], result.get("warnings")) == (expect["total"], None)
+    if "lines" in expect:
+        assert [line["amount"] for line in result["lines"]] == expect["lines"]

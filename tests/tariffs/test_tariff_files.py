@@ -39,7 +39,7 @@ def charge(rest):
         ("rate: 1}", "rate: 1", "not valid YAML"),
         ("kind: volume", "kind: magic", "charges[1].kind: unknown kind 'magic'"),
         ("code: gas", "code: service", "charges[1].code: duplicate code 'service'"),
-        ("unit: ccf", "unit: litre", "line 5: unit: should be 'ccf' or 'therm'"),
+        ("unit: ccf", "unit: litre", "line 5: unit: should be 'ccf', 'therm', 'mcf'"),
         ("- source: Illustrative\n   ", "-", "versions[0].source: is required"),
         ("- source", "- effective: 2025-02-30\n    source", "is not a date"),
         (GAS, charge("kind: percent, percent: 5, of: [nope]"), "of: 'nope' is not the code"),
