@@ -15,17 +15,18 @@ from billing.metering.estimates import check_estimates_in_a_row
 from billing.metering.facts import AccountFacts, ContractFacts, Held, PastPeriod
 from billing.metering.history import apply_true_up
 from billing.metering.periods import is_daily
-from billing.metering.stretches import Stretch, measure
+from billing.metering.stretches import Stretch, measure, use_of
 from billing.models.bill_record import RECORD_VERSION, BillRecord
 from tariffs.rating import gas_days
 from tariffs.rating.demand import ratchet_seasons
 from tariffs.rating.determinants import Determinants, OtherService, PastUse
 from tariffs.rating.engine import price
 from tariffs.rating.lines import Priced
-from tariffs.rating.numbers import ZERO, dollars, grouped, plain, six_places
+from tariffs.rating.numbers import ZERO, dollars, grouped, plain
 from tariffs.rating.period import Period
 from tariffs.rating.request import write_request
 from tariffs.rating.tariff import Tariff
+from tariffs.rating.units import convert, is_heat, needs_therm_factor
 
 
 @dataclass(slots=True)
@@ -88,11 +89,9 @@ def price_period(
             check_estimates_in_a_row(facts, stretches)
             warning = check_reads_of(facts, contract, period, stretches, rates)
         ccf = sum((stretch.ccf for stretch in stretches), ZERO)
-        usage = max(ccf, ZERO)
-        if tariff.unit == "therm":
+        if is_heat(tariff.unit):
             therm_factor = rates.factors.therms_per_ccf(facts.utility.pk, period.month)
-            usage = six_places(usage * therm_factor)
-        given = replace(given, usage=usage)
+        given = replace(given, usage=max(use_of(stretches, tariff.unit, therm_factor), ZERO))
     given = with_transport(facts, given, tariff.nearest_version(period.last_day), rates.factors)
     given = with_extras(facts, contract.tariff, given, rates)
     true_up = None
@@ -200,13 +199,11 @@ def demand_history(
 def in_unit(past: PastPeriod, unit: str, facts: AccountFacts, rates: Rates) -> PastUse:
     if past.unit == unit:
         return PastUse(past.period, past.usage, past.billing_demand)
-    factor = rates.factors.therms_per_ccf(facts.utility.pk, past.period.month)
-
-    def converted(quantity: Decimal) -> Decimal:
-        return six_places(quantity * factor if unit == "therm" else quantity / factor)
-
-    demand = past.billing_demand
-    return PastUse(past.period, converted(past.usage), demand and converted(demand))
+    factor = None
+    if needs_therm_factor(past.unit, unit):
+        factor = rates.factors.therms_per_ccf(facts.utility.pk, past.period.month)
+    usage, demand = convert(past.usage, past.unit, unit, factor), past.billing_demand
+    return PastUse(past.period, usage, demand and convert(demand, past.unit, unit, factor))
 
 
 def _check_nothing_was_forgiven(facts: AccountFacts, record: BillRecord) -> None:

@@ -57,6 +57,8 @@ class InstalledMeter(NamedTuple):
     multiplier: Decimal
     pressure_factor: Decimal
     reads: dict[date, MeterRead]
+    # Of its readings.
+    unit: str = "ccf"
 
 
 class ContractFacts(NamedTuple):

@@ -1,14 +1,16 @@
 """Each meter's use between two reads."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from datetime import date
 from decimal import Decimal
+from functools import reduce
 from typing import NamedTuple
 
 from billing.metering.facts import ESTIMATED, AccountFacts, Held, InstalledMeter, MeterRead
 from billing.models.bill_record import BillRecord, MeterNote
-from tariffs.rating.numbers import ZERO, plain, six_places
+from tariffs.rating.numbers import EXACT, ZERO, plain, six_places
 from tariffs.rating.period import DAY, Period
+from tariffs.rating.units import convert, unrounded
 
 
 class Opening(NamedTuple):
@@ -31,8 +33,13 @@ class Stretch(NamedTuple):
     is_empty: bool = False
 
     @property
-    def ccf(self) -> Decimal:
+    def volume(self) -> Decimal:
+        """In the unit of the meter's index."""
         return six_places(self.advance * self.meter.multiplier * self.meter.pressure_factor)
+
+    @property
+    def ccf(self) -> Decimal:
+        return convert(self.volume, self.meter.unit, "ccf")
 
     @property
     def rolled_over(self) -> bool:
@@ -56,6 +63,8 @@ class Stretch(NamedTuple):
             "pressure_factor": plain(self.meter.pressure_factor),
             "ccf": plain(self.ccf),
         }
+        if self.meter.unit != "ccf":
+            entry["unit"], entry["volume"] = self.meter.unit, plain(self.volume)
         if self.rolled_over:
             entry["rolled_over"] = True
         if self.read_early:
@@ -63,6 +72,12 @@ class Stretch(NamedTuple):
         if self.estimated:
             entry["unconfirmed"] = plain(max(ZERO, self.opening.unconfirmed + self.advance))
         return entry
+
+
+def use_of(stretches: Iterable[Stretch], unit: str, therm_factor: Decimal | None) -> Decimal:
+    """Straight from each index's unit: by way of rounded CCF, 1,000 m³ would not stay 1,000."""
+    uses = (unrounded(each.volume, each.meter.unit, unit, therm_factor) for each in stretches)
+    return six_places(reduce(EXACT.add, uses, ZERO))
 
 
 def billed_stretches(facts: AccountFacts, end: date) -> list[MeterNote]:

@@ -26,6 +26,9 @@ class MeterNote(TypedDict):
     multiplier: str
     pressure_factor: str
     ccf: str
+    # Where the readings are not in CCF: their unit, and the use in it.
+    unit: NotRequired[str]
+    volume: NotRequired[str]
     rolled_over: NotRequired[bool]
     # The meter stays in place, and its read is from before the bill's end.
     read_early: NotRequired[bool]

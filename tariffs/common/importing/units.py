@@ -5,25 +5,10 @@ from decimal import Decimal
 from functools import lru_cache
 
 from tariffs.common.errors import Refused, quoted
-from tariffs.rating.numbers import plain, six_places
+from tariffs.rating.numbers import plain
+from tariffs.rating.units import UNITS as UNITS
+from tariffs.rating.units import convert, is_heat, needs_therm_factor
 
-# The United States therm is 105,480,400 joules.
-_THERMS_IN_A_GJ = Decimal(10**9) / 105_480_400
-
-# Each unit as a multiple of the CCF or the therm.
-UNITS = {
-    "ccf": ("ccf", Decimal(1)),
-    "mcf": ("ccf", Decimal(10)),
-    "cf": ("ccf", Decimal("0.01")),
-    "mmcf": ("ccf", Decimal(10_000)),
-    "m3": ("ccf", Decimal("0.353146667215")),
-    "therm": ("therm", Decimal(1)),
-    "dth": ("therm", Decimal(10)),
-    "kbtu": ("therm", Decimal("0.01")),
-    "btu": ("therm", Decimal("0.00001")),
-    "gj": ("therm", _THERMS_IN_A_GJ),
-    "mj": ("therm", _THERMS_IN_A_GJ / 1000),
-}
 _CUBIC_FEET = ("cf", "scf", "ft3", "cuft", "cufeet", "cubicft", "cubicfeet", "cubicfoot", "feet3")
 _TIMES = {
     "cf": ("",),
@@ -82,19 +67,18 @@ def unit_named(text: str) -> str | None:
 
 def in_ccf(quantity: Decimal, unit: str) -> Decimal:
     """For a meter's index, which is a volume. `unit` is as a file spells it."""
-    base, multiple = UNITS[gas_unit(unit)]
-    if base != "ccf":
-        raise Refused(f"{quoted(unit)} is a unit of heat, and a meter's index is a volume")
-    return quantity if multiple == 1 else Decimal(plain(six_places(quantity * multiple)))
+    return converted(quantity, unit, "ccf")
 
 
 def converted(quantity: Decimal, unit: str, wanted: str) -> Decimal:
-    if wanted == "ccf":
-        return in_ccf(quantity, unit)
-    base, multiple = UNITS[unit]
-    if base != wanted:
-        raise Refused(f"{unit} is a volume, and these are wanted in therms or another unit of heat")
-    return quantity if multiple == 1 else Decimal(plain(six_places(quantity * multiple)))
+    given = gas_unit(unit)
+    if given == wanted:
+        return quantity
+    if not needs_therm_factor(given, wanted):
+        return Decimal(plain(convert(quantity, given, wanted)))
+    if is_heat(given):
+        raise Refused(f"{quoted(unit)} is a unit of heat, and a meter's index is a volume")
+    raise Refused(f"{unit} is a volume, and these are wanted in therms or another unit of heat")
 
 
 def gas_unit(text: str) -> str:
