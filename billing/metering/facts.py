@@ -115,6 +115,13 @@ class SeasonEnd(NamedTuple):
 class TransportFacts:
     season_ends: list[SeasonEnd] = field(default_factory=list)
     bank_years: set[date] = field(default_factory=set)
+    # By the first day of the bank's year.
+    grants: dict[date, Decimal] = field(default_factory=dict)
+    # What was brought over, injected or withdrawn on each day.
+    banked: dict[date, Decimal] = field(default_factory=dict)
+    bank_opened: date = date.min
+    # From which day the bills wait for someone's decision, and why.
+    undecided: list[tuple[date, Held]] = field(default_factory=list)
     gaps: list[SupplyGap] = field(default_factory=list)
     curtailments: list[CurtailedAccount] = field(default_factory=list)
 

@@ -20,6 +20,7 @@ from billing.models.transport import (
     Nomination,
     Notice,
     PipelineExemption,
+    SupplierDefault,
     SupplyChange,
     SupplyGap,
 )
@@ -69,6 +70,7 @@ __all__ = [
     "Reminder",
     "ServiceCharge",
     "Study",
+    "SupplierDefault",
     "SupplyChange",
     "SupplyEstimate",
     "SupplyGap",

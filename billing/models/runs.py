@@ -108,6 +108,7 @@ class ReadWarning(models.Model):
         ORDER = "order", "Reads that disagree"
         RATCHET = "ratchet", "A doubtful ratchet"
         REBILL = "rebill", "A rebill that was held"
+        TRANSPORT = "transport", "A move that changes a bank or a statement"
 
     account = models.ForeignKey(Account, models.PROTECT, related_name="warnings", db_index=False)
     date = models.DateField()

@@ -3,7 +3,7 @@
 from django.db import models
 from django.db.models.functions import Now
 
-from accounts.models import Account, SupplyGroup
+from accounts.models import Account, Supplier, SupplyGroup
 from billing.models.ledger import Posting
 from tariffs.common.database import (
     ExactField,
@@ -14,6 +14,33 @@ from tariffs.common.database import (
     no_overlap,
 )
 from tariffs.models import Utility
+
+
+class SupplierDefault(models.Model):
+    """A run of days without nomination or delivery. Until it is decided, it holds what follows."""
+
+    class State(models.TextChoices):
+        WAITING = "waiting"
+        DECLARED = "declared"
+        EXCUSED = "excused"
+
+    supplier = models.ForeignKey(Supplier, models.CASCADE, related_name="defaults")
+    first_day = models.DateField()
+    last_day = models.DateField(help_text="Of the run, as far as it was known.")
+    start = models.DateField("in default from")
+    state = models.CharField(max_length=10, choices=State, default=State.WAITING)
+    reason = models.TextField(blank=True)
+    decided_by = models.TextField(blank=True)
+
+    class Meta:
+        constraints = [
+            models.UniqueConstraint(
+                fields=["supplier"], condition=models.Q(state="waiting"), name="one_default_waits"
+            )
+        ]
+
+    def __str__(self) -> str:
+        return f"Default of {self.supplier} from {self.start}"
 
 
 class SupplyChange(models.Model):
@@ -32,6 +59,9 @@ class SupplyChange(models.Model):
     requested_on = models.DateField()
     requested_by = models.TextField()
     approved_by = models.TextField(blank=True)
+    ended_on = models.DateField("its agreement ended on", null=True)
+    default = models.ForeignKey(SupplierDefault, models.PROTECT, null=True, related_name="changes")
+    replaced = models.JSONField(null=True, editable=False, help_text="What voiding it puts back.")
 
     def __str__(self) -> str:
         return f"Supply change of {self.account} on {self.effective}"
@@ -49,6 +79,7 @@ class SupplyGap(models.Model):
     start = models.DateField()
     end = models.DateField()
     recorded_by = models.TextField()
+    default = models.ForeignKey(SupplierDefault, models.PROTECT, null=True, related_name="gaps")
 
     class Meta:
         constraints = [
