@@ -7,7 +7,7 @@ from django.db import models
 from accounts.models.customers import Account, Premise
 from tariffs.common.database import ExactField, check, money_field, no_overlap
 from tariffs.models import Tariff, Utility
-from tariffs.rating.determinants import Terms
+from tariffs.rating.determinants import FrozenMap, Terms
 from tariffs.rating.period import add_months
 
 
@@ -161,6 +161,9 @@ class ContractTerms(models.Model):
     )
     banking = models.BooleanField(default=True)
     automatic_reading = models.BooleanField(default=False)
+    # Only those that are set on this date. Each holds until later terms name it, so that new
+    # terms cannot drop an attribute, nor hide late news of one behind a copy of its old value.
+    attributes = models.JSONField(default=dict, db_default={}, blank=True, editable=False)
 
     class Meta:
         verbose_name = verbose_name_plural = "contract terms"
@@ -177,7 +180,15 @@ class ContractTerms(models.Model):
         return f"From {self.effective}"
 
     def for_pricing(self) -> Terms:
-        return Terms(**{name: getattr(self, name) for name in PRICED_TERMS})
+        attributes = {}
+        if self.contract_id:
+            for earlier in self.contract.terms.all():
+                if earlier.effective < self.effective:
+                    attributes |= earlier.attributes
+        return Terms(
+            **{name: getattr(self, name) for name in PRICED_TERMS},
+            attributes=FrozenMap(attributes | self.attributes),
+        )
 
 
 PRICED_TERMS = ("demand", "minimum_bill", "cost_recovery", "delivery", "supply", "banking")

@@ -2,10 +2,14 @@
 
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from operator import attrgetter
 from typing import NamedTuple
+
+from django.db.models import JSONField, Value
+from django.db.models.functions import NullIf
 
 from accounts.models import Account, ContractTerms
 from accounts.models.contracts import PRICED_TERMS, lapse_date
@@ -28,7 +32,7 @@ from billing.models import BudgetPlan, ServiceCharge
 from tariffs.catalog import Catalog
 from tariffs.common.database import among, array, named_rows
 from tariffs.models import Utility
-from tariffs.rating.determinants import DayFlow, Terms
+from tariffs.rating.determinants import DayFlow, FrozenMap, Terms
 from tariffs.rating.period import add_months
 
 # A ratchet can reach back to the start of the peak season before last.
@@ -163,16 +167,21 @@ def _accounts(ids: Sequence[int], utilities: Mapping[int, Utility]) -> Accounts:
 
 
 def _terms_by_contract(accounts: Accounts) -> dict[int, list[tuple[date, Terms]]]:
-    terms = defaultdict(list)
+    terms: dict[int, list[tuple[date, Terms]]] = defaultdict(list)
     stored = ContractTerms.objects.filter(contract__account__in=among(accounts))
+    stored = stored.annotate(sets=NullIf("attributes", Value({}, JSONField())))
     usual, values_of = Terms(), attrgetter(*PRICED_TERMS)
     usual_values = values_of(usual)
-    for row in stored.values_list("contract_id", "effective", *PRICED_TERMS, named=True):
+    for row in stored.values_list("contract_id", "effective", "sets", *PRICED_TERMS, named=True):
         # Most contracts set nothing, and can share one object.
         priced = usual
         if values_of(row) != usual_values:
             priced = Terms(**{name: getattr(row, name) for name in PRICED_TERMS})
-        terms[row.contract_id].append((row.effective, priced))
+        earlier = terms[row.contract_id]
+        carried = earlier[-1][1].attributes if earlier else usual.attributes
+        if row.sets or carried:
+            priced = replace(priced, attributes=FrozenMap({**carried, **(row.sets or {})}))
+        earlier.append((row.effective, priced))
     return terms
 
 

@@ -125,7 +125,7 @@ class Shipper:
         contract = terms.contract
         if terms.effective < day:
             terms = ContractTerms.objects.get(pk=terms.pk)
-            terms.pk, terms.effective = None, day
+            terms.pk, terms.effective, terms.attributes = None, day, {}
             terms.save()
         contract.terms.filter(effective__gte=day).update(**changes)
         installations = contract.premise.installations.exclude(end__lte=day).select_related("meter")
