@@ -6,10 +6,10 @@ from decimal import Decimal
 from typing import Any, NamedTuple
 
 from tariffs.rating import charges
-from tariffs.rating.attributes import ByAttribute, figures_in, in_words
+from tariffs.rating.attributes import ByAttribute, expected, figures_in, in_words
 from tariffs.rating.demand_rule import DemandRule
 from tariffs.rating.numbers import dollars, grouped
-from tariffs.rating.tariff import LateCharge, Version
+from tariffs.rating.tariff import LateCharge, Tariff, Version
 from tariffs.rating.units import UNIT_NAMES
 
 Path = tuple[str | int, ...]
@@ -207,3 +207,14 @@ def clauses(version: Version, tariff_unit: str) -> list[Clause]:
     if version.late_charge:
         sheet += (Clause("Late charge", *row) for row in _late(version.late_charge, labels))
     return sheet
+
+
+def settings_of(tariff: Tariff) -> Iterator[str]:
+    """What holds for all of its versions, where that is not the usual."""
+    if tariff.usage_places is not None:
+        how = "up" if tariff.usage_rounding == "up" else "to the nearest"
+        yield f"Use is rounded {how}, to {tariff.usage_places} places."
+    if tariff.least_usage:
+        yield f"The least that is billed is {grouped(tariff.least_usage)} {UNIT_NAMES[tariff.unit]}."
+    for name, declared in tariff.attributes.items():
+        yield f"Each contract says its {name}: {expected(declared)}."

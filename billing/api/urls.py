@@ -1,10 +1,13 @@
 from typing import Any
 
+from django.http import JsonResponse
 from django.urls import include, path, re_path
+from django.views.decorators.http import require_safe
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
 from rest_framework.routers import SimpleRouter
 
 from billing.api import accounts, changes, errors, imports, money, rates, voids
+from tariffs.rating.schema import tariff_schema
 
 RESOURCES: dict[str, Any] = {
     "accounts": accounts.Accounts,
@@ -35,6 +38,11 @@ urlpatterns = [
     ),
     path("v1/", include(router.urls)),
     path("schema/", SpectacularAPIView.as_view(throttle_classes=[]), name="api-schema"),
+    path(
+        "tariff-schema/",
+        require_safe(lambda request: JsonResponse(tariff_schema())),
+        name="api-tariff-schema",
+    ),
     path(
         "docs/",
         SpectacularSwaggerView.as_view(url_name="api-schema", throttle_classes=[]),

@@ -5,7 +5,10 @@ decimal text, and dates are ISO text. What does not apply to a bill is left out 
 """
 
 from collections.abc import Sequence
+from datetime import date
 from typing import Any, NotRequired, TypedDict
+
+from tariffs.rating.period import Period
 
 # Version 1 has no `version`, `limit` or `reissued`, and is otherwise the same. From version 3, a
 # true-up also lowers the ratchet of the bills that it revises, and a meter may be `read_early`.
@@ -134,6 +137,17 @@ def revisions_of(record: BillRecord) -> Sequence[TrueUpRevision]:
 
 def tariff_key(record: BillRecord) -> str:
     return record["request"]["tariff"]
+
+
+def factors_by_month(request: dict[str, Any]) -> dict[str, dict[date, str]]:
+    """Each factor's value in each calendar month of a record's period."""
+    period = Period(date.fromisoformat(request["start"]), date.fromisoformat(request["end"]))
+    return {
+        name: {date.fromisoformat(f"{month}-01"): each for month, each in value.items()}
+        if isinstance(value, dict)
+        else dict.fromkeys(period.months(), value)
+        for name, value in request.get("factors", {}).items()
+    }
 
 
 def budget_is_running(note: BudgetNote) -> bool:

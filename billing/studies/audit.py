@@ -10,7 +10,7 @@ from accounts.models import Account
 from billing.drafting.load import Rates
 from billing.drafting.pricing import Draft
 from billing.models import Bill, Study
-from billing.models.bill_record import BillRecord
+from billing.models.bill_record import BillRecord, factors_by_month
 from billing.models.bills import end_dates
 from billing.runs.cancel import Rebilling
 from billing.runs.rebill import redraft_from
@@ -132,7 +132,9 @@ def _causes(old: Bill, new: Draft) -> Iterator[str]:
             + ("" if before == after else f": {before} becomes {after}")
             + "."
         )
-    factors = _factors(old.record), _factors(new.record)
+    sides = (*was.get("factors", {}).items(), *now.get("factors", {}).items())
+    by_month = {name for name, value in sides if isinstance(value, dict)}
+    factors = _factors(old.record, by_month), _factors(new.record, by_month)
     for name in sorted({*factors[0], *factors[1]}):
         before, after = (each.get(name, "not set") for each in factors)
         if before != after:
@@ -140,10 +142,13 @@ def _causes(old: Bill, new: Draft) -> Iterator[str]:
     yield from (cause for key, cause in _OTHER_CAUSES.items() if was.get(key) != now.get(key))
 
 
-def _factors(record: BillRecord) -> dict[str, str]:
-    return record["request"].get("factors", {}) | {
-        THERM_FACTOR: record.get("therm_factor", "not set")
-    }
+def _factors(record: BillRecord, by_month: set[str]) -> dict[str, str]:
+    request = record["request"]
+    found = {name: v for name, v in request.get("factors", {}).items() if name not in by_month}
+    for name, values in factors_by_month(request).items():
+        if name in by_month:
+            found |= {f"{name} for {month:%Y-%m}": value for month, value in values.items()}
+    return found | {THERM_FACTOR: record.get("therm_factor", "not set")}
 
 
 def audit_report(study: Study) -> Report:

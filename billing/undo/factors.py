@@ -12,6 +12,7 @@ from django.db.models import Exists, OuterRef, Q, QuerySet
 from accounts.models import UsagePeriod
 from billing.gas_cost.worksheet import FACTOR as WORKSHEET_FACTOR
 from billing.models import Bill, Hold, Worksheet
+from billing.models.bill_record import factors_by_month
 from billing.runs.rejudge import READY, reword_holds
 from billing.undo.gas_days import refuse_if_balanced, standing_statements
 from billing.undo.replaced import corrected_by_hand, keep_on_record, replaced_by
@@ -153,6 +154,7 @@ def _check(
             (Q(**{lines: [{"unit": "therm", "amount": value}]}) for value in values),
             Q(**{lines: [{"label": "Bank buy-back"}]}),
         )
+    resting |= Q(pk__in=_sharing(bills, factor, until, values))
     if factor.name == THERM_FACTOR:
         resting |= Q(pk__in=_converting(bills, factor.month))
     refuse_if_billed(bills.filter(resting), what, advice)
@@ -175,6 +177,24 @@ def _priced_at(name: str, value: str) -> Q:
         | (named & Q(**{f"{fees}__contains": [{"amount": value}]}))
         | Q(**{f"{fees}__contains": [{"unit": "therm", "amount": value}]})
     )
+
+
+def _sharing(
+    bills: QuerySet[Bill], factor: Factor, until: date, values: Collection[str]
+) -> list[int]:
+    """The bills that took the factor for the days that they have in its calendar months."""
+    tariffs = [
+        t.id for t in load_catalog().by_id.values() if factor.name in t.rules.factors_by_month
+    ]
+    bills = bills.filter(contract__tariff__in=tariffs, end__gt=factor.month, start__lt=until)
+    return [
+        id_
+        for id_, request in bills.values_list("pk", "record__request")
+        if any(
+            factor.month <= month < until and value in values
+            for month, value in factors_by_month(request).get(factor.name, {}).items()
+        )
+    ]
 
 
 def _prices_the_bank(factor: Factor) -> bool:

@@ -12,6 +12,8 @@ from unfold.widgets import UnfoldAdminTextInputWidget
 
 from tariffs import models
 from tariffs.admin.drafts import DraftVersion, sheet_of
+from tariffs.catalog import load_catalog
+from tariffs.clauses import settings_of
 from tariffs.common.admin import KeptAdmin, MonthField, ReadOnlyAdmin, Screen, link, number_field
 from tariffs.common.errors import Refused
 from tariffs.factor_doubts import confirm_factor, doubt_of
@@ -65,7 +67,7 @@ class TariffAdmin(ReadOnlyAdmin):
     list_display = ["__str__", "name", "unit"]
     list_select_related = ["utility"]
     search_fields = ["code", "name", "utility__code"]
-    fields = ["utility", "code", "name", "unit", "rate_change", "its_versions"]
+    fields = ["utility", "code", "name", "unit", "rate_change", "settings", "its_versions"]
     list_screens = [UploadTariff]
     screens = [DraftVersion]
     change_form_outer_before_template = "admin/gasbill/rate_sheet.html"
@@ -75,6 +77,11 @@ class TariffAdmin(ReadOnlyAdmin):
 
     def rate_change(self, tariff: models.Tariff) -> str:
         return tariff.pricing["rate_change"]
+
+    @admin.display(description="Other settings")
+    def settings(self, tariff: models.Tariff) -> str:
+        rules = load_catalog().by_id[tariff.pk].rules
+        return format_html_join("", "<p>{}</p>", ((each,) for each in settings_of(rules))) or "None"
 
     @admin.display(description="Versions")
     def its_versions(self, tariff: models.Tariff) -> str:

@@ -1,5 +1,6 @@
 """The tariff format as a JSON Schema, made from the models that read a file."""
 
+from functools import cache
 from typing import Any
 
 from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
@@ -43,6 +44,7 @@ def _tidied(node: Any) -> Any:
     return tidy
 
 
+@cache
 def tariff_schema() -> dict[str, Any]:
     """It checks a file's keys and the kinds of their values. Importing checks the rest."""
     schema = _tidied(Tariff.model_json_schema(schema_generator=_AsWritten))

@@ -172,7 +172,9 @@ class Tariff(Strict):
     usage_rounding: Literal["nearest", "up"] = "nearest"
     least_usage: Positive | None = None
     share_places: Annotated[int, Field(ge=0, le=6)] = 6
-    attributes: Annotated[dict[Code, Declared], AfterValidator(check_declared)] = FrozenMap()
+    attributes: Annotated[dict[Code, Declared], AfterValidator(check_declared)] = Field(
+        default_factory=FrozenMap
+    )
     proration: Proration = Proration()
     other_factors: tuple[Code, ...] = ()
     versions: Annotated[tuple[Version, ...], Field(min_length=1)]
