@@ -44,7 +44,7 @@ class CycleAdmin(KeptAdmin):
 
 @admin.register(models.Meter)
 class MeterAdmin(KeptAdmin):
-    list_display = ["number", "size"]
+    list_display = ["number", "size", "index_unit"]
     search_fields = ["number"]
     ordering = ["number"]
     readonly_fields = ["installed"]

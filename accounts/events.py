@@ -28,7 +28,7 @@ from tariffs.models import Correction, Tariff
 
 @dataclass(frozen=True)
 class SetUp:
-    """How an installed meter's index becomes CCF."""
+    """How an installed meter's index becomes a volume."""
 
     dials: int | None = None
     multiplier: Decimal = Decimal(1)
@@ -42,6 +42,8 @@ class NewMeter:
     reading: Decimal
     size: str = ""
     set_up: SetUp = SetUp()
+    # Blank: what it counted in before, or for a meter that is new to us, CCF.
+    index_unit: str = ""
 
 
 # Each meter's reading on the day of an event, by meter number.
@@ -287,6 +289,12 @@ def _install(
 ) -> None:
     meter, _ = Meter.objects.get_or_create(number=new.number)
     meter.size = new.size or meter.size
+    if new.index_unit not in ("", meter.index_unit) and meter.reads.exists():
+        raise Refused(
+            f"Meter {meter} has earlier reads in {meter.get_index_unit_display()}. If that unit "
+            "is wrong, correct it on the meter's page."
+        )
+    meter.index_unit = new.index_unit or meter.index_unit
     _save(meter)
     _save(
         Installation(meter=meter, premise=premise, start=on, station=station, **asdict(new.set_up))

@@ -1,4 +1,4 @@
-"""From a meter's index to CCF."""
+"""From a meter's index to a volume of gas."""
 
 from decimal import Decimal
 
@@ -7,6 +7,8 @@ from tariffs.rating.numbers import ONE, plain, six_places
 
 # Four ounces: the pressure at which gas is sold.
 BASE_PSIG = Decimal("0.25")
+# What a meter's dials may count.
+INDEX_UNITS = {"ccf": "CCF", "mcf": "Mcf", "cf": "cubic feet", "m3": "m³"}
 
 
 def pressure_factor(psig: Decimal, atmosphere_psia: Decimal, *, corrected: bool) -> Decimal:

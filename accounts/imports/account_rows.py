@@ -10,6 +10,7 @@ from django.core.validators import validate_email
 from django.utils import timezone
 
 from accounts.applicability import breaches
+from accounts.imports.index_units import index_unit_named, on_the_dial
 from accounts.models import (
     Account,
     Contract,
@@ -59,6 +60,7 @@ COLUMNS = (
     Column("cycle", "id", "billing cycle, bill cycle, read cycle, cycle code"),
     Column("meter_size", "id", "size"),
     Column("dials", "count", "number of dials, meter dials, no of dials, digits"),
+    Column("index_unit", "text", "index units, dial unit, dial units, register unit, reads in"),
     Column("multiplier", "number", "meter multiplier, meter constant, mult"),
     Column("pressure_psig", "number", "pressure, psig, delivery pressure, meter pressure"),
     Column("corrects_pressure", "choice", "pressure corrected, self correcting", choices=YES_NO),
@@ -85,6 +87,7 @@ _PER_METER = (
     "start_date",
     "start_read",
     "meter_size",
+    "index_unit",
     "dials",
     "multiplier",
     "pressure_psig",
@@ -125,6 +128,11 @@ class NewAccount:
                 validate_email(row["email"] if len(row["email"]) <= 254 else "")
             except ValidationError:
                 row.reject("email", f"{quoted(row['email'])} is not an email address")
+        if "index_unit" in row:
+            with row.checking("index_unit"):
+                row["index_unit"] = index_unit_named(row["index_unit"])
+                if row.ok:
+                    row["start_read"] = on_the_dial(row, "start_read", row["index_unit"])
         if not 3 <= row.get("dials", 3) <= 12:
             row.reject("dials", f"a meter has 3 to 12 dials, not {row['dials']}")
         elif "start_read" in row:
@@ -192,7 +200,11 @@ class NewAccount:
             automatic_reading=get("delivery") == "basic",
         )
         for number, row in self._meter_rows.items():
-            meter = Meter(number=number, size=row.get("meter_size", ""))
+            meter = Meter(
+                number=number,
+                size=row.get("meter_size", ""),
+                index_unit=row.get("index_unit", "ccf"),
+            )
             self.installations.append(
                 Installation(
                     meter=meter,
@@ -259,6 +271,8 @@ class NewAccount:
             if old := first.get(number):
                 known = {name: getattr(old, name) for name in _SET_UP}
                 known |= {"meter_size": old.meter.size, "start_date": old.start}
+                known["index_unit"] = old.meter.index_unit
+                row["start_read"] = on_the_dial(row, "start_read", old.meter.index_unit)
                 known["start_read"] = reads.get((number, row["start_date"]), row["start_read"])
                 _compare(row, known, f"meter {number}")
             elif stored.billed_to and row["start_date"] < stored.billed_to:

@@ -1,11 +1,12 @@
 """Imports meter reads. Rows stream into a staging table, so memory does not grow with the file."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 
 from django.db.models import Q
 from django.db.models.expressions import RawSQL
 from django.utils import timezone
 
+from accounts.imports.index_units import on_the_dial
 from accounts.models import Installation, Meter, Read
 from accounts.reads import DESCRIBED_SQL, MARKS, UNMARKED, describe, lock_premises
 from tariffs.common.ahead import check_date
@@ -113,7 +114,7 @@ class ReadImporter(Importer):
             "mark text)"
         )
         columns = ("line", "sound", "meter", "date", "reading", "type", "mark")
-        copy_rows("staged", columns, self._staged(rows))
+        copy_rows("staged", columns, self._staged(rows, self._other_units()))
         query("ANALYZE staged")
         self._lock_accounts()
         query(_JUDGE, {"replace": self.options.replace, "void": Correction.VOID})
@@ -123,7 +124,16 @@ class ReadImporter(Importer):
             self._store()
         query("DROP TABLE staged, judged")
 
-    def _staged(self, rows: Iterable[Row]) -> Iterator[tuple[object, ...]]:
+    def _other_units(self) -> dict[str, str]:
+        """The meters that do not count in CCF, if the file names a unit to convert from."""
+        found = self.table.header.found
+        if "unit" not in found and not found["reading"].unit:
+            return {}
+        return dict(Meter.objects.exclude(index_unit="ccf").values_list("number", "index_unit"))
+
+    def _staged(
+        self, rows: Iterable[Row], units: Mapping[str, str]
+    ) -> Iterator[tuple[object, ...]]:
         today = timezone.localdate()
         for row in rows:
             meter, day = self.stated_or_cell(row, "meter"), row.get("date")
@@ -135,6 +145,8 @@ class ReadImporter(Importer):
                 if mark == Read.Mark.CLOSING:
                     row.reject("closes_period", "a check cannot close a period")
                 kind, mark = "actual", "check"
+            if row.ok and meter in units:
+                row["reading"] = on_the_dial(row, "reading", units[meter])
             reading = row["reading"] if row.ok else None
             yield row.number, row.ok, meter, day, reading, kind, mark
 

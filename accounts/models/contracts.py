@@ -147,7 +147,9 @@ class ContractTerms(models.Model):
     contract = models.ForeignKey(Contract, models.CASCADE, related_name="terms", db_index=False)
     effective = models.DateField()
     use = models.CharField(max_length=30, choices=Use, default=Use.DOMESTIC)
-    demand = ExactField("contract demand", null=True, blank=True, help_text="CCF or therms a day.")
+    demand = ExactField(
+        "contract demand", null=True, blank=True, help_text="A day's, in the tariff's unit."
+    )
     minimum_bill = money_field(null=True, blank=True)
     cost_recovery = ExactField(
         null=True, blank=True, help_text="Per unit, for a non-qualifying use, in place of gas cost."

@@ -5,7 +5,7 @@ from decimal import Decimal
 from django.db import models
 
 from accounts.models.customers import Account, Premise
-from accounts.volume import BASE_PSIG
+from accounts.volume import BASE_PSIG, INDEX_UNITS
 from tariffs.common.database import ExactField, check, ends_after_start, money_field, no_overlap
 from tariffs.models import Imported
 
@@ -14,6 +14,15 @@ class Meter(models.Model):
     number = models.CharField(max_length=40, unique=True)
     size = models.CharField(
         max_length=40, blank=True, help_text="Such as 425 or 7M. It picks the meter class."
+    )
+    index_unit = models.CharField(
+        "reads in",
+        max_length=10,
+        choices=INDEX_UNITS,
+        db_default="ccf",
+        default="ccf",
+        help_text="What its dials count. A change converts no stored read, and applies to all "
+        "use that is not yet billed, and to rebills.",
     )
 
     def __str__(self) -> str:
@@ -72,7 +81,7 @@ class Read(Imported):
 
     meter = models.ForeignKey(Meter, models.PROTECT, related_name="reads", db_index=False)
     date = models.DateField()
-    reading = ExactField(help_text="The index, in CCF.")
+    reading = ExactField(help_text="The index, as the dials show it.")
     type = models.CharField(max_length=10, choices=Type, default=Type.ACTUAL)
     closes_period = models.BooleanField(
         "may close a period",

@@ -17,7 +17,7 @@ from accounts.reads import (
     mark_read,
     record_read,
 )
-from accounts.volume import BASE_PSIG
+from accounts.volume import BASE_PSIG, INDEX_UNITS
 from billing.models import Hold
 from billing.runs.affected import sentence_on
 from billing.runs.estimate import estimate_account
@@ -59,11 +59,18 @@ class NewMeterFields(_SetUpFields):
     number = forms.CharField(label="New meter's number", max_length=40)
     start_reading = number_field(label="New meter's reading", initial=0)
     size = forms.CharField(label="New meter's size", max_length=40, required=False)
+    index_unit = forms.ChoiceField(
+        label="It reads in", choices=list(INDEX_UNITS.items()), initial="ccf", required=False
+    )
 
     def new_meter(self) -> events.NewMeter:
         values = self.cleaned_data
         return events.NewMeter(
-            values["number"], values["start_reading"], values["size"], self.set_up()
+            values["number"],
+            values["start_reading"],
+            values["size"],
+            self.set_up(),
+            values["index_unit"],
         )
 
 
@@ -79,14 +86,16 @@ class ExchangeMeter(_OnInstallation, NewMeterFields):
     title = "Exchange the meter"
     slug = "exchange-the-meter"
     intro = "The next bill adds the old meter's use up to this read to the new one's after it."
-    field_order = ["on", "reading", "number", "start_reading", "size"]
+    field_order = ["on", "reading", "number", "start_reading", "index_unit", "size"]
 
     closes_period = _closes_period()
 
     def prepare(self) -> None:
         super().prepare()
         self.fields["reading"].label = f"Final reading of meter {self.subject.meter}"
-        self.initial = _current_set_up(self.subject) | {"size": self.subject.meter.size}
+        old = self.subject.meter
+        self.initial = _current_set_up(self.subject)
+        self.initial |= {"size": old.size, "index_unit": old.index_unit}
 
     def perform(self, **values: Any) -> str:
         events.exchange_meter(
@@ -138,7 +147,7 @@ class AddMeter(Screen, NewMeterFields):
     title = "Add a meter"
     slug = "add-a-meter"
     permission = "accounts.add_installation"
-    field_order = ["on", "number", "start_reading", "size"]
+    field_order = ["on", "number", "start_reading", "index_unit", "size"]
 
     on = DayField(label="Date", initial=timezone.localdate)
     station = forms.IntegerField(label="Metering station", initial=1, min_value=1, max_value=99)

@@ -72,7 +72,8 @@ class NewAccountSerializer(serializers.Serializer):
     corrects_pressure = serializers.BooleanField(required=False)
     read_day = serializers.IntegerField(required=False)
     customer_since = DayField(required=False)
-    unit = _text(required=False, help_text="Of start_read. By default, ccf.")
+    index_unit = _text(required=False, help_text="What the meter counts: ccf, mcf, cf or m3.")
+    unit = _text(required=False, help_text="Of start_read. By default, the meter's.")
     service = _text(required=False, help_text="Any but gas is refused.")
 
 
@@ -171,7 +172,7 @@ class MeterSerializer(serializers.ModelSerializer):
 
     class Meta:
         model = models.Meter
-        fields = ["number", "size", "installations"]
+        fields = ["number", "size", "index_unit", "installations"]
 
 
 class Meters(Resource):

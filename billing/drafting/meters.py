@@ -69,6 +69,7 @@ class _InstallationRow(NamedTuple):
     multiplier: Decimal
     pressure_psig: Decimal
     corrects_pressure: bool
+    index_unit: str
 
 
 def unbilled_from(facts: AccountFacts) -> date:
@@ -127,7 +128,7 @@ def _add_installations(
     for row in named_rows(
         _InstallationRow,
         'SELECT a.id AS account_id, i.meter_id, m.number, m.size, i.start, i."end", i.dials, '
-        f"i.multiplier, i.pressure_psig, i.corrects_pressure FROM {_INSTALLED} "
+        f"i.multiplier, i.pressure_psig, i.corrects_pressure, m.index_unit FROM {_INSTALLED} "
         "JOIN accounts_meter m ON m.id = i.meter_id ORDER BY i.start, i.id",
         chunk,
     ):
@@ -144,6 +145,7 @@ def _add_installations(
                 row.pressure_psig, facts.utility.atmosphere_psia, corrected=row.corrects_pressure
             ),
             reads=reads[row.account_id, row.meter_id],
+            unit=row.index_unit,
         )
         facts.meters.append(meter)
 

@@ -4,24 +4,31 @@ from datetime import date
 from decimal import Decimal
 from functools import cache
 
+from accounts.volume import INDEX_UNITS
 from billing.models import Confirmation
 from tariffs.catalog import load_catalog
 from tariffs.common.database import lock, query
 from tariffs.factors import FactorTable
 from tariffs.models import Utility
 from tariffs.rating.period import DAY, add_months
+from tariffs.rating.units import UNITS
 from tariffs.store import TARIFF_LOCK
 
 # Enough for a median that is only compared with many times itself.
 _SAMPLE = 101
+_IN_CCF = " ".join(f"WHEN '{unit}' THEN {UNITS[unit][1]}" for unit in INDEX_UNITS)
 # From reads, not bills, so that it is the same whichever chunk of a first run is billed first.
-_OTHERS_USE = """
+_OTHERS_USE = f"""
 SELECT c.account_id, daily FROM (
     SELECT account_id, premise_id, start, "end" FROM accounts_contract
     WHERE tariff_id = %(tariff)s AND start < %(end)s AND ("end" IS NULL OR "end" > %(month)s)
     OFFSET 0
 ) c, LATERAL (
-    SELECT sum((last.reading - first.reading) * i.multiplier / (last.date - first.date)) AS daily
+    SELECT sum(
+        (last.reading - first.reading) * i.multiplier
+        * (SELECT CASE index_unit {_IN_CCF} END FROM accounts_meter WHERE id = i.meter_id)
+        / (last.date - first.date)
+    ) AS daily
     FROM accounts_installation i, LATERAL (
         SELECT date, reading FROM accounts_read WHERE meter_id = i.meter_id AND type <> 'estimated'
         AND date > %(earliest)s AND date <= least(%(latest)s, c."end", i."end")

@@ -7,7 +7,7 @@ from functools import lru_cache
 from billing.metering.facts import ESTIMATED, AccountFacts, Held, PastPeriod
 from billing.metering.history import Measured, measured, same_period_last_year
 from billing.metering.stretches import Stretch
-from tariffs.rating.numbers import ONE, ZERO, grouped, plain, rounded, six_places
+from tariffs.rating.numbers import ONE, ZERO, plain, rounded, six_places
 from tariffs.rating.period import DAY, Period
 
 # Assumed: a heating customer's use in each month, January first, as a percentage of the peak.
@@ -51,8 +51,8 @@ def check_use(
         expected = rounded(usual * use.period.days, 0)
         if expected >= 10:
             return "low", (
-                f"Only {grouped(use.ccf)} CCF was used from {use.period}, where about "
-                f"{grouped(expected)} is usual. Check the read and the meter."
+                f"Only {stretches[0].in_words(use.ccf, 6)} was used from {use.period}, where "
+                f"about {stretches[0].figure(expected, 0)} is usual. Check the read and the meter."
             )
     return None
 
@@ -147,12 +147,12 @@ def _check_against_others(
         return
     median = (rest[(len(rest) - 1) // 2] + rest[len(rest) // 2]) / 2
     if six_places(daily) > six_places(median * multiple):
-        read, usual = largest.closing, rounded(median * use.period.days, 0)
+        read, usual = largest.closing, largest.figure(median * use.period.days, 0)
         raise Held(
             "high_read",
             f"Meter {largest.meter.meter}'s read of {read.reading} on {largest.period.end} makes "
-            f"{grouped(rounded(use.ccf, 0))} CCF. The account has no history, and the median of "
-            f"the others on its rate is {grouped(usual)}. Review the read: accept or correct it.",
+            f"{largest.in_words(use.ccf, 0)}. The account has no history, and the median of "
+            f"the others on its rate is {usual}. Review the read: accept or correct it.",
             read.id,
         )
 
@@ -170,8 +170,8 @@ def _check_high(
             raise Held(
                 "backward_read",
                 f"Meter {meter.meter} went from {largest.opening.reading} to {read.reading}. As a "
-                f"rollover that is {grouped(largest.ccf)} CCF, with no history to support it. "
-                "Review the read: accept or correct it.",
+                f"rollover that is {largest.in_words(largest.ccf, 6)}, with no history to "
+                "support it. Review the read: accept or correct it.",
                 read.id,
             )
         return
@@ -184,8 +184,8 @@ def _check_high(
         raise Held(
             "high_read",
             f"Meter {meter.meter}'s read of {read.reading} on {largest.period.end} makes "
-            f"{grouped(rounded(use.daily, 1))} CCF a day, far above the account's highest of "
-            f"{grouped(rounded(peak, 1))} a day. Review the read: accept or correct it.",
+            f"{largest.in_words(use.daily, 1)} a day, far above the account's highest of "
+            f"{largest.figure(peak, 1)} a day. Review the read: accept or correct it.",
             read.id,
         )
 

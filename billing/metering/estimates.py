@@ -19,6 +19,7 @@ from billing.metering.history import measured, same_period_last_year
 from billing.metering.stretches import Stretch, billed_stretches, opening_of
 from tariffs.rating.numbers import ZERO, rounded
 from tariffs.rating.period import DAY, Period
+from tariffs.rating.units import unrounded
 
 # Daily CCF of the other accounts on a tariff, for a billing month.
 SimilarUse = Callable[[int, date], Decimal | None]
@@ -66,7 +67,9 @@ def estimate_reads(
         start = max(period.start, meter.start)
         opening = opening_of(facts, meter, start)
         ccf = daily * (period.end - (opening.day or start)).days * shares[meter.meter]
-        advance = rounded(ccf / meter.multiplier / meter.pressure_factor, 0)
+        advance = rounded(
+            unrounded(ccf, "ccf", meter.unit) / meter.multiplier / meter.pressure_factor, 0
+        )
         reading = opening.reading + advance
         if meter.dials:
             reading %= 10**meter.dials

@@ -6,11 +6,12 @@ from decimal import Decimal
 from functools import reduce
 from typing import NamedTuple
 
+from accounts.volume import INDEX_UNITS
 from billing.metering.facts import ESTIMATED, AccountFacts, Held, InstalledMeter, MeterRead
 from billing.models.bill_record import BillRecord, MeterNote
-from tariffs.rating.numbers import EXACT, ZERO, plain, six_places
+from tariffs.rating.numbers import EXACT, ZERO, grouped, plain, rounded, six_places
 from tariffs.rating.period import DAY, Period
-from tariffs.rating.units import convert, unrounded
+from tariffs.rating.units import unrounded
 
 
 class Opening(NamedTuple):
@@ -39,7 +40,16 @@ class Stretch(NamedTuple):
 
     @property
     def ccf(self) -> Decimal:
-        return convert(self.volume, self.meter.unit, "ccf")
+        """Not rounded again, so that 1,000 m³ on the dial is 1,000 m³ on a bill or a true-up."""
+        return unrounded(self.volume, self.meter.unit, "ccf")
+
+    def figure(self, ccf: Decimal, places: int) -> str:
+        """Any volume, in the unit of this meter's index. An Mcf gets one place more."""
+        unit = self.meter.unit
+        return grouped(rounded(unrounded(ccf, "ccf", unit), min(places + (unit == "mcf"), 6)))
+
+    def in_words(self, ccf: Decimal, places: int) -> str:
+        return f"{self.figure(ccf, places)} {INDEX_UNITS[self.meter.unit]}"
 
     @property
     def rolled_over(self) -> bool:

@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Callable, Generator, Iterable, Iterator, Mapping, Sequence
 from contextlib import closing, contextmanager, suppress
 from dataclasses import dataclass, field
+from decimal import Decimal
 from functools import lru_cache
 from itertools import islice
 from typing import IO, Any, Self, TypeVar
@@ -48,10 +49,12 @@ def batched(items: Iterable[T], size: int) -> Iterator[list[T]]:
 class Row(dict[str, Any]):
     """The values that could be read. A blank cell is left out."""
 
-    __slots__ = ("_problems", "number", "ok")
+    __slots__ = ("_problems", "as_written", "number", "ok")
 
     def __init__(self, number: int, problems: Problems) -> None:
         self.number, self.ok, self._problems = number, True, problems
+        # Its measure before it was converted, with the unit, where the file names one.
+        self.as_written: tuple[Decimal, str] | None = None
 
     def reject(self, column: str, cause: str) -> None:
         self.ok = False
@@ -219,7 +222,7 @@ class Table:
         """Brings a row's measures into their columns' units, from its unit cell or the heading."""
         found = self.header.found
         measures = [(c.name, c.unit, found[c.name].unit) for c, _ in self._columns if c.unit]
-        if "unit" not in found and all(named in (None, unit) for _, unit, named in measures):
+        if "unit" not in found and not any(named for _, _, named in measures):
             return None
         written = self._meanings.values_of("unit")
         in_use = {unit_named(text) or text for text in written}
@@ -233,6 +236,7 @@ class Table:
                     if not unit and in_use - {wanted} and not self._by_program:
                         raise Refused(f"is blank, and other rows are not in {wanted}")
                     if unit and name in row:
+                        row.as_written = row[name], unit
                         row[name] = converted(row[name], unit, wanted)
             row.pop("unit", None)
 
