@@ -215,6 +215,7 @@ def settings_of(tariff: Tariff) -> Iterator[str]:
         how = "up" if tariff.usage_rounding == "up" else "to the nearest"
         yield f"Use is rounded {how}, to {tariff.usage_places} places."
     if tariff.least_usage:
-        yield f"The least that is billed is {grouped(tariff.least_usage)} {UNIT_NAMES[tariff.unit]}."
+        least = f"{grouped(tariff.least_usage)} {UNIT_NAMES[tariff.unit]}"
+        yield f"The least that is billed is {least}."
     for name, declared in tariff.attributes.items():
         yield f"Each contract says its {name}: {expected(declared)}."
