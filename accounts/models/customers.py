@@ -41,6 +41,7 @@ class Premise(models.Model):
 
     address = models.CharField(max_length=500)
     sales_tax_percent = ExactField(default=Decimal(0), help_text="0 where exempt.")
+    weather_station = models.CharField(max_length=100, default="", db_default="", editable=False)
 
     class Meta:
         indexes = [GinIndex(words_of("address"), name="words_of_address")]
@@ -121,6 +122,8 @@ class Account(Imported):
         blank=True,
         help_text="When gas service first began, if known. A ratchet needs the use from then on.",
     )
+    # A day's, in its tariff's unit. A weather adjustment takes it until a real summer is known.
+    assumed_summer_use = ExactField(null=True, editable=False)
     # Raising it makes a new sign-up code.
     code_version = models.IntegerField(default=0, editable=False)
     opening_balance = money_field(default=Decimal(0), editable=False)

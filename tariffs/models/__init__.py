@@ -9,6 +9,7 @@ from tariffs.models.tariffs import (
     VersionUse,
 )
 from tariffs.models.uploads import ColumnMap, UploadPart
+from tariffs.models.weather import WeatherDay
 
 __all__ = [
     "ColumnMap",
@@ -24,4 +25,5 @@ __all__ = [
     "UploadPart",
     "Utility",
     "VersionUse",
+    "WeatherDay",
 ]

@@ -140,6 +140,8 @@ class Utility(models.Model):
         blank=True,
         help_text="Closed days besides weekends, such as 2025-07-04, with commas between.",
     )
+    # For the premises, and the rows of weather, that name no station.
+    weather_station = models.CharField(max_length=100, default="", db_default="", editable=False)
 
     class Meta:
         verbose_name_plural = "utilities"
