@@ -19,7 +19,7 @@ _CLERKS_MAY = (
         ]
     )
     | Q(codename__in=["add_billingrun", "add_study", "change_readwarning", "add_posting", "rebill"])
-) & ~Q(codename="approve_worksheet")
+) & ~Q(codename__in=["approve_worksheet", "add_tax", "change_tax", "delete_tax"])
 
 
 def set_up_roles() -> None:

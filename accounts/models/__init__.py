@@ -2,6 +2,7 @@ from accounts.models.contracts import Contract, ContractTerms, Supplier, SupplyG
 from accounts.models.customers import Account, Customer, Cycle, Note, Premise
 from accounts.models.intervals import IntervalUse
 from accounts.models.meters import GasDay, Installation, Meter, Read, UsagePeriod
+from accounts.models.taxes import PremiseTax, Tax, TaxExemption, TaxPercent
 
 __all__ = [
     "Account",
@@ -15,8 +16,12 @@ __all__ = [
     "Meter",
     "Note",
     "Premise",
+    "PremiseTax",
     "Read",
     "Supplier",
     "SupplyGroup",
+    "Tax",
+    "TaxExemption",
+    "TaxPercent",
     "UsagePeriod",
 ]

@@ -124,6 +124,12 @@ class Account(Imported):
     )
     # A day's, in its tariff's unit. A weather adjustment takes it until a real summer is known.
     assumed_summer_use = ExactField(null=True, editable=False)
+    tax_exempt = models.BooleanField(
+        db_default=False,
+        default=False,
+        help_text="From every tax, on bills from now on. The premise keeps its rate.",
+    )
+    tax_certificate = models.CharField(max_length=100, blank=True, db_default="", default="")
     # Raising it makes a new sign-up code.
     code_version = models.IntegerField(default=0, editable=False)
     opening_balance = money_field(default=Decimal(0), editable=False)

@@ -39,9 +39,9 @@ class Reports(Screen):
 
     def perform(self, **values: Any) -> str:
         name, month, day = values["report"], values["month"], values.get("day")
-        report, drawn = REPORTS[name], report_on(name, month, day)
+        drawn = report_on(name, month, day)
         if "csv" in self.data:
-            rows = chain([report.columns], drawn.rows)
+            rows = chain([drawn.columns], drawn.rows)
             self.response = download_csv(rows, f"{name}-{day or f'{month:%Y-%m}'}.csv")
             return ""
         shown, total, count = [], NOTHING, 0
@@ -52,11 +52,11 @@ class Reports(Screen):
                     [(f"{v:,}", True) if isinstance(v, Decimal | int) else (v, False) for v in row]
                 )
         numeric = (
-            [is_number for _, is_number in shown[0]] if shown else [False] * len(report.columns)
+            [is_number for _, is_number in shown[0]] if shown else [False] * len(drawn.columns)
         )
         self.shown = {
             "title": drawn.title,
-            "columns": list(zip(report.columns, numeric, strict=True)),
+            "columns": list(zip(drawn.columns, numeric, strict=True)),
             "rows": shown,
             "hidden": count - len(shown),
             "total": total,

@@ -1,6 +1,7 @@
 """The month's reports. Each covers what was posted in the month, and names its ledger total."""
 
 from bisect import bisect_left
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
@@ -10,6 +11,8 @@ from typing import Any, NamedTuple
 from django.db.models import Sum
 
 from accounts.models import Account
+from billing.close.taxes import credited_taxes
+from billing.drafting.taxes import TaxFigures, summed
 from billing.models import Book, LedgerEntry
 from billing.receivables.standing import standing
 from tariffs.common.database import query
@@ -17,9 +20,12 @@ from tariffs.common.errors import Refused
 from tariffs.common.importing.table import batched
 from tariffs.rating.numbers import ZERO, cents, plain
 from tariffs.rating.period import DAY, add_months
+from tariffs.rating.taxes import SALES_TAX_LABEL
 
 NOTHING = cents(ZERO)
 _AGES = (30, 60, 90)
+_BY_PERCENT = ("utility", "percent", "taxed", "tax")
+_BY_NAME = ("utility", "name", "percent", "taxed", "exempt", "tax")
 
 # The bills issued in the month, and, negated, those cancelled in it.
 _POSTED_BILLS = """
@@ -141,14 +147,15 @@ _TAX_LINES = """
 """
 
 
-def _tax(month: date) -> Iterator[Sequence[Any]]:
+def _sales_tax(month: date) -> Iterator[tuple[str, TaxFigures]]:
+    """Of the bills that have no other tax, and no exemption."""
     for utility, percent, base, tax in query(
         f"""
         SELECT split_part(record #>> '{{request,tariff}}', '/', 1), coalesce(percent, 0),
                coalesce(sum(base), 0), sum(tax)
         FROM (
             SELECT b.record, l.percent, sign * l.base AS base, sign * l.tax AS tax
-            {_POSTED_BILLS}, LATERAL ({_TAX_LINES}) l
+            {_POSTED_BILLS}, LATERAL ({_TAX_LINES}) l WHERE NOT b.record ? 'taxes'
             UNION ALL
             SELECT b.record, l.percent,
                    round((p.amount - p.tax) * l.base / nullif(b.total - l.tax, 0), 2), -e.amount
@@ -159,12 +166,42 @@ def _tax(month: date) -> Iterator[Sequence[Any]]:
                        sum(tax) AS tax FROM ({_TAX_LINES}) lines
             ) l
             WHERE e.book = 'sales_tax' AND e.kind IN ('adjustment', 'reversal')
-              AND posted_on >= %(start)s AND posted_on < %(end)s
+              AND posted_on >= %(start)s AND posted_on < %(end)s AND NOT b.record ? 'taxes'
         ) taxed GROUP BY 1, 2 ORDER BY 1, 2
         """,
         _span(month),
     ):
-        yield utility, Decimal(plain(percent)), cents(base), tax
+        yield utility, TaxFigures(SALES_TAX_LABEL, percent, base, tax=tax)
+
+
+def _noted_taxes(month: date) -> Iterator[tuple[str, TaxFigures]]:
+    for utility, *figures in query(
+        "SELECT split_part(b.record #>> '{request,tariff}', '/', 1), t.name, t.percent, "
+        f"sum(sign * t.taxed), sum(sign * t.exempt), sum(sign * t.tax) {_POSTED_BILLS}, "
+        "jsonb_to_recordset(b.record -> 'taxes') "
+        "AS t (name text, percent numeric, taxed numeric, exempt numeric, tax numeric) "
+        "GROUP BY 1, 2, 3",
+        _span(month),
+    ):
+        yield utility, TaxFigures(*figures)
+
+
+def _tax_table(month: date, *, by_name: bool) -> tuple[Sequence[str], list[Sequence[Any]]]:
+    """A month with nothing but sales tax keeps the plainer columns."""
+    noted = [*_noted_taxes(month), *credited_taxes(_span(month))]
+    by_name = by_name and bool(noted)
+    found = defaultdict(list)
+    for utility, each in (*_sales_tax(month), *noted):
+        found[utility].append(each if by_name else each._replace(name=""))
+    rows: list[Sequence[Any]] = []
+    for utility, figures in sorted(found.items()):
+        for name, percent, *amounts in sorted(summed(figures)):
+            percent, (taxed, exempt, tax) = Decimal(plain(percent)), map(cents, amounts)
+            if by_name:
+                rows.append((utility, name, percent, taxed, exempt, tax))
+            else:
+                rows.append((utility, percent, taxed, tax))
+    return _BY_NAME if by_name else _BY_PERCENT, rows
 
 
 def _journal(month: date) -> Iterator[Sequence[Any]]:
@@ -210,8 +247,8 @@ REPORTS = {
     ),
     "tax": Report(
         "Sales tax",
-        ("utility", "percent", "taxed", "tax"),
-        _tax,
+        _BY_PERCENT,
+        lambda month: _tax_table(month, by_name=False)[1],
         lambda month: NOTHING - _posted(month, [Book.SALES_TAX]),
     ),
     "journal": Report(
@@ -228,14 +265,19 @@ class Drawn(NamedTuple):
     rows: Iterable[Sequence[Any]]
     ledger_total: Callable[[], Decimal]
     last_day: date
+    columns: Sequence[str] = ()
 
 
 def report_on(name: str, month: date | None, day: date | None = None) -> Drawn:
     """A month's report or, given a day, the aging as of that day."""
     report = REPORTS[name]
     if day and name == "aged":
-        return Drawn(f"{report.title}, {day}", aged_on(day), partial(receivable_on, day), day)
+        owed = partial(receivable_on, day)
+        return Drawn(f"{report.title}, {day}", aged_on(day), owed, day, report.columns)
     if day or not month:
         raise Refused("Give a month. Only aged receivables can be had as of a day.")
     total = partial(report.ledger_total, month)
-    return Drawn(f"{report.title}, {month:%B %Y}", report.rows(month), total, _month_end(month))
+    columns, rows = (
+        _tax_table(month, by_name=True) if name == "tax" else (report.columns, report.rows(month))
+    )
+    return Drawn(f"{report.title}, {month:%B %Y}", rows, total, _month_end(month), columns)

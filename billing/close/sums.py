@@ -22,6 +22,18 @@ SUMS = {
             * split_part(l.scale, '/', 1)::int
             / coalesce(nullif(split_part(l.scale, '/', 2), '')::int, 1), 2)
     """,
+    # Only of the bills with a named tax: a record is slow to read.
+    "Bill {} has {} of tax, but {} for the tax report": """
+        SELECT number, tax, noted FROM (
+            SELECT bill_id, sum(amount) AS tax FROM billing_billline WHERE kind = 'sales_tax'
+            GROUP BY bill_id HAVING bool_or(label NOT IN (
+                'Sales tax', 'Sales tax, true-up', 'Sales tax, back-billing limit'
+            ))
+        ) lines JOIN billing_bill b ON b.id = bill_id, LATERAL (
+            SELECT coalesce(sum(t.tax), 0) AS noted
+            FROM jsonb_to_recordset(b.record -> 'taxes') AS t (tax numeric)
+        ) note WHERE tax <> noted
+    """,
     "Journal {} sums to {}, not zero": """
         SELECT journal, sum(amount) FROM billing_ledgerentry
         GROUP BY journal HAVING sum(amount) <> 0

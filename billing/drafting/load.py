@@ -16,6 +16,7 @@ from accounts.models.contracts import PRICED_TERMS, lapse_date
 from billing.drafting.meters import add_meters, unbilled_from
 from billing.drafting.past import billed_periods, imported_periods
 from billing.drafting.rates import Rates
+from billing.drafting.taxes import add_levies
 from billing.drafting.transport import load_transport
 from billing.ledger.locks import lock_accounts
 from billing.metering.facts import (
@@ -62,6 +63,7 @@ def load_accounts(
         accounts[account_id].billed_to = day
     _add_contracts(accounts, rates.catalog)
     _add_plans(accounts)
+    add_levies(accounts)
     load_transport(accounts)
     since = [unbilled_from(facts) for facts in accounts.values()]
     reviewed = add_meters(accounts, since, when=when, as_billed=bool(rewound_to))
@@ -119,6 +121,8 @@ class _AccountRow(NamedTuple):
     has_cycle: bool
     customer_since: date | None
     billed_to: date | None
+    exempt_under: str | None
+    utility_has_taxes: bool
     bills_issued: int
     balance: Decimal
     deferred: Decimal
@@ -131,6 +135,8 @@ def _accounts(ids: Sequence[int], utilities: Mapping[int, Utility]) -> Accounts:
         SELECT a.id, a.number, a.utility_id, c.name, p.address AS service_address,
                c.mailing_address, p.sales_tax_percent, y.read_day,
                y.id IS NOT NULL AS has_cycle, a.customer_since, a.billed_to,
+               CASE WHEN a.tax_exempt THEN a.tax_certificate END AS exempt_under,
+               a.utility_id = ANY(ARRAY(SELECT utility_id FROM accounts_tax)) AS utility_has_taxes,
                coalesce((SELECT max(sequence) FROM billing_bill
                          WHERE account_id = a.id), 0) AS bills_issued,
                coalesce((SELECT sum(amount) FROM billing_ledgerentry
@@ -154,6 +160,8 @@ def _accounts(ids: Sequence[int], utilities: Mapping[int, Utility]) -> Accounts:
             service_address=row.service_address,
             mailing_address=row.mailing_address,
             sales_tax_percent=row.sales_tax_percent,
+            exempt_under=row.exempt_under,
+            utility_has_taxes=row.utility_has_taxes,
             read_day=row.read_day,
             has_cycle=row.has_cycle,
             customer_since=row.customer_since,

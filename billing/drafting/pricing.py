@@ -8,6 +8,7 @@ from functools import partial
 
 from billing.drafting.gather import with_extras
 from billing.drafting.rates import Rates
+from billing.drafting.taxes import note_taxes, with_taxes
 from billing.drafting.transport import with_transport
 from billing.drafting.true_up import give_back
 from billing.metering.checks import check_use
@@ -94,6 +95,7 @@ def price_period(
         given = replace(given, usage=max(use_of(stretches, tariff.unit, therm_factor), ZERO))
     given = with_transport(facts, given, tariff.nearest_version(period.last_day), rates.factors)
     given = with_extras(facts, contract.tariff, given, rates)
+    given, excused = with_taxes(facts, tariff, given)
     true_up = None
     if ccf is not None and ccf < 0:
         read = min(stretches, key=lambda stretch: stretch.ccf).closing
@@ -108,6 +110,7 @@ def price_period(
         priced, record["true_up"] = true_up.added_to(priced), true_up.revisions
         if check_reads:
             _check_nothing_was_forgiven(facts, record)
+    note_taxes(record, priced.lines, facts, excused)
 
     estimated = any(stretch.estimated for stretch in stretches)
     return Draft(contract, period, priced, ccf, estimated, record, warning, stretches=stretches)

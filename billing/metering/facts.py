@@ -1,10 +1,12 @@
 """What is known about one account, as plain values."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
+from accounts.taxes import Levy
 from billing.models import CurtailedAccount, ServiceCharge, SupplyGap
 from billing.models.bill_record import BillRecord
 from tariffs.catalog import StoredTariff
@@ -150,6 +152,10 @@ class AccountFacts:
     gas_days: dict[date, DayFlow] = field(default_factory=dict)
     has_cycle: bool = True
     customer_since: date | None = None
+    # The certificate, perhaps blank, of an account that is exempt from every tax.
+    exempt_under: str | None = None
+    utility_has_taxes: bool = False
+    levies: Sequence[Levy] = ()
 
     @property
     def contracts(self) -> list[ContractFacts]:

@@ -83,6 +83,27 @@ class LimitNote(TypedDict):
     usage: str
     held_at: str
     by_code: dict[str, str]
+    # Each tax's name and its part of `tax`, in order. Without this, it is all sales tax.
+    by_tax: NotRequired[list[list[str]]]
+
+
+class ExemptionNote(TypedDict):
+    """A tax that the bill would have had. `of` is empty for the sales tax's base."""
+
+    name: str
+    percent: str
+    of: list[str]
+    certificate: str
+
+
+class TaxRow(TypedDict):
+    """What the bill adds to a row of the tax report, with its true-up and after any limit."""
+
+    name: str
+    percent: str
+    taxed: str
+    exempt: str
+    tax: str
 
 
 class BillRecord(TypedDict):
@@ -103,6 +124,10 @@ class BillRecord(TypedDict):
     budget: NotRequired[BudgetNote]
     replaces: NotRequired[ReplacesNote]
     limit: NotRequired[LimitNote]
+    # The certificate, perhaps blank, of an account that was exempt from every tax.
+    exempt_under: NotRequired[str]
+    exemptions: NotRequired[list[ExemptionNote]]
+    taxes: NotRequired[list[TaxRow]]
 
 
 def version_of(record: BillRecord) -> int:

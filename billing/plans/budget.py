@@ -10,6 +10,7 @@ from accounts.models import Account
 from billing.drafting.budget import BILLS_A_YEAR, level_amount
 from billing.drafting.load import Rates, load_accounts
 from billing.drafting.pricing import in_unit
+from billing.drafting.taxes import with_taxes
 from billing.ledger.balances import budget_difference
 from billing.ledger.locks import lock_accounts
 from billing.metering.facts import AccountFacts, PastPeriod
@@ -50,6 +51,7 @@ def _amount(past: PastPeriod, facts: AccountFacts, rates: Rates, on: date) -> De
                     terms=contract.terms[-1][1],
                     sales_tax_percent=facts.sales_tax_percent,
                 )
+                given, _ = with_taxes(facts, contract.tariff.rules, given)
                 return price(contract.tariff.rules, given).total
     raise Refused(
         f"The usage from {past.period} has no amount and cannot be priced. Give an amount."

@@ -16,6 +16,7 @@ from billing.drafting.doubts import check_bill
 from billing.drafting.draft import Outcome, add_to_history, issue
 from billing.drafting.load import Rates, load_accounts
 from billing.drafting.pricing import Draft, check_reads_of, price_period
+from billing.drafting.taxes import billed_sales_tax
 from billing.ledger.locks import lock_accounts
 from billing.metering.facts import AccountFacts, Held, PastPeriod
 from billing.metering.stretches import earlier_reads
@@ -157,11 +158,13 @@ def _redraft_account(
     how: Rebilling,
     forced: Collection[int],
 ) -> Replaced:
-    outcome, todays_tax = Replaced(facts), facts.sales_tax_percent
+    outcome = Replaced(facts)
     balance, deferred = facts.balance, facts.deferred
     for old in bills:
-        billed_tax = Decimal(old.record["request"].get("sales_tax_percent", 0))
-        facts.sales_tax_percent = todays_tax if how.todays_tax else billed_tax
+        if not how.todays_tax:
+            # These two have no dates. The utility's own taxes do, and are taken as now known.
+            facts.sales_tax_percent = billed_sales_tax(old.record)
+            facts.exempt_under = old.record.get("exempt_under")
         draft = _price_again(facts, old, rates)
         if old.pk in forced or _differs(old, draft):
             try:

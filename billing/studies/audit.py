@@ -5,6 +5,7 @@ from datetime import date
 from decimal import Decimal
 from functools import partial
 from itertools import zip_longest
+from typing import Any
 
 from accounts.models import Account
 from billing.drafting.load import Rates
@@ -139,7 +140,18 @@ def _causes(old: Bill, new: Draft) -> Iterator[str]:
         before, after = (each.get(name, "not set") for each in factors)
         if before != after:
             yield f"The factor {name} was {before}, and is now {after}."
+    yield from _changed_taxes(was, now)
     yield from (cause for key, cause in _OTHER_CAUSES.items() if was.get(key) != now.get(key))
+
+
+def _changed_taxes(*requests: dict[str, Any]) -> Iterator[str]:
+    was, now = ({tax["label"]: tax for tax in each.get("taxes", ())} for each in requests)
+    for name in was | now:
+        before, after = (f"{t[name]['percent']}%" if name in t else "not due" for t in (was, now))
+        if before != after:
+            yield f"{name} was {before}, and is now {after}."
+        elif was[name] != now[name]:
+            yield f"The base of {name} has changed."
 
 
 def _factors(record: BillRecord, by_month: set[str]) -> dict[str, str]:

@@ -8,12 +8,14 @@ from tariffs.rating.determinants import Determinants, Tax
 from tariffs.rating.lines import MONEY_UNIT, SALES_TAX, Line
 from tariffs.rating.numbers import HUNDRED, ZERO, cents, dollars, grouped
 
+SALES_TAX_LABEL = "Sales tax"
+
 
 def tax_lines(
     given: Determinants, lines: Sequence[Line], taxed: Decimal, version: date | None
 ) -> list[Line]:
     """`taxed` is the sales tax's base. No tax is charged on another."""
-    taxes = [Tax("Sales tax", given.sales_tax_percent)] if given.sales_tax_percent else []
+    taxes = [Tax(SALES_TAX_LABEL, given.sales_tax_percent)] if given.sales_tax_percent else []
     found = []
     for label, percent, of in (*taxes, *given.taxes):
         base, reason = taxed, ", the tax rate at this address"

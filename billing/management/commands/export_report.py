@@ -21,4 +21,4 @@ class Command(command.Command):
         self.stdout.ending = ""
         found = report_on(report, month, options.get("date"))
         rows = command.counted("Exporting rows", found.rows)
-        write_csv(self.stdout, chain([REPORTS[report].columns], rows))
+        write_csv(self.stdout, chain([found.columns], rows))
