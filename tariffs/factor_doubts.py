@@ -1,20 +1,25 @@
 """Finds the factors that are too far from the last to be believed until someone confirms them."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from decimal import Decimal
+from functools import cache
 from itertools import groupby
 from typing import Any, NamedTuple
 
 from django.db import transaction
 from django.db.models import QuerySet
 
+from tariffs.catalog import Catalog, load_catalog
 from tariffs.common.database import lock
 from tariffs.common.errors import Refused
-from tariffs.models import Factor, Utility
+from tariffs.factor_units import one_of, pricing_by
+from tariffs.models import Factor
 from tariffs.rating.errors import CannotBill
-from tariffs.rating.numbers import plain
+from tariffs.rating.numbers import cents, plain
+from tariffs.rating.units import UNITS
 
 _PRICES_OF_GAS = ("gas_cost", "s1")
+_SMALLEST_UNIT = UNITS["m3"][1]
 
 
 class Doubt(NamedTuple):
@@ -59,22 +64,35 @@ def doubt_of(factor: Factor) -> Doubt | None:
 
 def doubts_among(factors: Iterable[Factor]) -> Iterator[Doubt]:
     """They must be in order of utility, name and month. No value is judged by a doubtful one."""
+    catalog = cache(load_catalog)  # Most values are too low to need it.
     for _, values in groupby(factors, lambda factor: (factor.utility_id, factor.name)):
         last = None
         for factor in values:
-            if not factor.confirmed_by and (against := _against(factor, last, factor.utility)):
+            if not factor.confirmed_by and (against := _against(factor, last, catalog)):
                 name = f"{factor.utility.code}/{factor.name} for {factor.month:%Y-%m}"
                 yield Doubt(factor, f"{name} is {plain(factor.value)}, {against}.")
             else:
                 last = factor
 
 
-def _against(factor: Factor, last: Factor | None, utility: Utility) -> str | None:
-    if last is None:
-        limit = utility.first_factor_limit
-        if factor.name in _PRICES_OF_GAS and abs(factor.value) > limit:
-            return f"where a first value is expected to be no more than ${plain(limit)} a unit"
+def _too_high_for_a_first(factor: Factor, catalog: Callable[[], Catalog]) -> str | None:
+    """The limit is for a CCF or a therm. Of several tariffs' units, the smallest counts."""
+    limit = factor.utility.first_factor_limit
+    if factor.name not in _PRICES_OF_GAS or abs(factor.value) <= limit * _SMALLEST_UNIT:
         return None
+    units = [each.rules.unit for each in pricing_by(catalog(), factor.utility_id, factor.name)]
+    unit = min(units, key=lambda unit: UNITS[unit][1], default="ccf")
+    size = UNITS[unit][1]
+    if abs(factor.value) <= limit * size:
+        return None
+    most = f"{plain(limit)} a unit" if size == 1 else f"{cents(limit * size)} per {one_of(unit)}"
+    return f"where a first value is expected to be no more than ${most}"
+
+
+def _against(factor: Factor, last: Factor | None, catalog: Callable[[], Catalog]) -> str | None:
+    if last is None:
+        return _too_high_for_a_first(factor, catalog)
+    utility = factor.utility
     if abs(factor.value - last.value) <= utility.factor_margin:
         return None
     multiple = utility.factor_multiple

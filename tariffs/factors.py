@@ -21,6 +21,7 @@ from tariffs.factor_doubts import (
     doubts_among,
     in_order,
 )
+from tariffs.factor_units import check_stated_unit, unit_clash
 from tariffs.models import Correction, Factor, Utility
 from tariffs.rating.errors import MissingFactor
 from tariffs.rating.numbers import plain
@@ -166,7 +167,15 @@ class FactorImporter(Importer):
         Column("utility", "id", "utility code, utility name, company", required=True),
         Column("factor", "id", "factor name, factor code, name", required=True),
         Column("month", "month", "billing month, effective month, period, date", required=True),
-        Column("value", "percent", "factor value, rate, amount", required=True, signed=True),
+        Column(
+            "value",
+            "percent",
+            "factor value, rate, amount",
+            required=True,
+            signed=True,
+            per_any_unit=True,
+        ),
+        Column("unit", "text", "units, uom, unit of measure, per"),
         Column("source", "text", "reference, note, notes"),
     )
 
@@ -194,6 +203,12 @@ class FactorImporter(Importer):
             if row.get("value") is not None:
                 with row.checking("value"):
                     check_factor_value(name, row["value"])
+            if utility and row.ok:
+                with row.checking("value"):
+                    for said in (self.table.header.found["value"].text, row.get("unit", "")):
+                        check_stated_unit(said, catalog, utility.pk, name)
+                if (clash := unit_clash(catalog, utility.pk, name)) and clash not in self.warnings:
+                    self.warnings.append(clash)
             if utility is None or not row.ok:
                 continue
 

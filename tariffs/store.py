@@ -12,6 +12,7 @@ from tariffs import models
 from tariffs.catalog import StoredTariff, load_catalog
 from tariffs.common.database import lock
 from tariffs.common.errors import Refused
+from tariffs.factor_units import shared_across_units
 from tariffs.rating.attributes import figures_in
 from tariffs.rating.charges import PerMeter
 from tariffs.rating.oddities import tariff_warnings
@@ -63,8 +64,10 @@ def import_tariff(file: IO[bytes], name: str, *, by: str) -> str:
         unchanged=len(stored.unchanged),
     )
     outcomes = (f"{', '.join(names)} {what}" for what, names in vars(stored).items() if names)
-    whole = load_catalog().by_key[tariff.key].rules
-    warnings = (f"Warning: {warning}" for warning in tariff_warnings(whole))
+    catalog = load_catalog()
+    whole = catalog.by_key[tariff.key]
+    found = [*tariff_warnings(whole.rules), *shared_across_units(catalog, whole)]
+    warnings = (f"Warning: {warning}" for warning in found)
     return " ".join([f"{tariff.key}: version {'; '.join(outcomes)}.", *warnings])
 
 

@@ -13,7 +13,14 @@ from accounts.green_button import COST_POWER, DOLLARS, GAS, NATURAL_GAS, Interva
 ATOM, ESPI = "http://www.w3.org/2005/Atom", "http://naesb.org/espi"
 _PER_INTERVAL, _FORWARD, _ESTIMATED = 4, 1, 8
 # For each unit: ESPI's kind of measurement, its code for the unit, and how many of those make one.
-_MEASURES = {"ccf": (58, 119, 100), "therm": (12, 169, 1)}
+_MEASURES = {
+    "ccf": (58, 119, 100),
+    "m3": (58, 42, 1),
+    "therm": (12, 169, 1),
+    "gj": (12, 31, 10**9),
+}
+# ESPI has no code for these. They join the series of the unit that they are ten of.
+_TENS = {"mcf": "ccf", "dth": "therm"}
 _NO_RULE = "FFFFFFFF"
 
 
@@ -99,6 +106,8 @@ def _series(
     series = defaultdict(list)
     for usage in history:
         start, end = (_midnight(day, zone) for day in (usage.period.start, usage.period.end))
+        if usage.unit in _TENS:
+            usage = usage._replace(usage=usage.usage * 10, unit=_TENS[usage.unit])
         series[usage.unit].append(_Timed(start, end, usage))
     for each in intervals:
         start, end = int(each.start.timestamp()), int(each.end.timestamp())

@@ -15,7 +15,8 @@ from billing.models import GasCost, RegulatoryAsset, SupplyEstimate, Worksheet
 from tariffs.common.admin import Admin, MonthField, Screen
 from tariffs.common.errors import Refused
 from tariffs.factor_doubts import doubt_of
-from tariffs.rating.numbers import rounded
+from tariffs.factor_units import one_of
+from tariffs.rating.numbers import rounded, six_places
 
 
 def _working(sheet: Worksheet) -> dict[str, Any]:
@@ -28,7 +29,10 @@ def _working(sheet: Worksheet) -> dict[str, Any]:
     except Refused as refusal:
         return context | {"problem": str(refusal)}
     parts = [part._replace(per_ccf=rounded(part.per_ccf, 5)) for part in result.parts]
-    return context | {"parts": parts, "factor": result.factor}
+    if result.unit != "ccf":
+        context["per"], context["per_ccf"] = one_of(result.unit), rounded(result.per_ccf, 6)
+        context["ccf_per_unit"] = six_places(result.ccf_per_unit)
+    return context | {"parts": parts, "factor": sheet.factor or result.factor}
 
 
 class _ByMonth(Admin):

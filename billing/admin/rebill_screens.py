@@ -50,7 +50,8 @@ def _credits_field() -> forms.TypedChoiceField:
 
 
 def _compared(old: Bill, new: Draft) -> dict[str, Any]:
-    usage = " to ".join(dict.fromkeys(quantity(u, old.unit) for u in (old.usage, new.priced.usage)))
+    now = quantity(new.priced.usage, new.contract.tariff.rules.unit)
+    usage = " to ".join(dict.fromkeys((quantity(old.usage, old.unit), now)))
     return {
         "old": old,
         "caption": f"{old}, {old.month:%B %Y}: {usage}",

@@ -17,7 +17,7 @@ from tariffs.rating.errors import CannotBill
 from tariffs.rating.numbers import ONE, ZERO, dollars, grouped, six_places
 from tariffs.rating.period import Period, add_months
 from tariffs.rating.request import read_request
-from tariffs.rating.tariff import UNIT_NAMES
+from tariffs.rating.units import UNIT_NAMES, roughly
 
 HIGH_BILL, RATCHET = "high_bill", "ratchet"
 _FEW_DAYS = 7
@@ -77,19 +77,20 @@ def _explained(
 ) -> Decimal:
     """What this use would have cost on the last bill's terms. Factors have a check of their own."""
     usage, request = max(draft.priced.usage, ZERO), draft.record["request"]
-    last = facts.bill_ending(draft.period.start)
+    unit, last = draft.contract.tariff.rules.unit, facts.bill_ending(draft.period.start)
     if last and last.record and last.record["meters"]:
         given = read_request(last.record["request"]).determinants()
         # A factor's first value has had nothing to be checked against.
-        now = read_request(request).determinants().factors
+        now = read_request(request).determinants().factors if last.unit == unit else {}
         factors = {name: now.get(name, value) for name, value in given.factors.items()}
         tariff = rates.catalog.by_key[tariff_key(last.record)].rules
         try:
-            return price(tariff, replace(given, usage=usage, factors=factors)).total
+            alike = roughly(usage, unit, last.unit)
+            return price(tariff, replace(given, usage=alike, factors=factors)).total
         except CannotBill:
             pass
-    most = max((past.usage for past in known), default=ZERO)
-    return highest * max(ONE, usage / max(most, ONE))
+    most = max((roughly(past.usage, past.unit, "ccf") for past in known), default=ZERO)
+    return highest * max(ONE, roughly(usage, unit, "ccf") / max(most, ONE))
 
 
 def _check_ratchets(

@@ -132,7 +132,7 @@ def add_to_history(facts: AccountFacts, draft: Draft) -> None:
         apply_true_up(facts.history, draft.record["true_up"])
     billed = PastPeriod(
         period=period,
-        usage=max(priced.usage, ZERO),
+        usage=ZERO if is_true_up(draft.record) else priced.usage,
         unit=draft.contract.tariff.rules.unit,
         ccf=draft.ccf and max(draft.ccf, ZERO),
         billing_demand=priced.billing_demand,

@@ -11,6 +11,7 @@ from billing.drafting.rates import Rates
 from billing.drafting.taxes import note_taxes, with_taxes
 from billing.drafting.transport import with_transport
 from billing.drafting.true_up import give_back
+from billing.drafting.usage import TAKE_GAS_DAYS_AS_THEY_ARE, days_in_unit, rounding_note
 from billing.metering.checks import check_use
 from billing.metering.estimates import check_estimates_in_a_row
 from billing.metering.facts import AccountFacts, ContractFacts, Held, PastPeriod
@@ -80,9 +81,14 @@ def price_period(
         services=list(_other_services(facts, period, rates)),
     )
     stretches: list[Stretch] = []
-    ccf = warning = therm_factor = None
+    ccf = warning = therm_factor = therms = None
     if is_daily(contract, period.start):
         days = [facts.gas_days[day] for day in period.dates() if day in facts.gas_days]
+        if tariff.unit not in TAKE_GAS_DAYS_AS_THEY_ARE:
+            therms = gas_days.usage_of(days, period)
+            if not is_heat(tariff.unit):
+                therm_factor = rates.factors.therms_per_ccf(facts.utility.pk, period.month)
+            days = days_in_unit(days, tariff.unit, therm_factor)
         given = replace(given, usage=gas_days.usage_of(days, period), days=days)
     else:
         stretches = measure(facts, period, earlier)
@@ -106,6 +112,10 @@ def price_period(
         given = replace(given, history=demand_history(revised, tariff, period, rates))
     priced = price(tariff, given)
     record = _record(facts, contract, given, stretches, therm_factor)
+    if therms is not None:
+        record["therms"] = plain(therms)
+    if priced.usage != given.usage:
+        record["rounding"] = rounding_note(tariff, given.usage, priced.usage)
     if true_up:
         priced, record["true_up"] = true_up.added_to(priced), true_up.revisions
         if check_reads:

@@ -14,7 +14,7 @@ from tariffs.rating.lines import Line, Priced
 from tariffs.rating.numbers import ONE, ZERO, cents, dollars, grouped, plain, six_places
 from tariffs.rating.period import Period
 from tariffs.rating.request import read_request
-from tariffs.rating.tariff import UNIT_NAMES
+from tariffs.rating.units import UNIT_NAMES, unrounded
 
 
 class TrueUp(NamedTuple):
@@ -23,7 +23,9 @@ class TrueUp(NamedTuple):
     revisions: list[TrueUpRevision]
 
     def added_to(self, priced: Priced) -> Priced:
-        priced = replace(priced, lines=(*priced.lines, *self.lines), usage=self.usage)
+        # The bill's own usage is none, or its tariff's least.
+        usage = priced.usage + self.usage if priced.usage else self.usage
+        priced = replace(priced, lines=(*priced.lines, *self.lines), usage=usage)
         return priced if priced.total > 0 else replace(priced, late_charge=cents(ZERO))
 
 
@@ -82,9 +84,10 @@ def _kept(
             kept.append((past, max(ZERO, past.ccf - left)))
             left = max(ZERO, left - past.ccf)
     if left:
+        asked, billed = grouped(six_places(ccf)), grouped(six_places(ccf - left))
         raise Held(
             "backward_read",
-            f"The read gives back {grouped(ccf)} CCF, but only {grouped(ccf - left)} has been "
+            f"The read gives back {asked} CCF, but only {billed} has been "
             f"billed on {tariff}. Correct this read or the opening one.",
             read_id,
         )
@@ -110,7 +113,8 @@ def _repriced(
     pricer: Pricer, past: PastPeriod, ccf: Decimal, revised: Mapping[Period, PastUse]
 ) -> Priced:
     assert past.record
-    usage = six_places(ccf * Decimal(past.record.get("therm_factor", 1)))
+    therm_factor = Decimal(past.record.get("therm_factor", 1))
+    usage = six_places(unrounded(ccf, "ccf", past.unit, therm_factor))
     given = read_request(past.record["request"]).determinants()
     history = [revised.get(each.period, each) for each in given.history]
     return pricer(replace(given, usage=usage, history=history))

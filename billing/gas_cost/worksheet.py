@@ -6,11 +6,15 @@ from typing import NamedTuple
 
 from django.db import transaction
 
+from accounts.models import Contract
 from billing.models import GasCost, Worksheet
+from tariffs.catalog import load_catalog
 from tariffs.common.errors import Refused
-from tariffs.factors import correct_factor, enter_factor
-from tariffs.rating.numbers import ZERO, dollars, grouped, rounded, six_places
+from tariffs.factor_units import described, pricing_by
+from tariffs.factors import FactorTable, correct_factor, enter_factor
+from tariffs.rating.numbers import ONE, ZERO, dollars, grouped, rounded, six_places
 from tariffs.rating.period import add_months
+from tariffs.rating.units import is_heat, unrounded
 
 FACTOR = "gas_cost"
 _CARRIED = (
@@ -29,11 +33,38 @@ class Result(NamedTuple):
     parts: list[Part]
     # The earlier months' figures that were used, by field name.
     carried: dict[str, Decimal | None]
+    # That which the tariffs bill in.
+    unit: str = "ccf"
+    therm_factor: Decimal | None = None
+
+    @property
+    def ccf_per_unit(self) -> Decimal:
+        return unrounded(ONE, self.unit, "ccf", self.therm_factor)
+
+    @property
+    def per_ccf(self) -> Decimal:
+        return sum((part.per_ccf for part in self.parts), ZERO)
 
     @property
     def factor(self) -> Decimal:
         """The parts are summed as they are, and rounded once."""
-        return rounded(sum((part.per_ccf for part in self.parts), ZERO), 5)
+        return rounded(self.per_ccf * self.ccf_per_unit, 5)
+
+
+def _unit(sheet: Worksheet) -> str:
+    """That of the tariffs which charge the factor: those in service that month, if any is."""
+    tariffs = pricing_by(load_catalog(), sheet.utility_id, FACTOR)
+    if len({tariff.rules.unit for tariff in tariffs}) > 1:
+        contracts = Contract.objects.filter(start__lt=add_months(sheet.month, 1))
+        contracts = contracts.exclude(end__lte=sheet.month)
+        tariffs = [each for each in tariffs if contracts.filter(tariff=each.id).exists()] or tariffs
+    units = {tariff.rules.unit for tariff in tariffs}
+    if len(units) > 1:
+        raise Refused(
+            f"{FACTOR} is charged by {described(tariffs)}, and one value cannot serve both. "
+            "Give one of them a factor of its own."
+        )
+    return units.pop() if units else "ccf"
 
 
 def _supply(sheet: Worksheet) -> tuple[Decimal, Decimal]:
@@ -96,7 +127,10 @@ def work_out(sheet: Worksheet) -> Result:
         ),
         Part("e", f"Settlements of {dollars(sheet.settlements)} {over}", sheet.settlements / sales),
     ]
-    return Result(parts, carried)
+    unit, therm_factor = _unit(sheet), None
+    if is_heat(unit):
+        therm_factor = FactorTable().therms_per_ccf(sheet.utility_id, sheet.month)
+    return Result(parts, carried, unit, therm_factor)
 
 
 @transaction.atomic

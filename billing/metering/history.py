@@ -9,6 +9,7 @@ from billing.metering.facts import PastPeriod
 from billing.models.bill_record import TrueUpRevision
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import DAY, Period
+from tariffs.rating.units import roughly
 
 # Imported periods this short are daily or weekly data, and a month's worth is taken together.
 _INTERVAL_DAYS = 7
@@ -68,7 +69,9 @@ def measured(history: Iterable[PastPeriod], before: date) -> tuple[list[Measured
     """
     real, pending = [], None
     for past in history:
-        period, ccf = past.period, past.usage if past.ccf is None else past.ccf
+        period, ccf = past.period, past.ccf
+        if ccf is None:
+            ccf = past.usage if past.unit == "ccf" else roughly(past.usage, past.unit, "ccf")
         if period.end > before:
             break
         if pending and pending.period.end == period.start:

@@ -106,6 +106,14 @@ class TaxRow(TypedDict):
     tax: str
 
 
+class RoundingNote(TypedDict):
+    """How the tariff made the use into what it bills. `rule` is up, nearest or least."""
+
+    rule: str
+    of: str
+    to: str
+
+
 class BillRecord(TypedDict):
     version: NotRequired[int]
     utility: str
@@ -118,6 +126,9 @@ class BillRecord(TypedDict):
     # Empty on a bill that was made from gas days.
     meters: list[MeterNote]
     therm_factor: NotRequired[str]
+    # The sum of the gas days, where they were converted to the tariff's unit.
+    therms: NotRequired[str]
+    rounding: NotRequired[RoundingNote]
     # In the form of a quote: see `tariffs.rating.request`.
     request: dict[str, Any]
     true_up: NotRequired[list[TrueUpRevision]]

@@ -8,6 +8,7 @@ from billing.drafting.true_up import is_true_up_of
 from billing.models import Bill, BillLine, Posting
 from tariffs.rating.lines import Line
 from tariffs.rating.numbers import ZERO, cents
+from tariffs.rating.units import roughly
 
 
 def credits_on(bills: Sequence[Bill]) -> dict[int, list[Posting]]:
@@ -59,4 +60,5 @@ def creditable(bill: Bill) -> Decimal:
 def unreversed_fall(bill: Bill, credits: Sequence[Posting]) -> Decimal:
     """How far less usage has lowered the bill, under credits that an earlier release left whole."""
     replaced = (credit.bill for credit in credits if credit.bill)
-    return max([ZERO, *(old.total - bill.total for old in replaced if old.usage > bill.usage)])
+    fallen = (old for old in replaced if roughly(old.usage, old.unit, bill.unit) > bill.usage)
+    return max([ZERO, *(old.total - bill.total for old in fallen)])

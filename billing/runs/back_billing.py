@@ -23,6 +23,7 @@ from tariffs.rating.lines import (
 from tariffs.rating.numbers import ZERO, cents, dollars, plain, six_places
 from tariffs.rating.period import add_months
 from tariffs.rating.taxes import SALES_TAX_LABEL
+from tariffs.rating.units import roughly
 
 
 def is_beyond_limit(bill: Bill, months: int | None, bill_date: date) -> bool:
@@ -81,6 +82,7 @@ def _note(old: Bill, new: Draft, forgiven: Decimal) -> LimitNote:
         assert old.replaces
         old = old.replaces
     was, priced = lines_before_limit(old), new.priced
+    used = roughly(old.usage, old.unit, new.contract.tariff.rules.unit)
     has_taxes = "taxes" in old.record or "taxes" in new.record
     risen, fall = _taxes_risen(old, new) if has_taxes else ([], ZERO)
     whole = priced.total - old.total + fall
@@ -96,7 +98,7 @@ def _note(old: Bill, new: Draft, forgiven: Decimal) -> LimitNote:
         "forgiven": str(cents(forgiven)),
         "tax": str(cents(share(rises.pop(SALES_TAX, ZERO)))),
         "taxed": str(cents(share(_taxed(priced.lines) - _taxed(was)))),
-        "usage": plain(six_places(share(priced.usage - old.usage))),
+        "usage": plain(six_places(share(priced.usage - used))),
         "held_at": str(priced.total - forgiven),
         "by_code": {code: str(cents(share(rise))) for code, rise in rises.items() if rise},
     }

@@ -21,6 +21,7 @@ from billing.receivables.credits import credits_on, given_back, tax_of_credit, u
 from billing.runs.cancel import Credits, Rebilling
 from tariffs.rating.lines import SALES_TAX
 from tariffs.rating.numbers import ZERO
+from tariffs.rating.units import roughly
 
 
 def carry_over(
@@ -40,6 +41,7 @@ def carry_over(
     now = new.priced.total - given_back((ln for _, d in pairs for ln in d.priced.lines), new.number)
     kept = ZERO if how.credits == Credits.REVERSE else _credited(credits)
     used = _usage_left(old.number, old.usage, [each.record for each, _ in pairs])
+    used = roughly(used, old.unit, new.contract.tariff.rules.unit)
     if (
         how.credits == Credits.BY_USAGE
         and _usage_left(new.number, new.priced.usage, [d.record for _, d in pairs]) < used

@@ -17,6 +17,7 @@ from tariffs.rating.lines import compared_amounts
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import DAY, add_months
 from tariffs.rating.tariff import THERM_FACTOR
+from tariffs.rating.units import is_heat
 
 
 def missing_factors(month: date) -> list[str]:
@@ -30,7 +31,7 @@ def missing_factors(month: date) -> list[str]:
             c.factor for c in charges if isinstance(c, FactorCharge) and c.factor and not c.optional
         }
         absent = needed - factors.for_month(tariff, month).keys()
-        if tariff.rules.unit == "therm" and not factors.value(
+        if is_heat(tariff.rules.unit) and not factors.value(
             tariff.utility.pk, THERM_FACTOR, month, monthly=True
         ):
             absent.add(THERM_FACTOR)

@@ -17,6 +17,7 @@ from tariffs.rating.numbers import ZERO, cents, six_places
 from tariffs.rating.period import DAY, Period
 from tariffs.rating.request import read_request
 from tariffs.rating.tariff import DemandRule, Tariff
+from tariffs.rating.units import convert, is_heat
 
 
 class Parts(NamedTuple):
@@ -93,9 +94,9 @@ def split_change(old: Side, new: Side) -> Parts:
 def usage_in_unit_of(old: Side, new: Side) -> Decimal:
     if old.tariff.unit == new.tariff.unit:
         return new.given.usage
-    in_therms = old if old.tariff.unit == "therm" else new
-    factor = Decimal(in_therms.bill.record.get("therm_factor", 1))
-    return six_places(new.given.usage * factor if in_therms is old else new.given.usage / factor)
+    in_heat = old if is_heat(old.tariff.unit) else new
+    factor = Decimal(in_heat.bill.record.get("therm_factor", 1))
+    return convert(new.given.usage, new.tariff.unit, old.tariff.unit, factor)
 
 
 def _stretched(side: Side, period: Period) -> list[DayFlow]:

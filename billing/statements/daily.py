@@ -17,6 +17,7 @@ from billing.wording.charts import chart
 from tariffs.common.database import query
 from tariffs.rating.numbers import ONE, ZERO, rounded
 from tariffs.rating.period import DAY, Period
+from tariffs.rating.units import UNIT_NAMES, needs_therm_factor, unrounded
 
 DAYS_SHOWN = 62
 # Use between reads that are up to a week apart is spread over its days. A longer gap stays blank.
@@ -34,9 +35,11 @@ SELECT EXISTS (
         SELECT date - lag(date) OVER (ORDER BY date) AS days FROM accounts_read
         WHERE meter_id = i.meter_id
     ) gaps WHERE premise_id = %(premise)s AND days = 1
+), (
+    SELECT unit FROM accounts_contract c JOIN tariffs_tariff t ON t.id = c.tariff_id
+    WHERE account_id = %(account)s ORDER BY start DESC LIMIT 1
 )
 """
-_TITLES = {"ccf": "CCF a day", "therm": "Therms a day"}
 
 
 class DayUse(NamedTuple):
@@ -65,7 +68,8 @@ def daily_use(account: Account, today: date) -> dict[date, DayUse]:
 
 def daily_chart(account: Account, today: date) -> dict[str, Any] | None:
     """For statements/daily_chart.html. None for an account that is not read daily."""
-    ((may_be_daily,),) = query(_HAS_DAYS, {"account": account.pk, "premise": account.premise_id})
+    which = {"account": account.pk, "premise": account.premise_id}
+    ((may_be_daily, billed_in),) = query(_HAS_DAYS, which)
     known = daily_use(account, today) if may_be_daily else {}
     if sum(not use.estimated for use in known.values()) < _LEAST_DAYS:
         return None
@@ -75,9 +79,12 @@ def daily_chart(account: Account, today: date) -> dict[str, Any] | None:
     known = {day: use for day, use in known.items() if use.unit == unit}
     first = min(known)
     days = [first + DAY * n for n in range((last - first).days + 1)]
-    bars = [rounded(known[day].usage, 2) if day in known else None for day in days]
+    shown = billed_in if billed_in and not needs_therm_factor(unit, billed_in) else unit
+    figures = {day: rounded(unrounded(use.usage, unit, shown), 2) for day, use in known.items()}
+    bars = [figures.get(day) for day in days]
+    title = f"{UNIT_NAMES[shown].replace('therms', 'Therms')} a day"
     labels = [f"{day:%b} {day.day}" for day in days]
-    drawn = chart(_TITLES[unit], labels, bars, {}, label_every=-(-len(days) // 7))
+    drawn = chart(title, labels, bars, {}, label_every=-(-len(days) // 7))
     faint = [known[day].estimated for day in days if day in known]
     return drawn | {
         "bars": [(*bar, is_faint) for bar, is_faint in zip(drawn["bars"], faint, strict=True)],
@@ -104,7 +111,7 @@ def _metered(
 ) -> dict[date, DayUse]:
     """A day is known only if it is known for each meter that was then installed."""
     installed = Installation.objects.filter(premise=account.premise_id, start__lt=window.end)
-    installations = list(installed.exclude(end__lte=window.start))
+    installations = list(installed.exclude(end__lte=window.start).select_related("meter"))
     reads = Read.objects.filter(
         meter__in=[each.meter_id for each in installations],
         date__range=(window.start - DAY * _LONGEST_GAP, window.end),
@@ -147,7 +154,8 @@ def _days_of(
             and advance > _WILD * days * max([ONE, *advances[:n]])
         ):
             continue
-        use = DayUse(advance * meter.multiplier * pressure / days, "ccf", days > 1)
+        ccf = unrounded(advance * meter.multiplier * pressure, meter.meter.index_unit, "ccf")
+        use = DayUse(ccf / days, "ccf", days > 1)
         yield from ((before.day + DAY * each, use) for each in range(days))
 
 

@@ -15,7 +15,7 @@ from billing.wording.charts import chart
 from tariffs.catalog import Catalog, load_catalog
 from tariffs.rating.numbers import ZERO, cents, rounded
 from tariffs.rating.period import add_months
-from tariffs.rating.tariff import UNIT_NAMES
+from tariffs.rating.units import UNIT_NAMES, UNITS, convert, needs_therm_factor
 
 
 def statement_of(bill: Bill, catalog: Catalog | None = None) -> dict[str, Any]:
@@ -59,10 +59,12 @@ def usage_chart(account_id: int, until: date) -> dict[str, Any]:
     months = [add_months(last.period.month, n) for n in range(-12, 1)] if last else []
     used: dict[date, Decimal] = defaultdict(Decimal)
     for past in history:
-        if last and past.unit == last.unit:
-            used[past.period.month] += past.usage
+        if last and not needs_therm_factor(past.unit, last.unit):
+            used[past.period.month] += convert(past.usage, past.unit, last.unit)
     title = (
         f"{UNIT_NAMES[last.unit].replace('therms', 'Therms')} a month" if last else "No usage yet"
     )
-    bars = [rounded(used[month], 0) if month in used else None for month in months]
+    # A summer month may be less than one of the larger units.
+    places = 1 if last and UNITS[last.unit][1] > 1 else 0
+    bars = [rounded(used[month], places) if month in used else None for month in months]
     return chart(title, [f"{month:%b}" for month in months], bars, {})

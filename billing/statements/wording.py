@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
 
+from billing.drafting.true_up import is_true_up_of
 from billing.models import Bill
 from billing.models.bill_record import (
     BudgetNote,
@@ -14,14 +15,22 @@ from billing.models.bill_record import (
     is_reissue,
     is_replacement,
     is_true_up,
+    revisions_of,
 )
 from billing.receivables.asking import Asked
-from billing.wording.formats import day, dollars, grouped, price, quantity
+from billing.statements.volumes import meter_rows, meters_heading, usage_sentence
+from billing.wording.formats import day, dollars, price, quantity
 
 
 def _replaced(bill: Bill) -> str:
     old = bill.record["replaces"]
     return f"from {dollars(old['total'])} to {dollars(bill.total)}. The reason: {old['reason']}"
+
+
+def _gives_back(bill: Bill) -> bool:
+    """Use that is rounded up may fall and leave its bill as it was."""
+    revised = [each["bill"] for each in revisions_of(bill.record)]
+    return any(is_true_up_of(line.why, number) for line in bill.lines.all() for number in revised)
 
 
 def _notes(bill: Bill, statement: dict[str, Any]) -> list[str]:
@@ -56,8 +65,12 @@ def _notes(bill: Bill, statement: dict[str, Any]) -> list[str]:
         notes.append("This bill is estimated. The next real read will put any difference right.")
     if is_true_up(bill.record):
         notes.append(
-            "Earlier bills were for more gas than the meter now shows. The difference is "
-            "credited below, at the prices you were charged."
+            "Earlier bills were for more gas than the meter now shows. "
+            + (
+                "The difference is credited below, at the prices you were charged."
+                if _gives_back(bill)
+                else "They come to the same on the lower use, so there is nothing to credit."
+            )
         )
     return notes
 
@@ -80,29 +93,6 @@ def _budget(plan: BudgetNote | None) -> str:
     if "next_amount" in plan:
         text += f" From the next bill, the amount is {dollars(plan['next_amount'])}."
     return text
-
-
-def _meter(each: dict[str, Any]) -> list[list[str]]:
-    factors = f"multiplier {each['multiplier']} × pressure factor {each['pressure_factor']}"
-    return [
-        [each["meter"], "The index rolled over" if "rolled_over" in each else ""],
-        *(
-            [each[f"{end}_reading"], f"{day(each[end])}, {each[f'{end}_type']}"]
-            for end in ("start", "end")
-        ),
-        [grouped(each["ccf"]), f"{grouped(each['advance'])} × {factors}"],
-    ]
-
-
-def _usage(bill: Bill) -> str:
-    text = f"Billed usage: {quantity(bill.usage, bill.unit)} in {bill.period.days} days"
-    if not bill.record["meters"]:
-        return f"{text}, the sum of the daily readings."
-    if "therm_factor" in bill.record and not is_true_up(bill.record):
-        text += (
-            f", from {grouped(bill.usage_ccf)} CCF at {bill.record['therm_factor']} therms per CCF"
-        )
-    return f"{text}."
 
 
 def _due(bill: Bill, asked: Asked) -> list[str]:
@@ -169,8 +159,9 @@ def in_words(statement: dict[str, Any]) -> dict[str, Any]:
             [[label, note], [dollars(amount), ""]] for label, note, amount in _balance(statement)
         ],
         "budget": _budget(record.get("budget")),
-        "meters": [_meter(each) for each in record["meters"]],
-        "usage": _usage(bill),
+        "meters": list(meter_rows(record["meters"])),
+        "meters_unit": meters_heading(record["meters"]),
+        "usage": usage_sentence(record, bill.usage, bill.unit, bill.period.days),
         "rate": f"Charges on rate {record['request']['tariff']}, {record['tariff_name']}",
         "lines": [
             [

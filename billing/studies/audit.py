@@ -34,8 +34,9 @@ from billing.wording.formats import dollars, grouped, quantity
 from tariffs.common.errors import Refused
 from tariffs.rating.engine import price
 from tariffs.rating.lines import Line, Priced
-from tariffs.rating.numbers import ZERO
+from tariffs.rating.numbers import ZERO, six_places
 from tariffs.rating.tariff import THERM_FACTOR
+from tariffs.rating.units import is_heat, unrounded
 
 DIFFERENT = "different"
 _OTHER_CAUSES = {
@@ -127,7 +128,11 @@ def _causes(old: Bill, new: Draft) -> Iterator[str]:
         yield f"The contract is now on {now['tariff']}, not {was['tariff']}."
         return
     if old.record["meters"] != new.record["meters"]:
-        before, after = (quantity(ccf or ZERO, "ccf") for ccf in (old.usage_ccf, new.ccf))
+        unit = "ccf" if is_heat(old.unit) else old.unit
+        before, after = (
+            quantity(six_places(unrounded(ccf or ZERO, "ccf", unit)), unit)
+            for ccf in (old.usage_ccf, new.ccf)
+        )
         yield (
             "A read or a meter has changed"
             + ("" if before == after else f": {before} becomes {after}")

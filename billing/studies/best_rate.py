@@ -134,6 +134,11 @@ def _with_a_year_before(history: list[PastPeriod], year: Sequence[PastPeriod]) -
     return [*assumed, *history]
 
 
+def _as_metered(past: PastPeriod) -> PastPeriod:
+    """Before its own rate rounded it, or raised it to the least that is billed."""
+    return past if past.ccf is None else PastPeriod(past.period, past.ccf, "ccf")
+
+
 def _offer(
     facts: AccountFacts,
     year: Sequence[PastPeriod],
@@ -143,7 +148,7 @@ def _offer(
 ) -> Offer:
     rules = choice.tariff.rules
     try:
-        uses = [in_unit(past, rules.unit, facts, rates) for past in year]
+        uses = [in_unit(_as_metered(past), rules.unit, facts, rates) for past in year]
         allowed, note = choice.eligibility(situation, sum((use.usage for use in uses), ZERO))
         if not allowed:
             return Offer(choice.name, None, note)

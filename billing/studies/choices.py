@@ -97,6 +97,8 @@ def _choice(
         conditions.append("It needs automatic meter reading.")
     if tariff is not own:
         terms.demand = terms.minimum_bill = None
+        if tariff.rules.unit != own.rules.unit:
+            terms.cost_recovery = None  # It is a price for the other unit.
         if rules.min_term_months:
             conditions.append(f"It takes a contract of {rules.min_term_months} months.")
         # An import assumes its rate's first use, so with that one, any of the others may be true.

@@ -34,6 +34,7 @@ from tariffs.rating.errors import MissingFactor
 from tariffs.rating.numbers import plain
 from tariffs.rating.period import add_months, billing_month
 from tariffs.rating.tariff import MONTHLY_FACTORS, THERM_FACTOR
+from tariffs.rating.units import UNIT_NAMES, is_heat
 
 _KIND = "factors"
 
@@ -209,11 +210,17 @@ def _prices_the_bank(factor: Factor) -> bool:
 
 
 def _converting(bills: QuerySet[Bill], month: date) -> list[int]:
-    """The bills whose ratchet took that month's use from the other unit."""
+    """The bills whose ratchet took that month's use from a volume to heat, or back."""
     of_month = {"account": OuterRef("account"), "end__gt": month, "end__lte": add_months(month, 1)}
-    imported = UsagePeriod.objects.filter(**of_month).exclude(unit=OuterRef("unit"))
-    billed = Bill.objects.filter(in_force=True, **of_month).exclude(unit=OuterRef("unit"))
-    bills = bills.filter(Exists(imported) | Exists(billed), record__request__has_key="history")
+    heat = Q(unit__in=[unit for unit in UNIT_NAMES if is_heat(unit)])
+    imported = UsagePeriod.objects.filter(**of_month)
+    billed = Bill.objects.filter(in_force=True, **of_month)
+
+    def had(kind: Q) -> Q:
+        return Q(Exists(imported.filter(kind))) | Q(Exists(billed.filter(kind)))
+
+    crossing = (heat & had(~heat)) | (~heat & had(heat))
+    bills = bills.filter(crossing, record__request__has_key="history")
     return [
         id_
         for id_, history in bills.values_list("pk", "record__request__history")

@@ -40,7 +40,7 @@ class PastUse:
 
 @dataclass(frozen=True, slots=True)
 class DayFlow:
-    """One gas day, in therms."""
+    """One gas day: in therms as it is stored, and in the tariff's unit to be priced."""
 
     date: date
     used: Decimal

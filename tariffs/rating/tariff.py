@@ -191,6 +191,9 @@ class Tariff(Strict):
     def _settings_fit(self) -> Self:
         if self.usage_rounding == "up" and self.usage_places is None:
             raise Misplaced("needs usage_places, such as 0 for whole units", "usage_rounding")
+        if self.unit not in ("therm", "ccf") and any(v.transport for v in self.versions):
+            cause = "must be therm on a tariff with transport, whose banks and prices are in therms"
+            raise Misplaced(cause, "unit")
         return self
 
     @field_validator("versions")

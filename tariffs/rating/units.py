@@ -3,7 +3,7 @@
 from decimal import Decimal
 from typing import Literal
 
-from tariffs.rating.numbers import EXACT, six_places
+from tariffs.rating.numbers import EXACT, ONE, six_places
 
 # Those that a tariff can bill in.
 Unit = Literal["ccf", "therm", "mcf", "dth", "m3", "gj"]
@@ -62,3 +62,8 @@ def unrounded(
             below = EXACT.multiply(below, therm_factor)
     product = EXACT.multiply(quantity, above)
     return product if below == 1 else EXACT.divide(product, below)
+
+
+def roughly(quantity: Decimal, unit: str, wanted: str) -> Decimal:
+    """Counts a therm as a CCF. They are within a few percent: near enough to judge, not to bill."""
+    return convert(quantity, unit, wanted, ONE)

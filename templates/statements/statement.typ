@@ -81,7 +81,7 @@
 
   if s.meters.len() > 0 {
     heading(level: 2, "Meter reads")
-    figures((auto, auto, auto, 1fr), (left, left, left, right), ("Meter", "From", "To", "CCF"), s.meters)
+    figures((auto, auto, auto, 1fr), (left, left, left, right), ("Meter", "From", "To", s.meters_unit), s.meters)
   }
   par(s.usage)
 

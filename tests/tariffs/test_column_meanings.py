@@ -165,7 +165,7 @@ def test_one_telling_value_is_found_among_many(office):
 @pytest.mark.parametrize(
     "text",
     [
-        "utility,factor,month,value,unit\nexample,gas_cost,2025-01,4.2,$/Mcf",
+        "utility,factor,month,value,unit\ncps,gas_cost,2025-01,4.2,$/Mcf",
         "utility,factor,month,value (cents)\nexample,gas_cost,2025-01,42",
     ],
 )

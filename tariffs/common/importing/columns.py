@@ -58,6 +58,8 @@ class Column:
     choices: Mapping[str, object] = field(default_factory=dict)
     # The unit that its values are wanted in. The reader converts those that the file names.
     unit: str | None = None
+    # A price that may be for any unit of gas, which its importer then checks.
+    per_any_unit: bool = False
 
     @cached_property
     def keys(self) -> list[str]:
@@ -261,7 +263,8 @@ class Header:
                 f"names {quoted(said.unknown)}, which is not a known unit of gas; "
                 f"correct the heading, or use {mapping} if that is not its unit"
             )
-        if column.kind in ("money", "percent") and is_other_money(heading.text):
+        is_other = is_not_dollars if column.per_any_unit else is_other_money
+        if column.kind in ("money", "percent") and is_other(heading.text):
             return f"is not in dollars, or not for one CCF or therm; convert it, or use {mapping}"
         if column.name == "pressure_psig" and _OTHER_PRESSURE.search(heading.text):
             return f"is not in psig; convert it, or use {mapping}"
@@ -271,12 +274,21 @@ class Header:
 _OTHER_PRESSURE = re.compile(r"\b(oz|ounces?|w\.?c|inch(es)?|kpa|m?bar|psia)\b", re.IGNORECASE)
 
 
+def is_not_dollars(text: str) -> bool:
+    return bool(
+        re.search(r"(?i)\b(cents?|pence|mills|thousands|000s|eur|gbp|cad|mxn)\b|[¢€£]|\bc/", text)
+    )
+
+
+def priced_per(text: str) -> str | None:
+    """The unit in "$/Mcf" or "Rate per therm"."""
+    per = re.search(r"(?i)(?:/|\bper )\s*([^)\]]+)", text)
+    return unit_named(per[1]) if per else None
+
+
 def is_other_money(text: str) -> bool:
     """Whether it names cents, another currency, or a price for more gas than a CCF or therm."""
-    if re.search(r"(?i)\b(cents?|pence|mills|thousands|000s|eur|gbp|cad|mxn)\b|[¢€£]|\bc/", text):
-        return True
-    per = re.search(r"(?i)(?:/|\bper )\s*([^)\]]+)", text)
-    return bool(per and unit_named(per[1]) not in (None, "ccf", "therm"))
+    return is_not_dollars(text) or priced_per(text) not in (None, "ccf", "therm")
 
 
 def heading_key(text: str, position: int) -> str:
