@@ -27,6 +27,6 @@ def set_up_roles() -> None:
     ours = Permission.objects.filter(content_type__app_label__in=["tariffs", "accounts", "billing"])
     ours = ours.exclude(content_type__model__in=["apitoken", "attempts", "idempotencykey"])
     ours |= Permission.objects.filter(codename="view_logentry")
-    viewing = Q(codename__startswith="view_")
+    viewing = Q(codename__startswith="view_") & ~Q(codename="view_staff")
     for name, rule in ((READ_ONLY, viewing), (CLERK, viewing | _CLERKS_MAY), (SUPERVISOR, Q())):
         Group.objects.get_or_create(name=name)[0].permissions.add(*ours.filter(rule))

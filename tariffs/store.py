@@ -45,12 +45,15 @@ class Stored:
 
 
 @transaction.atomic
-def import_tariff(file: IO[bytes], name: str, *, by: str) -> str:
-    """Stores a tariff file, records the import, and says in a sentence what it changed."""
+def import_tariff(file: IO[bytes], name: str, *, by: str, live: bool = True) -> str:
+    """Stores a tariff file, records the import, and says in a sentence what it changed.
+
+    `live` is for the file's utility, if that is new.
+    """
     content = file.read(MAX_BYTES + 1)
     tariff = parse_tariff(content, name)
     try:
-        stored = store_tariff(tariff)
+        stored = store_tariff(tariff, live=live)
     except Refused as refusal:
         raise Refused(f"{name}: {refusal}") from None
     models.ImportRecord.objects.create(
@@ -72,11 +75,12 @@ def import_tariff(file: IO[bytes], name: str, *, by: str) -> str:
 
 
 @transaction.atomic
-def store_tariff(tariff: Tariff) -> Stored:
+def store_tariff(tariff: Tariff, *, live: bool = True, adopt: bool = True) -> Stored:
     lock(TARIFF_LOCK)
     catalog = load_catalog().by_key
-    for other in (each.rules for each in catalog.values()):
-        for mine, theirs in ((tariff.utility, other.utility), (tariff.key, other.key)):
+    codes = models.Utility.objects.values_list("code", flat=True)
+    for mine, others in ((tariff.utility, codes), (tariff.key, catalog)):
+        for theirs in others:
             if mine != theirs and mine.casefold() == theirs.casefold():
                 raise Refused(f"{mine} differs only in letter case from {theirs}, which exists.")
     known = catalog.get(tariff.key)
@@ -85,7 +89,7 @@ def store_tariff(tariff: Tariff) -> Stored:
         _check_billed_part_is_untouched(known, whole)
     utility, _ = models.Utility.objects.get_or_create(
         code=tariff.utility,
-        defaults=_SHIPPED_UTILITIES.get(tariff.utility, {"name": tariff.utility}),
+        defaults=_SHIPPED_UTILITIES.get(tariff.utility, {"name": tariff.utility, "is_live": live}),
     )
     row, _ = models.Tariff.objects.update_or_create(
         utility=utility,
@@ -99,6 +103,8 @@ def store_tariff(tariff: Tariff) -> Stored:
             "other_factors": list(whole.other_factors),
         },
     )
+    if adopt or not known:
+        models.Tariff.objects.filter(pk=row.pk).update(adopted=adopt)
     before = {version.effective: version for version in known.rules.versions} if known else {}
     stored = Stored()
     for version in tariff.versions:
@@ -115,13 +121,13 @@ def add_shipped_tariffs() -> None:
     catalog = load_catalog().by_key
     for tariff in shipped_tariffs():
         if tariff.key not in catalog:
-            store_tariff(tariff)
+            store_tariff(tariff, adopt=False)
             continue
         known = catalog[tariff.key]
         new = tuple(v for v in tariff.versions if v.effective not in known.version_ids)
         if new:
             with suppress(Refused):
-                store_tariff(known.rules.model_copy(update={"versions": new}))
+                store_tariff(known.rules.model_copy(update={"versions": new}), adopt=False)
 
 
 def _check_billed_part_is_untouched(known: StoredTariff, new: Tariff) -> None:

@@ -130,6 +130,12 @@ class Account(Imported):
         help_text="From every tax, on bills from now on. The premise keeps its rate.",
     )
     tax_certificate = models.CharField(max_length=100, blank=True, db_default="", default="")
+    due_days = models.PositiveSmallIntegerField(
+        "days to pay",
+        null=True,
+        blank=True,
+        help_text="For a customer with longer terms. Blank: the same as everyone.",
+    )
     # Raising it makes a new sign-up code.
     code_version = models.IntegerField(default=0, editable=False)
     opening_balance = money_field(default=Decimal(0), editable=False)

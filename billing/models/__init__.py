@@ -1,4 +1,4 @@
-from billing.models.access import ApiToken, Attempts, IdempotencyKey
+from billing.models.access import ApiToken, Attempts, IdempotencyKey, PasswordLink, Staff
 from billing.models.autopay import BankNotice, Debit, DebitFile, Mandate, Originator
 from billing.models.bills import Bill, BillLine
 from billing.models.delivery import Delivery, PrintBatch
@@ -62,6 +62,7 @@ __all__ = [
     "Notice",
     "OldTotal",
     "Originator",
+    "PasswordLink",
     "PipelineExemption",
     "Posting",
     "PrintBatch",
@@ -69,6 +70,7 @@ __all__ = [
     "RegulatoryAsset",
     "Reminder",
     "ServiceCharge",
+    "Staff",
     "Study",
     "SupplierDefault",
     "SupplyChange",

@@ -1,4 +1,5 @@
 from django.conf import settings
+from django.contrib.auth.models import User
 from django.db import models
 from django.db.models.functions import Now
 
@@ -36,3 +37,31 @@ class IdempotencyKey(models.Model):
 
     class Meta:
         constraints = [models.UniqueConstraint(fields=["user", "key"], name="one_answer_a_key")]
+
+
+class Staff(User):
+    """The logins that a supervisor may manage, without the run of Django's users and groups."""
+
+    class Meta:
+        proxy = True
+        default_permissions = ("add", "change", "view")
+        verbose_name = "staff member"
+        verbose_name_plural = "staff"
+
+    def __str__(self) -> str:
+        return self.get_full_name() or self.username
+
+
+class PasswordLink(models.Model):
+    """Sets a login's password once, or with no login makes the first administrator."""
+
+    user = models.OneToOneField(
+        settings.AUTH_USER_MODEL, models.CASCADE, null=True, related_name="+"
+    )
+    sha256 = models.CharField(max_length=64, unique=True)
+    # Whoever saw a clerk's link must not gain by the clerk's promotion.
+    for_administrator = models.BooleanField()
+    expires_at = models.DateTimeField()
+
+    class Meta:
+        default_permissions = ()

@@ -243,6 +243,7 @@ class BankEntry(models.Model):
 
 
 class Notice(models.Model):
+    utility = models.ForeignKey(Utility, models.PROTECT, null=True, related_name="+")
     recipient = models.TextField()
     email = models.EmailField(blank=True, help_text="If blank, a clerk has to pass it on.")
     subject = models.TextField()

@@ -5,10 +5,10 @@ from tariffs.models.tariffs import (
     Tariff,
     TariffDraft,
     TariffVersion,
-    Utility,
     VersionUse,
 )
 from tariffs.models.uploads import ColumnMap, UploadPart
+from tariffs.models.utilities import Logo, Utility
 from tariffs.models.weather import WeatherDay
 
 __all__ = [
@@ -17,6 +17,7 @@ __all__ = [
     "Factor",
     "ImportRecord",
     "Imported",
+    "Logo",
     "MeterClass",
     "SentForm",
     "Tariff",
