@@ -136,6 +136,8 @@ class Account(Imported):
         blank=True,
         help_text="For a customer with longer terms. Blank: the same as everyone.",
     )
+    # Of an account that was closed in an earlier system. It came with no contract or meter.
+    closed_on = models.DateField(null=True, editable=False)
     # Raising it makes a new sign-up code.
     code_version = models.IntegerField(default=0, editable=False)
     opening_balance = money_field(default=Decimal(0), editable=False)

@@ -31,6 +31,8 @@ OTHER_BOOK: dict[str, Book] = {
     Kind.RECOVERY: Book.BAD_DEBT,
     Kind.VOID: Book.CASH,
     Kind.RESTORED: Book.CASH,
+    Kind.OPEN_ITEM: Book.OPENING,
+    Kind.ITEMIZED: Book.OPENING,
 }
 _COLUMNS = [f.attname for f in Posting._meta.fields if f.name != "entered_at"]
 

@@ -32,7 +32,7 @@ class Originator(models.Model):
         return self.company_name
 
 
-class Mandate(models.Model):
+class Mandate(Imported):
     account = models.ForeignKey(Account, models.PROTECT, related_name="mandates")
     holder = models.CharField("name on the bank account", max_length=100)
     routing_number = models.CharField(max_length=9)

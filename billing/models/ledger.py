@@ -103,6 +103,8 @@ class Posting(models.Model):
         VOID = "void", "Payment entered in error"
         RESTORED = "restored", "Payment restored"
         REVERSAL = "reversal"
+        OPEN_ITEM = "open_item", "Brought forward"
+        ITEMIZED = "itemized", "Opening balance, itemized"
 
     id = models.BigIntegerField("journal", primary_key=True)
     kind = models.CharField(max_length=20, choices=Kind)

@@ -9,9 +9,10 @@ from django.db.models.functions import Now
 from accounts.models import Account
 from billing.models.bills import Bill
 from tariffs.common.database import ExactField, check, ends_after_start, money_field
+from tariffs.models import Imported
 
 
-class BudgetPlan(models.Model):
+class BudgetPlan(Imported):
     """One enrolment. Its running difference is the account's balance in the budget book."""
 
     account = models.ForeignKey(Account, models.PROTECT, related_name="budget_plans")
@@ -21,6 +22,10 @@ class BudgetPlan(models.Model):
     started_on = models.DateField()
     started_by = models.TextField()
     ended_on = models.DateField(null=True)
+    # As an import brought the plan over. Bills move the others on.
+    brought_amount = money_field("level amount brought over", null=True)
+    brought_bills = models.SmallIntegerField("bills brought over", null=True)
+    brought_difference = money_field("difference brought over", null=True)
 
     class Meta:
         constraints = [
