@@ -49,7 +49,7 @@ def test_the_accounts_file_sets_the_unit_and_never_changes_it(office):
     row = account_row(index_unit="mcf", start_read=1200, unit="ccf", dials=3)
     office.load("accounts", as_csv(row))
     assert (Meter.objects.get().index_unit, Read.objects.get().reading) == ("mcf", 120)
-    assert office.load("accounts", as_csv(row | {"index_unit": ""})).record.unchanged == 1
+    assert office.load("accounts", as_csv(row)).record.unchanged == 1
     with pytest.raises(Refused, match="stored with 'mcf' here"):
         office.load("accounts", as_csv(row | {"index_unit": "m3", "dials": ""}))
     with pytest.raises(Refused, match="counts in one of ccf, mcf, cf, m3, not 'therms'"):

@@ -153,7 +153,7 @@ def test_a_ratchet_takes_imported_therms_in_dekatherms(office):
         unit: dth
         versions:
           - source: Illustrative
-            billing_demand: {rolling: {months: 1, percent: 100}}
+            billing_demand: {ratchet_in: [1], peak_season: [12], ratchet_on: usage}
             charges: [{code: demand, label: Demand, kind: demand, rate: 3}]
     """)
     office.open(tariff="example/D")
