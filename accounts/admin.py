@@ -1,5 +1,8 @@
 """The accounts app's plain admin pages. Those that need bills or screens are in billing."""
 
+from itertools import pairwise
+from typing import Any
+
 from django import forms
 from django.contrib import admin
 from django.contrib.auth import admin as auth_admin
@@ -11,8 +14,10 @@ from unfold.admin import ModelAdmin, StackedInline
 
 from accounts import models
 from accounts.applicability import breaches
+from accounts.attributes import shared_terms
 from tariffs.catalog import load_catalog
 from tariffs.common.admin import Admin, KeptAdmin, ReadOnlyAdmin, link
+from tariffs.rating.attributes import in_words
 
 admin.site.unregister([User, Group])
 
@@ -80,6 +85,12 @@ class TermsFormSet(BaseInlineFormSet):
         contract = self.instance
         if any(self.errors) or not (contract.premise_id and contract.tariff_id and contract.start):
             return
+        for form in self.deleted_forms:
+            if form.instance.attributes:
+                raise forms.ValidationError(
+                    f"The terms from {form.initial['effective']} set "
+                    f"{in_words(form.instance.attributes)}. Void that attribute first."
+                )
         kept = (form for form in self.forms if form.cleaned_data and form not in self.deleted_forms)
         installations = contract.premise.installations.exclude(end__lte=contract.start)
         found = breaches(
@@ -90,6 +101,22 @@ class TermsFormSet(BaseInlineFormSet):
         )
         if found:
             raise forms.ValidationError([f"{rule}." for _, rule in found])
+
+    def save(self, commit: bool = True) -> list[Any]:
+        """Terms that only set an attribute change with those that they were copied from."""
+        stored = models.ContractTerms.objects.filter(contract=self.instance.pk)
+        copies = {
+            terms.pk
+            for before, terms in pairwise(stored.all())
+            if terms.attributes and shared_terms(terms) == shared_terms(before)
+        }
+        saved = super().save(commit)
+        if copies := copies - {terms.pk for terms in saved}:
+            for before, terms in pairwise(stored.all()):
+                if terms.pk in copies:
+                    vars(terms).update(shared_terms(before))
+                    stored.filter(pk=terms.pk).update(**shared_terms(before))
+        return saved
 
 
 class TermsInline(StackedInline):

@@ -17,6 +17,7 @@ from django.dispatch import Signal
 from django.utils import timezone
 
 from accounts.applicability import check_contract
+from accounts.attributes import carry_over, load_timelines, read_attributes
 from accounts.models import Account, Contract, ContractTerms, Installation, Meter, Premise, Read
 from accounts.reads import lock_premise, mark_read, record_read
 from accounts.volume import BASE_PSIG
@@ -180,10 +181,16 @@ def change_rate(
     by: str,
     today: date | None = None,
 ) -> None:
-    """The old rate gets a bill up to this read, and the new contract starts from it."""
+    """The old rate gets a bill up to this read, and the new contract starts from it.
+
+    It takes those of the old one's attributes that its tariff has and `terms` does not give.
+    """
     with _event(account.premise, contract.start, today):
         _end_contract(_open_contract(account), contract.start)
         _start_contract(account, contract, terms)
+        if contract.tariff.attributes:
+            *_, old, new = load_timelines([account.pk], load_catalog())[account.pk]
+            carry_over(old, new, as_of_start=True)
         _read_all(account.premise, contract.start, readings, by, today)
 
 
@@ -375,4 +382,7 @@ def _start_contract(account: Account, contract: Contract, terms: ContractTerms) 
     contract.account, contract.premise = account, account.premise
     _save(contract)
     terms.contract, terms.effective = contract, contract.start
+    if terms.attributes:
+        rules = load_catalog().by_id[contract.tariff_id].rules
+        terms.attributes = read_attributes(rules, terms.attributes)
     _save(terms)

@@ -10,6 +10,7 @@ class BillingConfig(AppConfig):
 
     def ready(self) -> None:
         import_module("billing.undo.service")  # It answers a move out on a contract's first day.
+        import_module("accounts.attribute_gaps")  # It answers the import of a tariff.
         post_migrate.connect(_set_up_roles, sender=self)
 
 

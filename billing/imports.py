@@ -12,6 +12,7 @@ from billing.autopay.notices import BankNoticeImporter
 from billing.payments.receive import PaymentImporter
 from billing.receivables.opening import AccountAndBalanceImporter
 from billing.runs.affected import sentence_on_import
+from billing.runs.attributes import follow_up
 from billing.transport.gas_days import GasDayImporter
 from tariffs.common.errors import quoted
 from tariffs.common.importing.job import Importer
@@ -41,12 +42,20 @@ class CheckedGasDayImporter(_NamesAffectedBills, GasDayImporter):
     pass
 
 
+class _CheckedAccountImporter(AccountAndBalanceImporter):
+    def read(self, file: IO[bytes], report: OnProgress) -> None:
+        super().read(file, report)
+        if self.attributes.changed and (not self.problems or self.options.skip_bad_rows):
+            affected = follow_up(self.attributes.changed, timezone.localdate())
+            self.warnings += [affected] if affected else []
+
+
 IMPORTERS: dict[str, type[Importer]] = {
     importer.kind: importer
     for importer in (
         CheckedReadImporter,
         PaymentImporter,
-        AccountAndBalanceImporter,
+        _CheckedAccountImporter,
         CheckedFactorImporter,
         UsageImporter,
         CheckedGasDayImporter,

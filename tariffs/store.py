@@ -7,6 +7,7 @@ from datetime import date
 from typing import IO
 
 from django.db import transaction
+from django.dispatch import Signal
 
 from tariffs import models
 from tariffs.catalog import StoredTariff, load_catalog
@@ -21,6 +22,9 @@ from tariffs.tariff_file import MAX_BYTES, merged, parse_tariff, shipped_tariffs
 
 # A run holds this shared, so that no version changes between pricing a bill and storing it.
 TARIFF_LOCK = "tariffs"
+
+# Only the accounts know what a change does to contracts. Each answer is a list of warnings.
+tariff_imported = Signal()
 
 _SHIPPED_UTILITIES = {
     "cps": {"name": "CPS Energy", "due_days": 16, "time_zone": "America/Chicago"},
@@ -70,6 +74,8 @@ def import_tariff(file: IO[bytes], name: str, *, by: str, live: bool = True) -> 
     catalog = load_catalog()
     whole = catalog.by_key[tariff.key]
     found = [*tariff_warnings(whole.rules), *shared_across_units(catalog, whole)]
+    for _, answer in tariff_imported.send(models.Tariff, tariff=whole):
+        found += answer
     warnings = (f"Warning: {warning}" for warning in found)
     return " ".join([f"{tariff.key}: version {'; '.join(outcomes)}.", *warnings])
 

@@ -3,11 +3,18 @@
 import re
 from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
+from typing import IO
 
 from django.db.models import Case, Prefetch, When
 from django.utils import timezone
 
 from accounts.imports.account_rows import COLUMNS, NewAccount
+from accounts.imports.attributes import (
+    AttributeRows,
+    attribute_columns,
+    columns_of_attributes_alone,
+    has_only_attributes,
+)
 from accounts.models import (
     Account,
     Contract,
@@ -25,7 +32,8 @@ from tariffs.catalog import load_catalog
 from tariffs.common.errors import Refused, quoted
 from tariffs.common.importing.columns import Header
 from tariffs.common.importing.job import Importer
-from tariffs.common.importing.table import Row, batched
+from tariffs.common.importing.table import Glimpse, Row, batched
+from tariffs.common.progress import OnProgress
 from tariffs.models import Correction
 
 # The kinds of correction by which voiding an import finds what it filled in.
@@ -41,9 +49,33 @@ class AccountImporter(Importer):
     def opened(self, accounts: Sequence[NewAccount]) -> None:
         """Called with each batch of accounts that has been created."""
 
-    def load(self, rows: Iterable[Row]) -> None:
-        _check_read_is_dated(self.table.header)
+    def read(self, file: IO[bytes], report: OnProgress) -> None:
         self.catalog = load_catalog()
+        self.columns = (*type(self).columns, *attribute_columns(self.catalog))  # type: ignore[misc,assignment]
+        try:
+            super().read(file, report)
+        except Refused:
+            if not has_only_attributes(self.glimpse.header):
+                raise
+            self.columns = columns_of_attributes_alone(self.catalog)  # type: ignore[misc,assignment]
+            self.glimpse = Glimpse()
+            super().read(file, report)
+
+    def _load_attributes_alone(self, rows: Iterable[Row]) -> None:
+        for groups in batched(self._by_account(rows), 1000):
+            numbers = [group[0].get("account", "") for group in groups]
+            stored = Account.objects.in_bulk(numbers, field_name="number")
+            self.attributes.load(list(stored.values()))
+            for number, group in zip(numbers, groups, strict=True):
+                self.attributes.take_alone(group, stored.get(number))
+            self.attributes.save()
+
+    def load(self, rows: Iterable[Row]) -> None:
+        self.attributes = AttributeRows(self.table.header, self.catalog, self.record)
+        if "start_date" not in self.table.header.found:
+            self._load_attributes_alone(rows)
+            return
+        _check_read_is_dated(self.table.header)
         self.cycles = {(c.utility_id, c.code): c for c in Cycle.objects.all()}
         self.groups: dict[tuple[int, str], SupplyGroup] = {}
         self._filled_in = 0
@@ -52,6 +84,7 @@ class AccountImporter(Importer):
         for groups in batched(self._by_account(rows), 1000):
             self._load_batch(groups)
         Correction.objects.bulk_create(self._gains, batch_size=2000)
+        self.warnings += self.attributes.warnings()
         if new_cycles := len(self.cycles) - cycles_before:
             self.warnings.append(
                 f"{new_cycles} new cycles. They run by hand until the admin gives them read dates."
@@ -107,6 +140,7 @@ class AccountImporter(Importer):
         if {"read_day", "customer_since"} & self.table.header.found.keys():
             # In order, as a run locks them, since these accounts may be written to.
             lock_premises(Premise.objects.filter(pk__in=[a.premise_id for a in stored.values()]))
+        self.attributes.load(list(stored.values()))
         accepted = []
         for group in groups:
             new = NewAccount(group, self.catalog, self.record)
@@ -120,9 +154,11 @@ class AccountImporter(Importer):
                 new.check_applicability()
             if new.ok:
                 self._check_read_day(new)
+                self.attributes.check(new)
             if new.ok:
                 accepted.append(new)
                 is_filled_in = self._fill_in(new)
+                is_filled_in |= self.attributes.accept(new)
                 owners |= {each.meter.number: new.account.number for each in new.installations}
                 self.record.created += len(new.installations)
                 repeated = len(group) - len(new.installations)
@@ -133,6 +169,7 @@ class AccountImporter(Importer):
                 for row in (row for row in group if row.ok):
                     row.reject("account", "left out because another of its rows was rejected")
         self._store(accepted)
+        self.attributes.save()
 
     def _store(self, accepted: list[NewAccount]) -> None:
         fresh = [new for new in accepted if new.account.pk is None]

@@ -8,6 +8,7 @@ from django.db.models.expressions import RawSQL
 from django.utils import timezone
 
 from accounts.models import Account, Read
+from billing.admin.attribute_screens import attributes_table
 from billing.admin.holds import next_steps
 from billing.ledger.balances import budget_difference
 from billing.payments.approvals import waiting
@@ -67,6 +68,7 @@ def overview(account: Account) -> dict[str, Any]:
         "hold_steps": hold and next_steps(hold),
         "warnings": account.warnings.filter(seen_by="").order_by("-date")[:5],
         "contracts": account.contracts.select_related("tariff__utility").order_by("-start"),
+        "attributes": attributes_table(account.pk, catalog),
         "installations": installations,
         "reads": latest_reads,
         "bills": [(bill, standing.unpaid(bill.pk)) for bill in bills],

@@ -13,6 +13,7 @@ from accounts import search
 from accounts.models import Account, Premise
 from billing.admin import void_screens
 from billing.admin.account_overview import overview
+from billing.admin.attribute_screens import SetAttributes, VoidAttribute
 from billing.admin.meter_screens import AddMeter, EnterRead, EstimateRead
 from billing.admin.money_screens import Adjust, Refund, TakePayment, TransferBalance, WriteOff
 from billing.admin.move_screens import ChangeRate, MoveIn, MoveOut, StartService
@@ -123,6 +124,7 @@ class AccountAdmin(KeptAdmin):
         ("Plans", [JoinBudgetPlan, LeaveBudgetPlan, StartAutopay, AddService]),
         ("Meters", [EnterRead, EstimateRead, AddMeter]),
         ("Service", [AddNote, MoveOut, MoveIn, ChangeRate, *void_screens.ON_ACCOUNT, ResetLogins]),
+        ("Attributes", [SetAttributes, VoidAttribute]),
         ("Transport", [*SUPPLY, *BANK]),
     ]
 

@@ -10,6 +10,7 @@ from accounts import admin as accounts_admin
 from accounts.models import Contract
 from accounts.reads import lock_premise
 from billing.admin import void_screens
+from billing.admin.attribute_screens import attributes_table
 from billing.admin.holds import BillHeld
 from billing.admin.rebill_screens import CorrectTariff, RebillMonth
 from billing.runs.affected import bills_on_another_value, naming, sentence_on
@@ -17,12 +18,17 @@ from billing.runs.confirming import factor_items
 from billing.transport.bank import GasBank
 from billing.transport.customers import locked_shipper
 from tariffs.admin import rates
+from tariffs.catalog import load_catalog
 from tariffs.models import Factor
 
 
 @admin.register(Contract)
 class ContractAdmin(accounts_admin.ContractAdmin):
     screens = [CorrectTariff]
+    change_form_outer_before_template = "admin/gasbill/attributes.html"
+
+    def page_context(self, row: Contract) -> dict[str, Any]:
+        return {"attributes": attributes_table(row.account_id, load_catalog(), row)}
 
     def save_related(self, request: HttpRequest, form: Any, *args: Any, **options: Any) -> None:
         # The whole premise at once, since checking its bills takes the other tenants too.

@@ -102,6 +102,8 @@ def next_steps(hold: Hold) -> str:
     elif hold.kind == "read":
         steps.append(link(account, "Enter a read", "enter_a_read"))
         steps.append(link(account, "Estimate", "estimate_a_read"))
+    elif hold.kind == "attribute":
+        steps.append(link(account, "Set the attribute", "set_attributes"))
     elif hold.kind == "gas_day":
         steps.append(link(account, "Enter a gas day", "enter_a_gas_day"))
     elif hold.kind == "factor":

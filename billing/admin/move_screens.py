@@ -6,11 +6,16 @@ from django import forms
 from django.utils import timezone
 
 from accounts import events
+from accounts.attributes import load_timelines, needed, read_attributes
 from accounts.models import Account, Contract, ContractTerms, Customer, Cycle, Premise
 from billing.admin.meter_screens import NewMeterFields
+from tariffs.admin.attribute_fields import attribute_fields, entered, field_name
+from tariffs.catalog import load_catalog
 from tariffs.common.admin import DayField, Screen, number_field
-from tariffs.common.errors import Refused
+from tariffs.common.errors import Refused, listed
 from tariffs.models import Tariff
+from tariffs.rating.period import DAY
+from tariffs.rating.tariff import Tariff as Rules
 
 _CONTRACT = ("term_months", "renews", "annual_usage", "waiver_reason")
 _TERMS = (
@@ -48,21 +53,51 @@ class _WithReadings(Screen):
 
 
 class _WithContract(_WithReadings):
+    template = "admin/gasbill/new_contract.html"
+
     tariff = forms.ModelChoiceField(Tariff.objects.select_related("utility"))
 
     def prepare(self) -> None:
         super().prepare()
+        self.catalog = load_catalog()
+        tariffs = {id_: each.rules for id_, each in self.catalog.by_id.items()}
+        self.attribute_fields = attribute_fields(tariffs)
+        self.fields |= self.attribute_fields
         self.fields |= forms.fields_for_model(Contract, _CONTRACT)
         self.fields |= forms.fields_for_model(ContractTerms, _TERMS)
+        self.offered: dict[str, str] = {}
         if last := self.subject and self.premise.contracts.order_by("start").last():
             self.initial["tariff"] = last.tariff_id
+            if tariffs[last.tariff_id].attributes:
+                timeline = load_timelines([last.account_id], self.catalog)[last.account_id][-1]
+                today = min(max(timezone.localdate(), timeline.start), timeline.end - DAY)
+                self.offer(timeline.tariff, timeline.on(today))
+
+    def offer(self, tariff: Rules, attributes: dict[str, str]) -> None:
+        """Fills in attributes from the last contract at the premise."""
+        self.offered = {field_name(n): v for n, v in attributes.items() if n in tariff.attributes}
+        self.initial = {**self.initial, **self.offered}
+
+    def attributes(self) -> dict[str, str]:
+        rules = self.catalog.by_id[self.cleaned_data["tariff"].pk].rules
+        return read_attributes(rules, entered(rules, self.cleaned_data))
+
+    def with_gaps(self, account: Account, done: str) -> str:
+        if not self.cleaned_data["tariff"].attributes:
+            return done
+        timeline = load_timelines([account.pk], self.catalog)[account.pk][-1]
+        have = timeline.on(timeline.start)
+        lacking = listed(n for n in needed(timeline.tariff, timeline.start) if n not in have)
+        return f"{done} Not set: {lacking}. Bills that need it are held." if lacking else done
 
     def service(self) -> dict[str, Any]:
         values = self.cleaned_data
         agreed = {name: values[name] for name in _CONTRACT}
         return {
             "contract": Contract(tariff=values["tariff"], start=values["on"], **agreed),
-            "terms": ContractTerms(**{name: values[name] for name in _TERMS}),
+            "terms": ContractTerms(
+                **{name: values[name] for name in _TERMS}, attributes=self.attributes()
+            ),
             "readings": self.readings(),
             "by": self.by,
         }
@@ -106,6 +141,14 @@ class MoveIn(_WithContract):
         super().prepare()
         self.order_fields(["number", "name", "email"])
 
+    def offer(self, tariff: Rules, attributes: dict[str, str]) -> None:
+        """A flag, such as for assistance, is taken to be about the customer and not the premise."""
+        super().offer(
+            tariff, {n: v for n, v in attributes.items() if tariff.attributes.get(n) != "flag"}
+        )
+        for name in self.offered:
+            self.fields[name].help_text = "As for the last tenant. Check that it still holds."
+
     def perform(self, **values: Any) -> str:
         account = Account.objects.filter(number=values["number"]).first()
         if account is None:
@@ -119,7 +162,7 @@ class MoveIn(_WithContract):
             raise Refused(f"Account {account} is {account.customer}'s, at {account.premise}.")
         events.move_in(account=account, **self.service())
         self.next = account
-        return f"Account {account} moved in on {values['on']}."
+        return self.with_gaps(account, f"Account {account} moved in on {values['on']}.")
 
 
 class ChangeRate(_WithContract):
@@ -127,9 +170,15 @@ class ChangeRate(_WithContract):
     slug = "change-rate"
     intro = "The old rate gets a bill up to this read, and the new contract starts from it."
 
+    def attributes(self) -> dict[str, str]:
+        """One that is left as it was offered goes on as it stands on the day of the change."""
+        given = super().attributes()
+        return {n: v for n, v in given.items() if self.offered.get(field_name(n)) != v}
+
     def perform(self, **values: Any) -> str:
         events.change_rate(account=self.subject, **self.service())
-        return f"Account {self.subject} is on {values['tariff']} from {values['on']}."
+        done = f"Account {self.subject} is on {values['tariff']} from {values['on']}."
+        return self.with_gaps(self.subject, done)
 
 
 class StartService(_WithContract, NewMeterFields):
@@ -157,7 +206,9 @@ class StartService(_WithContract, NewMeterFields):
             "on",
             "tariff",
         ]
-        self.order_fields([*first, "use", "number", "start_reading", "size"])
+        self.order_fields(
+            [*first, *self.attribute_fields, "use", "number", "start_reading", "size"]
+        )
 
     def perform(self, **values: Any) -> str:
         if values["cycle"] and values["cycle"].utility_id != values["tariff"].utility_id:
@@ -172,4 +223,4 @@ class StartService(_WithContract, NewMeterFields):
         )
         events.move_in(account=account, **self.service())
         self.next = account
-        return f"Account {account} is in service from {values['on']}."
+        return self.with_gaps(account, f"Account {account} is in service from {values['on']}.")

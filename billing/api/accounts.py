@@ -13,6 +13,7 @@ from rest_framework.response import Response
 
 from accounts import models
 from accounts.reads import accept_read, mark_read
+from billing.api.attributes import SetsAttributes, attributes_field
 from billing.api.base import IDEMPOTENCY_KEY, DayField, Exact, money, naming_ignored, once, valid
 from billing.api.imports import ROWS_IMPORTED, import_rows
 from billing.api.resources import Resource, dated, filters, text
@@ -72,6 +73,8 @@ class NewAccountSerializer(serializers.Serializer):
     corrects_pressure = serializers.BooleanField(required=False)
     read_day = serializers.IntegerField(required=False)
     customer_since = DayField(required=False)
+    attributes = attributes_field(required=False, help_text="Those that the tariff declares.")
+    attributes_from = DayField(required=False, help_text="To change a stored account's.")
     index_unit = _text(required=False, help_text="What the meter counts: ccf, mcf, cf or m3.")
     unit = _text(required=False, help_text="Of start_read. By default, the meter's.")
     service = _text(required=False, help_text="Any but gas is refused.")
@@ -115,6 +118,7 @@ class Accounts(Resource):
     )
     def create(self, request: Request) -> Response:
         row = valid(NewAccountSerializer, request)
+        row |= {f"attr:{name}": value for name, value in row.pop("attributes", {}).items()}
         return once(request, lambda: import_rows(request, "accounts", [row]))
 
     @transaction.atomic
@@ -131,6 +135,9 @@ class TermsSerializer(serializers.ModelSerializer):
     demand = Exact(allow_null=True)
     cost_recovery = Exact(allow_null=True)
     supplier = serializers.CharField(source="group.supplier.name", allow_null=True)
+    attributes = attributes_field(
+        source="for_pricing.attributes", help_text="All that are in force from this date."
+    )
 
     class Meta:
         model = models.ContractTerms
@@ -147,11 +154,12 @@ class ContractSerializer(serializers.ModelSerializer):
         fields = ["id", "account", "tariff", "start", "end", "term_months", "renews", "terms"]
 
 
-class Contracts(Resource):
+class Contracts(SetsAttributes):
     queryset = models.Contract.objects.select_related(
         "account", "tariff__utility"
     ).prefetch_related("terms__group__supplier")
     serializer_class = ContractSerializer
+    writes = {"attributes": "accounts.change_contract"}
     owner = "account__logins"
     filterset_class = filters(
         models.Contract, account=text("account__number"), tariff=text("tariff__code")

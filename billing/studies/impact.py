@@ -1,12 +1,13 @@
 """Prices past months' bills on a proposed version of their tariff."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 from functools import partial
 from itertools import groupby
 
+from accounts.attributes import fitting, load_timelines
 from accounts.models import Account, Contract
 from billing.drafting.load import HISTORY_MONTHS, load_accounts
 from billing.drafting.rates import Rates
@@ -15,14 +16,15 @@ from billing.studies.found import UNPRICED, Found, Row
 from billing.studies.replay import Replay
 from billing.studies.start import start_study
 from billing.studies.stored import StoredBill, load_bills, price_again
-from billing.studies.typical import note_usage
+from billing.studies.typical import note_attributes, note_usage
 from tariffs.catalog import StoredTariff, load_catalog
 from tariffs.common.errors import Refused
-from tariffs.rating.determinants import Determinants
+from tariffs.rating.attributes import MissingAttribute
+from tariffs.rating.determinants import Determinants, FrozenMap
 from tariffs.rating.engine import Pricer, price
 from tariffs.rating.lines import Priced
 from tariffs.rating.numbers import ZERO
-from tariffs.rating.period import Period
+from tariffs.rating.period import DAY, Period
 from tariffs.rating.tariff import Tariff
 from tariffs.tariff_file import merged
 
@@ -75,11 +77,14 @@ def price_proposal(ids: Sequence[int], study: Study) -> Found:
     bills = [bill for bill in bills if bill.record["request"]["tariff"] == key]
     proposal = _Proposal(rates, rates.catalog.find(key), proposal_of(study), bills, study)
     for account_id, group in groupby(bills, lambda bill: bill.account_id):
-        _price_account(list(group), proposal.pricer(account_id), found)
+        _price_account(list(group), proposal, account_id, found)
     return found
 
 
-def _price_account(bills: Sequence[StoredBill], pricer: Pricer, found: Found) -> None:
+def _price_account(
+    bills: Sequence[StoredBill], proposal: "_Proposal", account_id: int, found: Found
+) -> None:
+    pricer = proposal.pricer(account_id)
     tally, count, before, after = found.tally, 0, ZERO, ZERO
     for bill in bills:
         try:
@@ -95,6 +100,11 @@ def _price_account(bills: Sequence[StoredBill], pricer: Pricer, found: Found) ->
         for new in priced.lines:
             tally["proposed", new.code] += new.amount
         note_usage(tally, bill)
+        if proposal.rules.attributes:
+            request = bill.record["request"]
+            last_day = date.fromisoformat(request["end"]) - DAY
+            billed_on = request.get("attributes", {})
+            note_attributes(tally, proposal.attributes(account_id, last_day, billed_on))
     if count:
         tally["bills",] += count
         found.rows.append(Row(PRICED, bills[0].account, before=before, after=after))
@@ -122,6 +132,9 @@ class _Proposal:
             if not self.same_rule
             or (rules.charges_by_meter and "meters" not in bill.record["request"])
         }
+        self.timelines = {}
+        if rules.attributes:
+            self.timelines = load_timelines({bill.account_id for bill in bills}, rates.catalog)
         self.accounts = {}
         if lacking:
             since = min(bill.month for bill in bills)
@@ -137,9 +150,27 @@ class _Proposal:
         def with_new_factors(given: Determinants) -> Priced:
             if new := self.new_factors(given.period):
                 given = replace(given, factors={**new, **given.factors})
-            return inner(given)
+            if self.rules.attributes:
+                known = self.attributes(account_id, given.period.last_day, given.terms.attributes)
+                given = replace(given, terms=replace(given.terms, attributes=known))
+            try:
+                return inner(given)
+            except MissingAttribute as missing:
+                if missing.name in self.billed_on.attributes:
+                    raise
+                raise Refused(
+                    f"The proposal adds the attribute {missing.name}. Declare it in "
+                    f"{self.rules.key}'s own file, which changes no bill, and then set it."
+                ) from None
 
         return with_new_factors
+
+    def attributes(self, account_id: int, day: date, billed_on: Mapping[str, str]) -> FrozenMap:
+        """What the bill lacks is the contract's on that day, or else the next one set."""
+        entries = [entry for each in self.timelines[account_id] for entry in each.entries()]
+        known = {each.name: each.value for each in reversed(entries) if each.day > day}
+        known |= {each.name: each.value for each in entries if each.day <= day}
+        return FrozenMap({**fitting(self.rules, known), **billed_on})
 
     def new_factors(self, period: Period) -> dict[str, Decimal]:
         """The stored values of factors that the period was not billed with."""

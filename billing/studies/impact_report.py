@@ -23,11 +23,12 @@ from billing.studies.report import (
     findings,
     percent_of,
 )
-from billing.studies.typical import typical_bills
+from billing.studies.typical import typical_attributes, typical_bills
 from billing.wording.charts import chart, round_step
 from billing.wording.formats import dollars, grouped
 from tariffs.catalog import load_catalog
 from tariffs.common.errors import Refused
+from tariffs.rating.attributes import in_words
 from tariffs.rating.lines import BACK_BILLING_LIMIT, OTHER_SERVICE, SALES_TAX
 from tariffs.rating.numbers import ZERO, cents
 from tariffs.rating.tariff import UNIT_NAMES, Tariff
@@ -68,6 +69,7 @@ def impact_report(study: Study) -> Report:
     except Refused as refusal:
         figures["typical_bills_error"] = str(refusal)
         headline += f" The typical bills cannot be priced: {refusal}"
+    attributes = in_words(typical_attributes(tally))
     columns, more = (ACCOUNT, *_AMOUNTS), accounts.filter(change__gt=0)
     tables = [
         Table(
@@ -83,7 +85,7 @@ def impact_report(study: Study) -> Report:
             (MONTH, Column("usage", "number"), *_AMOUNTS),
             typical,
             f"Usage is in {UNIT_NAMES[proposal.unit]}, spread evenly over the year. Amounts are "
-            "before sales tax.",
+            "before sales tax." + (f" The customer has {attributes}." if attributes else ""),
         ),
         Table(
             "hardest_hit",

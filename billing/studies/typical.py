@@ -2,10 +2,11 @@
 
 import re
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from decimal import ROUND_HALF_UP, Context, Decimal
+from itertools import chain
 from typing import Any, NamedTuple
 
 from billing.studies.found import Tally
@@ -14,7 +15,7 @@ from billing.studies.stored import StoredBill
 from tariffs.catalog import StoredTariff
 from tariffs.common.errors import Refused, quoted
 from tariffs.factors import FactorTable
-from tariffs.rating.determinants import Determinants, Terms
+from tariffs.rating.determinants import Determinants, FrozenMap, Terms
 from tariffs.rating.engine import price
 from tariffs.rating.gas_days import steady_days
 from tariffs.rating.numbers import ONE, ZERO, rounded, six_places
@@ -45,6 +46,19 @@ def note_usage(tally: Tally, bill: StoredBill) -> None:
     tally["set_up", *options, *sorted(request.get("meters", ()))] += 1
 
 
+def note_attributes(tally: Tally, attributes: Mapping[str, str]) -> None:
+    if attributes:
+        tally["attributes", *chain.from_iterable(sorted(attributes.items()))] += 1
+
+
+def typical_attributes(tally: dict[str, Tally]) -> dict[str, str]:
+    """The commonest set of them. What it leaves out comes from the next commonest."""
+    found: dict[str, str] = {}
+    for flat, _ in Counter(tally["attributes"]).most_common():
+        found = dict(zip(flat[::2], flat[1::2], strict=True)) | found
+    return found
+
+
 def typical_bills(
     tally: dict[str, Tally], stored: StoredTariff, proposal: Tariff, usages: Sequence[Decimal]
 ) -> Iterator[list[Any]]:
@@ -55,7 +69,8 @@ def typical_bills(
     last_day = Period(latest, add_months(latest, 1)).last_day
     present = stored.rules.always_on(stored.rules.nearest_version(last_day))
     (delivery, supply, banking, *sizes), _ = Counter(tally["set_up"]).most_common(1)[0]
-    terms = Terms(delivery=delivery, supply=supply, banking=banking)
+    attributes = FrozenMap(typical_attributes(tally))
+    terms = Terms(delivery=delivery, supply=supply, banking=banking, attributes=attributes)
 
     charges = [charge for rules in (present, proposal) for charge in rules.versions[0].charges]
     seasons: dict[tuple[bool, ...], _Season] = defaultdict(lambda: _Season([], Counter()))

@@ -28,6 +28,7 @@ from billing.payments.moves import HOLDS_MONEY
 from billing.receivables.books import Entry, changing
 from billing.receivables.history import OPENING
 from billing.runs.rejudge import judge_holds_again
+from billing.undo.attributes import set_by, take_back_attributes
 from billing.undo.filled_in import filled_in_by, take_back_filled_in
 from billing.undo.reads import drop_reads_of
 from billing.undo.replaced import keep_on_record
@@ -50,6 +51,7 @@ def void_imported_accounts(record: ImportRecord, how: Voiding) -> Voided:
         *installations.values_list("premise", flat=True),
         *accounts.values_list("premise", flat=True),
         *filled_in_by(record).values_list("premise", flat=True),
+        *set_by(record).values_list("premise", flat=True),
     }
     premises = Premise.objects.filter(pk__in=among(premise_ids))
     lock_premises(premises.values("pk"))
@@ -72,12 +74,14 @@ def void_imported_accounts(record: ImportRecord, how: Voiding) -> Voided:
     except ProtectedError as error:
         raise Refused(f"{min(map(str, error.protected_objects))} depends on this import.") from None
     restored, staying = take_back_filled_in(record, how)
+    attributes = take_back_attributes(record, how)
     judge_holds_again(Account.objects.filter(premise__in=premises), how.today)
     note = (
         f"Accounts with ledger entries or notes cannot be deleted, so {shells:,} stay on record, "
         "closed, with nothing owed and VOID in their numbers."
     )
-    return Voided(sentences(note if shells else "", *staying), record.created, restored)
+    message = sentences(note if shells else "", *staying, attributes.message)
+    return Voided(message, record.created, restored + attributes.restored, attributes.kept)
 
 
 def _described(contract: Contract) -> str:

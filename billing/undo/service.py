@@ -8,6 +8,7 @@ from django.db.models import Q
 from django.dispatch import receiver
 
 from accounts import events
+from accounts.attributes import carry_over, load_timelines
 from accounts.models import Account, Contract
 from accounts.reads import lock_premise
 from billing.ledger.balances import balance_of, budget_difference
@@ -17,6 +18,7 @@ from billing.transport.bank import GasBank
 from billing.transport.customers import locked_shipper
 from billing.undo.reads import void_event_reads
 from billing.undo.voiding import CANCEL, Voided, Voiding, refuse_if_billed, sentences
+from tariffs.catalog import load_catalog
 from tariffs.common.errors import Refused, listed
 from tariffs.rating.numbers import dollars, plain
 
@@ -85,6 +87,8 @@ def void_change_of_rate(*, contract: Contract, how: Voiding) -> Voided:
         "If only the new rate is wrong, correct the contract's tariff and rebill. Otherwise "
         "cancel the bills first.",
     )
+    timelines = {t.contract: t for t in load_timelines([account.pk], load_catalog())[account.pk]}
+    carry_over(timelines[contract], timelines[old], as_of_start=False)
     _drop(contract, "change of rate", how)
     Contract.objects.filter(pk=old.pk).update(end=contract.end)
     events.check_contracts(contract.premise, contract.start)

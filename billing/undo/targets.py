@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 from django.db.models import Model, QuerySet
 
 from accounts.models import Account, Contract, Meter
-from billing.undo import factors, gas_days, meters, reads, service, usage
+from billing.undo import attributes, factors, gas_days, meters, reads, service, usage
 from billing.undo.voiding import Voided, Voiding
 from tariffs.common.errors import Refused, listed, quoted
 from tariffs.models import Factor, ImportRecord
@@ -100,6 +100,10 @@ def _change_of_rate(how: Voiding, *, account: str, date: date) -> Voided:
     return service.void_change_of_rate(contract=_beginning(account, date), how=how)
 
 
+def _attribute(how: Voiding, *, account: str, date: date, attribute: str) -> Voided:
+    return attributes.void_attribute(account=_account(account), on=date, name=attribute, how=how)
+
+
 def find_import(*, id: int | None = None, file: str | None = None) -> ImportRecord:
     """By its number, or by its file's name if only one import that stands stored anything."""
     records = ImportRecord.objects.defer("rejected_csv").order_by("-pk")
@@ -147,6 +151,12 @@ TARGETS = {
         _ON_ACCOUNT,
         ("previous_stays",),
     ),
+    "attribute": Target(
+        "One entry of a contract's attribute.",
+        "accounts.change_contract",
+        _attribute,
+        (*_ON_ACCOUNT, "attribute"),
+    ),
     "rate-change": Target(
         "A change of rate.", "accounts.change_contract", _change_of_rate, _ON_ACCOUNT
     ),
@@ -155,6 +165,7 @@ ARGUMENTS = {
     "meter": "The meter's number.",
     "account": "The account's number.",
     "date": "Its date.",
+    "attribute": "The attribute's name, such as city.",
     "type": "Which read, if the day has two: actual, estimated or customer.",
     "utility": "The utility's code.",
     "factor": "The factor's name, such as gas_cost.",

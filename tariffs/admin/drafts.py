@@ -7,10 +7,11 @@ from django.http import HttpRequest
 from django.utils.html import escape
 
 from tariffs import sheet
+from tariffs.admin.attribute_fields import attribute_fields, entered
 from tariffs.common.admin import Admin, DayField, Screen, number_field
 from tariffs.factors import FactorTable
 from tariffs.models import TariffDraft
-from tariffs.rating.determinants import Determinants, Terms
+from tariffs.rating.determinants import Determinants, FrozenMap, Terms
 from tariffs.rating.engine import price
 from tariffs.rating.lines import compared
 from tariffs.rating.period import Period, add_months
@@ -80,6 +81,7 @@ class TryOnABill(Screen):
             self.fields["demand"] = number_field(label="Contract demand", required=False)
         if rules.charges_by_meter:
             self.fields["size"] = forms.CharField(label="Meter size", max_length=40)
+        self.fields |= attribute_fields({0: rules})
         for name in rules.factors:
             latest = factors.value(utility, name, draft.effective, monthly=False)
             self.fields[f"factor {name}"] = number_field(
@@ -97,7 +99,9 @@ class TryOnABill(Screen):
             factors={
                 n: v for n in self.tariffs[0].factors if (v := values[f"factor {n}"]) is not None
             },
-            terms=Terms(demand=values.get("demand")),
+            terms=Terms(
+                demand=values.get("demand"), attributes=FrozenMap(entered(self.tariffs[0], values))
+            ),
             meter_sizes=[values["size"]] if "size" in values else [],
         )
         old, new = (price(tariff, given) for tariff in self.tariffs)

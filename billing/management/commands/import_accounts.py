@@ -1,7 +1,7 @@
-from billing.receivables.opening import AccountAndBalanceImporter
+from billing.imports import IMPORTERS
 from tariffs.common.importing.command import ImportCommand
 
 
 class Command(ImportCommand):
     help = "Import accounts, a row per meter."
-    importer = AccountAndBalanceImporter
+    importer = IMPORTERS["accounts"]
