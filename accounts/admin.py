@@ -47,7 +47,6 @@ class CycleAdmin(KeptAdmin):
     fixed_fields = ["utility"]
 
 
-@admin.register(models.Meter)
 class MeterAdmin(KeptAdmin):
     list_display = ["number", "size", "index_unit"]
     search_fields = ["number"]

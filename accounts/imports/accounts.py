@@ -15,6 +15,7 @@ from accounts.imports.attributes import (
     columns_of_attributes_alone,
     has_only_attributes,
 )
+from accounts.imports.index_units import left_in_ccf
 from accounts.models import (
     Account,
     Contract,
@@ -76,6 +77,7 @@ class AccountImporter(Importer):
             self._load_attributes_alone(rows)
             return
         _check_read_is_dated(self.table.header)
+        self.warnings += left_in_ccf(self.table)
         self.cycles = {(c.utility_id, c.code): c for c in Cycle.objects.all()}
         self.groups: dict[tuple[int, str], SupplyGroup] = {}
         self._filled_in = 0

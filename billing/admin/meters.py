@@ -1,12 +1,14 @@
-"""Installations and reads in the admin."""
+"""Meters, installations and reads in the admin."""
 
 from typing import Any
 
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.http import HttpRequest
+from django.utils import timezone
 
-from accounts.models import Installation, Read
-from accounts.reads import mark_read
+from accounts import admin as accounts_admin
+from accounts.models import Account, Installation, Meter, Read
+from accounts.reads import lock_meter, mark_read
 from billing.admin import void_screens
 from billing.admin.meter_screens import (
     ChangeSetUp,
@@ -15,12 +17,28 @@ from billing.admin.meter_screens import (
     RemoveMeter,
     ReviewRead,
 )
+from billing.runs.affected import sentence_on
+from billing.runs.rejudge import judge_holds_again
 from tariffs.common.admin import KeptAdmin
 
 
 class _MadeByScreens(KeptAdmin):
     def has_add_permission(self, request: HttpRequest) -> bool:
         return False
+
+
+@admin.register(Meter)
+class MeterAdmin(accounts_admin.MeterAdmin):
+    def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
+        lock_meter(obj.pk)
+        super().save_model(request, obj, form, change)
+        if "index_unit" in form.changed_data:
+            accounts = Account.objects.filter(premise__in=obj.installations.values("premise"))
+            today = timezone.localdate()
+            judge_holds_again(accounts, today)
+            for account in accounts:
+                if affected := sentence_on(account, today=today):
+                    messages.warning(request, affected)
 
 
 @admin.register(Installation)

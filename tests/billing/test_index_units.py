@@ -10,6 +10,7 @@ from billing.drafting.rates import Rates
 from billing.statements.daily import daily_chart
 from tariffs.common.errors import Refused
 from tariffs.models import Tariff, Utility
+from tests.billing.test_api import Api, supervisors_token
 from tests.billing.unit_helpers import tariff_in, words
 from tests.helpers import account_row, amounts, as_csv, day, month, submit
 
@@ -95,3 +96,26 @@ def test_the_daily_chart_is_in_the_tariffs_unit(office):
     office.load("reads", as_csv(*reads))
     chart = daily_chart(account, day("2025-01-06"))
     assert (chart["title"], chart["bars"][0][4]) == ("Mcf a day", "Jan 1: 0.5")
+
+
+def test_start_reads_that_become_ccf_are_pointed_out(office):
+    job = office.load("accounts", as_csv(account_row(start_read=12, unit="Mcf")))
+    assert (Read.objects.get().reading, "add an index_unit" in job.warnings[0]) == (120, True)
+
+
+def test_the_api_takes_and_gives_readings_as_the_dials_show(office):
+    api = Api(supervisors_token())
+    assert api.send("accounts", account_row(index_unit="m3", start_read=5)).status_code == 201
+    api.send("reads", {"meter": "MA", "date": "2025-02-01", "reading": "1005"})
+    assert api.rows("meters/")[0]["index_unit"] == "m3"
+    assert sorted(read["reading"] for read in api.rows("reads/")) == ["1005", "5"]
+
+
+def test_correcting_a_meters_unit_names_the_bills_to_rebill(office, staff):
+    office.open()
+    office.read("2025-02-01", 4)
+    office.run("2025-01")
+    page = submit(staff(), Meter.objects.get(), "change", index_unit="mcf")
+    assert "need a rebill: A-0001" in page
+    office.rebill("2025-01", on="2025-02-10")
+    assert office.totals() == ["50.00"]
