@@ -54,7 +54,7 @@ def _months(numbers: Sequence[int]) -> str:
     return f"{names[0]} to {names[-1]}" if in_order and len(names) > 2 else ", ".join(names)
 
 
-def _heading(charge: charges.Charge) -> str:
+def heading_of(charge: charges.Charge) -> str:
     notes = [_months(charge.months)] if charge.months else []
     if charge.when:
         for name in charges.Condition.model_fields:
@@ -179,6 +179,8 @@ def _late(late: LateCharge, labels: Mapping[str, str]) -> Iterator[_Row]:
     base += ", or of a budget plan's amount" * late.on_budget_amount
     yield from _steps(late.blocks or (), ("late_charge", "blocks"), base, "percent", " dollars")
     yield from _rows(base, late.percent, "late_charge", "percent", shown=_percent)
+    yield from _rows("On any bill that is late", late.amount, "late_charge", "amount")
+    yield from _rows("At least", late.at_least, "late_charge", "at_least")
 
 
 def clauses(version: Version, tariff_unit: str) -> list[Clause]:
@@ -197,13 +199,17 @@ def clauses(version: Version, tariff_unit: str) -> list[Clause]:
     for n, charge in enumerate(version.charges):
         measure = f"{unit} a day" if charge.kind == "demand" else unit
         for row in _charge(charge, labels, measure):
-            clause = Clause(_heading(charge), *row)
+            clause = Clause(heading_of(charge), *row)
             sheet.append(
                 clause._replace(path=("charges", n, *clause.path)) if clause.path else clause
             )
     if version.billing_demand:
         rows = _demand(version.billing_demand, unit)
         sheet += (Clause("Billing demand, the greatest of", *row) for row in rows)
+    for n, tax in enumerate(version.taxes):
+        base = ", ".join(labels[code] for code in tax.of) if tax.of else "the charges"
+        rows = _rows(f"A tax on: {base}", tax.percent, "taxes", n, "percent", shown=_percent)
+        sheet += (Clause(tax.label, *row) for row in rows)
     if version.late_charge:
         sheet += (Clause("Late charge", *row) for row in _late(version.late_charge, labels))
     return sheet

@@ -9,6 +9,7 @@ from tariffs.common.errors import Refused, quoted
 from tariffs.rating.engine import price
 from tariffs.rating.lines import OTHER_SERVICE
 from tariffs.rating.oddities import quote_warnings, tariff_warnings
+from tariffs.rating.rate_taxes import with_rate_taxes
 from tariffs.rating.request import Request, read_request
 from tariffs.rating.tariff import Tariff, factor_names
 from tariffs.rating.values import unknown
@@ -29,7 +30,7 @@ def answer(line: str, catalog: Mapping[str, Tariff]) -> dict[str, Any]:
             raise Refused(f"unknown factor {quoted(min(strangers))}; {request.tariff} uses {names}")
         tariff = catalog[request.tariff]
         _check_tax_bases(request, tariff)
-        priced = price(tariff, request.determinants(tariff))
+        priced = price(tariff, with_rate_taxes(tariff, request.determinants(tariff)))
     except Refused as refusal:
         return {"error": str(refusal)}
     warnings = [*quote_warnings(request, tariff), *_tariff_warnings(tariff)]

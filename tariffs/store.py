@@ -122,6 +122,35 @@ def store_tariff(tariff: Tariff, *, live: bool = True, adopt: bool = True) -> St
     return stored
 
 
+@transaction.atomic
+def add_tariff(tariff: Tariff) -> models.Tariff:
+    """As `store_tariff`, for one that must be new."""
+    lock(TARIFF_LOCK)
+    rows = models.Tariff.objects.filter(utility__code=tariff.utility)
+    if taken := rows.filter(code__iexact=tariff.code).first():
+        raise Refused(f"The rate {taken.name} has the code {taken.code} already. Choose another.")
+    store_tariff(tariff)
+    return rows.get(code=tariff.code)
+
+
+def why_it_stays(tariff: models.Tariff) -> str:
+    """Blank for a tariff that can be withdrawn."""
+    if str(tariff) in {each.key for each in shipped_tariffs()}:
+        return "It comes with gasbill."
+    # Through the base manager, which also has the voided contracts that cancelled bills name.
+    contracts = tariff.contracts.model._base_manager.filter(tariff=tariff)
+    return "An account has been on it." if contracts.exists() else ""
+
+
+@transaction.atomic
+def withdraw_tariff(tariff: models.Tariff) -> None:
+    lock(TARIFF_LOCK)
+    if reason := why_it_stays(tariff):
+        raise Refused(f"{tariff.name} cannot be removed. {reason}")
+    tariff.versions.all().delete()
+    tariff.delete()
+
+
 def add_shipped_tariffs() -> None:
     """Adds the shipped versions that are missing. What an operator stored is left as it is."""
     catalog = load_catalog().by_key

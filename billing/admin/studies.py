@@ -16,6 +16,7 @@ from billing.models import Bill, Study
 from billing.studies.kinds import study_report
 from billing.studies.report import Column, Table
 from tariffs.admin import drafts
+from tariffs.admin.draft_charges import AddCharge, RemoveCharge
 from tariffs.common.admin import download_csv, link
 from tariffs.models import TariffDraft
 
@@ -24,7 +25,14 @@ _ROWS_ON_SCREEN = 100
 
 @admin.register(TariffDraft)
 class TariffDraftAdmin(drafts.TariffDraftAdmin):
-    screens = [drafts.EditFigures, drafts.TryOnABill, study_screens.ImpactOfDraft, drafts.Publish]
+    screens = [
+        drafts.EditFigures,
+        AddCharge,
+        RemoveCharge,
+        drafts.TryOnABill,
+        study_screens.ImpactOfDraft,
+        drafts.Publish,
+    ]
 
 
 @admin.register(Study)

@@ -1,5 +1,6 @@
 from typing import Any
 
+from django.contrib.auth.decorators import login_not_required
 from django.http import JsonResponse
 from django.urls import include, path, re_path
 from django.views.decorators.http import require_safe
@@ -40,7 +41,7 @@ urlpatterns = [
     path("schema/", SpectacularAPIView.as_view(throttle_classes=[]), name="api-schema"),
     path(
         "tariff-schema/",
-        require_safe(lambda request: JsonResponse(tariff_schema())),
+        login_not_required(require_safe(lambda request: JsonResponse(tariff_schema()))),
         name="api-tariff-schema",
     ),
     path(

@@ -14,6 +14,7 @@ from tariffs.rating.determinants import Determinants, Tax
 from tariffs.rating.lines import MONEY_UNIT, OTHER_SERVICE, SALES_TAX, Line
 from tariffs.rating.numbers import HUNDRED, ZERO, cents, plain
 from tariffs.rating.period import Period
+from tariffs.rating.rate_taxes import rate_taxes
 from tariffs.rating.tariff import Tariff
 from tariffs.rating.taxes import SALES_TAX_LABEL
 
@@ -106,9 +107,16 @@ def with_taxes(
     facts: AccountFacts, tariff: Tariff, given: Determinants
 ) -> tuple[Determinants, Sequence[ExemptionNote]]:
     """Also gives the taxes that the account is excused."""
-    if not facts.levies and facts.exempt_under is None:
+    if not facts.levies and facts.exempt_under is None and not tariff.has_taxes:
         return given, ()
     charged, excused = taxes_on(facts.levies, tariff, given.period, facts.exempt_under)
+    named = [*charged, *(Tax(each["name"], ZERO) for each in excused)]
+    of_rate = rate_taxes(tariff, replace(given, taxes=named))
+    if facts.exempt_under is not None:
+        excused += (_exemption(tax, facts.exempt_under) for tax in of_rate)
+        # At 0 they stay on record, so that a quote of that record does not add them again.
+        of_rate = [tax._replace(percent=ZERO) for tax in of_rate]
+    charged[:0] = of_rate
     percent = given.sales_tax_percent
     if facts.exempt_under is not None and percent:
         excused.insert(0, _exemption(Tax(SALES_TAX_LABEL, percent), facts.exempt_under))
@@ -157,7 +165,7 @@ def _figures(record: BillRecord, lines: Sequence[Line], *, is_own: bool) -> Iter
     def base(of: Sequence[str]) -> Decimal:
         return _total(line for line in lines if line.code in of) if of else usual
 
-    taxes = list(request.get("taxes", ()))
+    taxes = [tax for tax in request.get("taxes", ()) if Decimal(tax["percent"])]
     if "sales_tax_percent" in request:
         taxes.insert(0, {"label": SALES_TAX_LABEL, "percent": request["sales_tax_percent"]})
     for tax in taxes:

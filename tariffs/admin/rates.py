@@ -12,6 +12,7 @@ from unfold.widgets import UnfoldAdminTextInputWidget
 
 from tariffs import models
 from tariffs.admin.drafts import DraftVersion, sheet_of
+from tariffs.admin.rate_form import AddRate, ChangeRate, DownloadRate, RemoveRate
 from tariffs.catalog import load_catalog
 from tariffs.clauses import settings_of
 from tariffs.common.admin import KeptAdmin, MonthField, ReadOnlyAdmin, Screen, link, number_field
@@ -68,8 +69,8 @@ class TariffAdmin(ReadOnlyAdmin):
     list_select_related = ["utility"]
     search_fields = ["code", "name", "utility__code"]
     fields = ["utility", "code", "name", "unit", "rate_change", "settings", "its_versions"]
-    list_screens = [UploadTariff]
-    screens = [DraftVersion]
+    list_screens = [AddRate, UploadTariff]
+    screens = [ChangeRate, DownloadRate, RemoveRate, DraftVersion]
     change_form_outer_before_template = "admin/gasbill/rate_sheet.html"
 
     def page_context(self, tariff: models.Tariff) -> dict[str, Any]:

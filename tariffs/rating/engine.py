@@ -130,11 +130,12 @@ def _late_charge(rule: LateCharge | None, base: Decimal, terms: Terms) -> Decima
     def figure(each: Decimal | ByAttribute) -> Decimal:
         return look_up(each, terms, "The late charge")
 
-    if rule.percent is not None:
-        return cents(base * figure(rule.percent) / HUNDRED)
     charge = lower = ZERO
+    if rule.percent is not None:
+        charge = base * figure(rule.percent) / HUNDRED
     for block in rule.blocks or ():
         upper = base if block.up_to is None else min(base, figure(block.up_to))
         charge += (upper - lower) * figure(block.percent) / HUNDRED
         lower = upper
-    return cents(charge)
+    flat = (figure(each) for each in (rule.amount, rule.at_least) if base and each is not None)
+    return cents(max([charge, *flat]))

@@ -53,15 +53,25 @@ class PercentStep(Step):
 class LateCharge(Strict):
     percent: NonNegativeFigure | None = None
     blocks: tuple[PercentStep, ...] | None = None
+    amount: NonNegativeFigure | None = None
+    at_least: NonNegativeFigure | None = None
     of: Codes | None = None
     on_budget_amount: bool = False
 
     @model_validator(mode="after")
     def _one_percent(self) -> Self:
-        self.exactly_one("percent", "blocks")
+        self.exactly_one("percent", "blocks", "amount")
         if self.blocks is not None:
             check_steps(self.blocks, "blocks")
         return self
+
+
+class RateTax(Strict):
+    """A tax on everyone who is on the rate. The utility only collects it."""
+
+    label: Text
+    percent: NonNegativeFigure
+    of: Codes | None = None
 
 
 class OptionRule(Strict):
@@ -90,6 +100,7 @@ class Version(Strict):
     billing_demand: DemandRule | None = None
     retained_percent: Annotated[NonNegative, Field(lt=100)] = ZERO
     charges: Annotated[tuple[Charge, ...], Field(min_length=1, max_length=200)]
+    taxes: tuple[RateTax, ...] = ()
     late_charge: LateCharge | None = None
     transport: Transport | None = None
 
@@ -112,6 +123,10 @@ class Version(Strict):
                 _check_codes((charge.minimum,), minimums, "charges", n, "minimum")
             if isinstance(charge, Demand) and self.billing_demand is None:
                 raise Misplaced("a demand charge needs a billing_demand rule", "charges", n)
+        for n, tax in enumerate(self.taxes):
+            _check_codes(tax.of, {c.code for c in self.charges}, "taxes", n, "of")
+            if any(tax.label.casefold() == other.label.casefold() for other in self.taxes[:n]):
+                raise Misplaced(f"two taxes are named {quoted(tax.label)}", "taxes", n, "label")
         if self.late_charge:
             _check_codes(self.late_charge.of, {c.code for c in self.charges}, "late_charge", "of")
         return self
@@ -230,6 +245,10 @@ class Tariff(Strict):
         charges = (charge for version in self.versions for charge in version.charges)
         shared = (c for c in charges if c.by_day or self.rate_change == "monthly")
         return frozenset(name for charge in shared for name in charge.factors)
+
+    @cached_property
+    def has_taxes(self) -> bool:
+        return any(version.taxes for version in self.versions)
 
     @cached_property
     def charges_by_meter(self) -> bool:
