@@ -1,6 +1,6 @@
 """Joining and leaving the Budget Payment Plan. Runs bill and settle it: see drafting/budget.py."""
 
-from contextlib import suppress
+from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
@@ -39,22 +39,26 @@ def _amount(past: PastPeriod, facts: AccountFacts, rates: Rates, on: date) -> De
     """What was billed or, for usage imported without that, what it costs on the latest factors."""
     if past.amount is not None:
         return past.amount
+    cause = ""
     for contract in facts.contracts[-1:]:
+        attributes = contract.terms_on(max(on, contract.start)).attributes
         for back in range(-1, BILLS_A_YEAR):
             end = add_months(on, -back, on_day=1)
             period = Period(end - DAY * past.period.days, end)
-            with suppress(CannotBill):
+            try:
                 given = Determinants(
                     period=period,
                     usage=in_unit(past, contract.tariff.rules.unit, facts, rates).usage,
                     factors=rates.factors.for_month(contract.tariff, period.month),
-                    terms=contract.terms[-1][1],
+                    terms=replace(contract.terms[-1][1], attributes=attributes),
                     sales_tax_percent=facts.sales_tax_percent,
                 )
                 given, _ = with_taxes(facts, contract.tariff.rules, given)
                 return price(contract.tariff.rules, given).total
+            except CannotBill as refusal:
+                cause = f" {refusal}" if refusal.kind == "attribute" else cause
     raise Refused(
-        f"The usage from {past.period} has no amount and cannot be priced. Give an amount."
+        f"The usage from {past.period} has no amount and cannot be priced. Give an amount.{cause}"
     )
 
 

@@ -123,7 +123,14 @@ def _rates(old: Side, new: Side) -> str:
         {n: v for n, v in side.given.factors.items() if n not in side.gas_costs}
         for side in (old, new)
     )
-    old_terms, new_terms = (replace(g.terms, demand=None, budget_amount=None) for g in (was, now))
+    old_terms, new_terms = (
+        replace(g.terms, demand=None, budget_amount=None, attributes={}) for g in (was, now)
+    )
+    attributes = {
+        f"{name.replace('_', ' ')}: {value} in place of {earlier}": value != earlier
+        for name, value in now.terms.attributes.items()
+        if (earlier := was.terms.attributes.get(name))
+    }
     causes = {
         "new prices": old_charges != new_charges,
         "another season's prices": any(
@@ -131,6 +138,7 @@ def _rates(old: Side, new: Side) -> str:
         ),
         "a rider or pass-through": old_riders != new_riders,
         "the contract's terms": old_terms != new_terms,
+        **attributes,
         "the price for the month's imbalance": bool(was.days and now.days),
     }
     return _listed(causes)

@@ -146,6 +146,11 @@ def _causes(old: Bill, new: Draft) -> Iterator[str]:
         if before != after:
             yield f"The factor {name} was {before}, and is now {after}."
     yield from _changed_taxes(was, now)
+    attributes = was.get("attributes", {}), now.get("attributes", {})
+    for name in sorted({*attributes[0], *attributes[1]}):
+        before, after = (each.get(name, "not set") for each in attributes)
+        if before != after:
+            yield f"The attribute {name} was {before}, and is now {after}."
     yield from (cause for key, cause in _OTHER_CAUSES.items() if was.get(key) != now.get(key))
 
 

@@ -30,6 +30,7 @@ from billing.studies.report import (
 from billing.studies.start import start_study
 from billing.wording.formats import dollars
 from tariffs.common.errors import Refused
+from tariffs.rating.attributes import BadAttribute, MissingAttribute
 from tariffs.rating.determinants import Determinants
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import DAY, Period, add_months
@@ -166,7 +167,13 @@ def _offer(
             )
             total += replay.price(with_extras(facts, choice.tariff, given, rates)).total
     except Refused as refusal:
-        return Offer(choice.name, None, str(refusal), failed=True)
+        # A contract has no cause to state what only another tariff asks.
+        is_others = choice.tariff.id != situation.tariff_id
+        if is_others and isinstance(refusal, MissingAttribute):
+            note = f"It needs the attribute {refusal.name}, which this contract does not have."
+            return Offer(choice.name, None, note)
+        failed = not (is_others and isinstance(refusal, BadAttribute))
+        return Offer(choice.name, None, str(refusal), failed=failed)
     return Offer(choice.name, total, note)
 
 

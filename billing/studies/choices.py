@@ -26,6 +26,7 @@ def load_situations(ids: Sequence[int], today: date) -> dict[int, Situation]:
     in_force = ContractTerms.objects.filter(
         contract__account__in=among(ids), contract__start__lte=today, effective__lte=today
     ).exclude(contract__end__lte=today)
+    in_force = in_force.prefetch_related("contract__terms")  # For the attributes set earlier.
     latest = {
         terms.contract.account_id: terms
         for terms in in_force.select_related("contract", "group__supplier").order_by("effective")

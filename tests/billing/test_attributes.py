@@ -2,6 +2,7 @@
 
 import json
 from decimal import Decimal
+from itertools import pairwise
 
 import pytest
 from django.test import Client
@@ -22,6 +23,7 @@ from tariffs import sheet
 from tariffs.common.admin import admin_url
 from tariffs.common.errors import Refused
 from tariffs.models import Tariff
+from tariffs.rating.period import add_months
 from tariffs.tariff_file import parse_tariff
 from tests.billing.attribute_helpers import OTHER, TOWNS, entries, in_ely, set_from
 from tests.helpers import ASKED, PROJECT, amounts, as_csv, day, finish, month, submit
@@ -180,7 +182,7 @@ def test_the_api_reads_sets_and_voids_them(office, staff):
     contract = in_ely(office, months=1).contracts.get()
     staff()
     token = create_token(username="clerk", account_number=None)
-    api = Client(headers={"Authorization": f"Bearer {token}"})
+    api = Client(headers={"Authorization": f"Token {token}"})
 
     def post(path, **body):
         return api.post(f"/api/v1/{path}/", body, "application/json")
@@ -228,6 +230,20 @@ def test_studies_and_the_budget_plan(office):
     set_from(office, "2025-12-01", city="Avon")
     (row,) = finish(start_audit(todays_data=True, **ASKED))["differences"]
     assert row[-1] == "The attribute city was Ely, and is now Avon."
+
+
+@pytest.mark.slow
+def test_a_budget_plan_prices_imported_usage_on_todays_attributes(office):
+    office.tariff(TOWNS)
+    account = office.open(tariff="TOWNS", **{"attr:care": "no"})
+    starts = [add_months(day("2024-01-01"), n) for n in range(13)]
+    rows = ({"account": "A", "start": a, "end": b, "usage": 100} for a, b in pairwise(starts))
+    office.load("usage", as_csv(*rows), unit="ccf")
+    with pytest.raises(Refused, match="needs the attribute city"):
+        suggested_amount(account, on=day("2025-01-05"))
+    set_from(office, "2025-01-01", city="Avon")
+    set_from(office, "2026-06-01", city="Ely")
+    assert suggested_amount(account, on=day("2025-01-05")) == 120
 
 
 @pytest.mark.slow
