@@ -55,6 +55,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("Tariffs", "request_quote", "tariffs.tariff"),
         ("Tariff drafts", "edit_note", "tariffs.tariffdraft"),
         ("Meter classes", "category", "tariffs.meterclass"),
+        ("Taxes", "account_balance_wallet", "accounts.tax"),
         ("Cycles", "event_repeat", "accounts.cycle"),
         ("ACH originators", "assured_workload", "billing.originator"),
         ("Election periods", "how_to_vote", "billing.electionperiod"),
@@ -62,6 +63,8 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("Users", "group", "auth.user"),
     ],
 }
+# Most utilities have none of these. Other staff reach them from an account that does.
+_NEEDS = {"accounts.tax": "accounts.add_tax"}
 
 
 @cache
@@ -83,7 +86,9 @@ def _item(title: str, icon: str, model: str, query: str = "") -> dict[str, Any]:
         "active": lambda request: (
             request.path.startswith(url()) and bool(query) == ("suspense" in request.GET)
         ),
-        "permission": lambda request: request.user.has_perm(f"{app}.view_{name}"),
+        "permission": lambda request: request.user.has_perm(
+            _NEEDS.get(model, f"{app}.view_{name}")
+        ),
     }
 
 

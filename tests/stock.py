@@ -13,6 +13,7 @@ from billing.autopay.mandates import start_mandate
 from billing.close.closing import close_month
 from billing.statements import delivery
 from billing.studies.audit import start_audit
+from billing.taxes.definitions import add_tax
 from tariffs import sheet
 from tariffs.common.history import log_change
 from tariffs.models import TariffVersion
@@ -81,6 +82,10 @@ def _records(office, account):
     office.load("usage", as_csv(history | {"unit": "ccf"}))
     office.read("2025-03-10", 131, meter=f"M{number}")
     read = office.read("2025-03-10", 132, meter=f"M{number}", replace=True)
+    since = {"start": day("2030-01-01")}
+    tax, _ = add_tax(utility=account.utility, name="City tax", percent=Decimal(1), **since)
+    tax.premises.create(premise=account.premise, **since)
+    tax.exemptions.create(account=account, certificate="E1", **since)
     account.warnings.create(date=read.date, kind="low", message="Very low use")
     create_token(username=f"robot{number}", account_number=number)
     Group.objects.create(name=f"Team {number}")

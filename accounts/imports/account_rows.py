@@ -65,6 +65,11 @@ COLUMNS = (
     Column("pressure_psig", "number", "pressure, psig, delivery pressure, meter pressure"),
     Column("corrects_pressure", "choice", "pressure corrected, self correcting", choices=YES_NO),
     Column("sales_tax_percent", "percent", "sales tax, sales tax rate, tax percent, tax rate"),
+    Column("tax_exempt", "choice", "sales tax exempt, exempt from tax", choices=YES_NO),
+    Column("tax_certificate", "text", "exemption certificate, tax exemption certificate"),
+    Column("premise_taxes", "text"),
+    Column("exempt_taxes", "text"),
+    Column("taxes_from", "date"),
     Column("contract_demand", "number", "demand"),
     Column("minimum_bill", "money", "min bill, contract minimum, minimum"),
     Column("opening_balance", "money", "balance forward, starting balance, balance", signed=True),
@@ -115,6 +120,11 @@ class NewAccount:
     def ok(self) -> bool:
         return all(row.ok for row in self.rows)
 
+    @property
+    def _exempts_singly(self) -> bool:
+        """The certificate is then that of the taxes named, and not the whole account's."""
+        return "exempt_taxes" in self.values and not self.values.get("tax_exempt")
+
     def rows_with_new_meters(self) -> list[Row]:
         return [self._meter_rows[each.meter.number] for each in self.installations]
 
@@ -148,6 +158,8 @@ class NewAccount:
             row.reject("multiplier", "must be above 0")
         if row.get("sales_tax_percent", 0) > 100:
             row.reject("sales_tax_percent", "must be from 0 to 100")
+        if len(row.get("tax_certificate", "")) > 100:
+            row.reject("tax_certificate", "is longer than 100 characters")
 
     def _merge(self, row: Row) -> None:
         """What belongs to the account may be repeated on each row, or given on one."""
@@ -175,6 +187,8 @@ class NewAccount:
             customer=Customer(name=self.values["name"], email=get("email", "")),
             premise=premise,
             paperless=get("paperless", False),
+            tax_exempt=get("tax_exempt", False),
+            tax_certificate="" if self._exempts_singly else get("tax_certificate", ""),
             opening_balance=get("opening_balance", Decimal(0)),
             customer_since=get("customer_since"),
             source_import=self.record,
@@ -250,6 +264,7 @@ class NewAccount:
             "email": stored.customer.email,
             "service_address": stored.premise.address,
             "sales_tax_percent": stored.premise.sales_tax_percent,
+            "tax_exempt": stored.tax_exempt,
             "cycle": stored.cycle and stored.cycle.code,
             "opening_balance": stored.opening_balance,
             "contract_demand": terms.demand,
@@ -257,6 +272,8 @@ class NewAccount:
         } | {
             name: getattr(terms, name) for name in ("minimum_bill", "delivery", "supply", "banking")
         }
+        if not self._exempts_singly:
+            known["tax_certificate"] = stored.tax_certificate
         if stored.customer_since:
             known["customer_since"] = stored.customer_since
         if stored.cycle is None and "read_day" in self.values:
@@ -307,5 +324,6 @@ def _compare(row: Row, known: Mapping[str, object], subject: str) -> None:
     for name, old in known.items():
         new = row.get(name, old)
         if new != old and not (name == "supplier" and str(new).casefold() == str(old).casefold()):
+            old = ("no", "yes")[old] if name == "tax_exempt" and isinstance(old, bool) else old
             was = "nothing" if old in (None, "") else quoted(old)
             row.reject(name, f"{subject} is stored with {was} here; change it in the admin")

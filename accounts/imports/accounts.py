@@ -9,6 +9,7 @@ from django.db.models import Case, Prefetch, When
 from django.utils import timezone
 
 from accounts.imports.account_rows import COLUMNS, NewAccount
+from accounts.imports.account_taxes import NAMING_TAXES, BatchTaxes
 from accounts.imports.attributes import (
     AttributeRows,
     attribute_columns,
@@ -139,10 +140,12 @@ class AccountImporter(Importer):
             .order_by(Case(When(type=Read.Type.CUSTOMER, then=0), default=1))
             .values_list("meter__number", "date", "reading")
         }
-        if {"read_day", "customer_since"} & self.table.header.found.keys():
+        if {"read_day", "customer_since", *NAMING_TAXES} & self.table.header.found.keys():
             # In order, as a run locks them, since these accounts may be written to.
             lock_premises(Premise.objects.filter(pk__in=[a.premise_id for a in stored.values()]))
         self.attributes.load(list(stored.values()))
+        names_taxes = not NAMING_TAXES.isdisjoint(self.table.header.found)
+        taxes = BatchTaxes(stored.values(), self.record, in_file=names_taxes)
         accepted = []
         for group in groups:
             new = NewAccount(group, self.catalog, self.record)
@@ -158,8 +161,10 @@ class AccountImporter(Importer):
                 self._check_read_day(new)
                 self.attributes.check(new)
             if new.ok:
+                taxes.check(new)
+            if new.ok:
                 accepted.append(new)
-                is_filled_in = self._fill_in(new)
+                is_filled_in = self._fill_in(new) | taxes.adds_to(new)
                 is_filled_in |= self.attributes.accept(new)
                 owners |= {each.meter.number: new.account.number for each in new.installations}
                 self.record.created += len(new.installations)
@@ -171,6 +176,7 @@ class AccountImporter(Importer):
                 for row in (row for row in group if row.ok):
                     row.reject("account", "left out because another of its rows was rejected")
         self._store(accepted)
+        taxes.store(accepted)
         self.attributes.save()
 
     def _store(self, accepted: list[NewAccount]) -> None:

@@ -14,5 +14,6 @@ from billing.admin import (  # noqa: F401
     postings,
     runs,
     studies,
+    taxes,
     transport,
 )

@@ -10,6 +10,7 @@ from django.utils import timezone
 from accounts.models import Account, Read
 from billing.admin.attribute_screens import attributes_table
 from billing.admin.holds import next_steps
+from billing.admin.taxes import taxes_at
 from billing.ledger.balances import budget_difference
 from billing.payments.approvals import waiting
 from billing.receivables.standing import standing_now
@@ -69,6 +70,7 @@ def overview(account: Account) -> dict[str, Any]:
         "warnings": account.warnings.filter(seen_by="").order_by("-date")[:5],
         "contracts": account.contracts.select_related("tariff__utility").order_by("-start"),
         "attributes": attributes_table(account.pk, catalog),
+        "taxes": taxes_at(account, timezone.localdate()),
         "installations": installations,
         "reads": latest_reads,
         "bills": [(bill, standing.unpaid(bill.pk)) for bill in bills],

@@ -11,7 +11,7 @@ from django.utils.html import format_html_join
 
 from accounts import search
 from accounts.models import Account, Premise
-from billing.admin import void_screens
+from billing.admin import tax_screens, void_screens
 from billing.admin.account_overview import overview
 from billing.admin.attribute_screens import SetAttributes, VoidAttribute
 from billing.admin.meter_screens import AddMeter, EnterRead, EstimateRead
@@ -125,6 +125,7 @@ class AccountAdmin(KeptAdmin):
         ("Meters", [EnterRead, EstimateRead, AddMeter]),
         ("Service", [AddNote, MoveOut, MoveIn, ChangeRate, *void_screens.ON_ACCOUNT, ResetLogins]),
         ("Attributes", [SetAttributes, VoidAttribute]),
+        ("Taxes", tax_screens.ON_ACCOUNT),
         ("Transport", [*SUPPLY, *BANK]),
     ]
 

@@ -76,7 +76,11 @@ class Rebill(_Correcting):
         "bill that changes. Payments follow, and late charges on the old bills are reversed."
     )
 
-    todays_tax = forms.BooleanField(label="Use the premise's present sales tax", required=False)
+    todays_tax = forms.BooleanField(
+        label="Use the premise's present sales tax",
+        required=False,
+        help_text="And the account's present Tax exempt box.",
+    )
     credits = _credits_field()
     confirmed = forms.BooleanField(label="I have checked this, and it is right", required=False)
     seen = forms.CharField(widget=forms.HiddenInput, required=False)

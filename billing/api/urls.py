@@ -7,7 +7,7 @@ from django.views.decorators.http import require_safe
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
 from rest_framework.routers import SimpleRouter
 
-from billing.api import accounts, changes, errors, imports, money, rates, voids
+from billing.api import accounts, changes, errors, imports, money, rates, taxes, voids
 from tariffs.rating.schema import tariff_schema
 
 RESOURCES: dict[str, Any] = {
@@ -20,6 +20,9 @@ RESOURCES: dict[str, Any] = {
     "tariffs": rates.Tariffs,
     "meter-classes": rates.MeterClasses,
     "factors": rates.Factors,
+    "taxes": taxes.Taxes,
+    "premise-taxes": taxes.PremiseTaxes,
+    "tax-exemptions": taxes.TaxExemptions,
     "quotes": rates.Quotes,
     "runs": money.Runs,
     "holds": money.Holds,

@@ -32,6 +32,7 @@ from billing.undo.attributes import set_by, take_back_attributes
 from billing.undo.filled_in import filled_in_by, take_back_filled_in
 from billing.undo.reads import drop_reads_of
 from billing.undo.replaced import keep_on_record
+from billing.undo.taxes import premises_taxed_by, take_back_taxes
 from billing.undo.voiding import Voided, Voiding, refuse_if_billed, sentences
 from tariffs.common.database import among
 from tariffs.common.errors import Refused
@@ -50,12 +51,14 @@ def void_imported_accounts(record: ImportRecord, how: Voiding) -> Voided:
     premise_ids = {
         *installations.values_list("premise", flat=True),
         *accounts.values_list("premise", flat=True),
+        *premises_taxed_by(record),
         *filled_in_by(record).values_list("premise", flat=True),
         *set_by(record).values_list("premise", flat=True),
     }
     premises = Premise.objects.filter(pk__in=among(premise_ids))
     lock_premises(premises.values("pk"))
     _check_meters(record, accounts, installations)
+    take_back_taxes(record, how)
     _check_accounts(record, accounts)
 
     contracts = Contract.objects.filter(account__in=accounts)

@@ -1,0 +1,1 @@
+"""Enters, corrects and voids taxes, and names the bills that a change makes wrong."""
