@@ -237,7 +237,7 @@ def rate_from(values: Mapping[str, Any], utility: str) -> SimpleRate:
     for n in TAXES:
         if row := _rows(values, "Tax", n, "tax", "tax_percent"):
             taxes.append(RateTax(*row))
-    plain = {name: values[name] for name in _PLAIN if not _is_blank(values[name])}
+    plain: dict[str, Any] = {name: values[name] for name in _PLAIN if not _is_blank(values[name])}
     if plain.get("gas_cost") != "adjusted" and plain.get("gas_cost_in_prices"):
         raise Refused("Some gas cost is in the prices, so choose that under The cost of gas.")
     return SimpleRate(
@@ -246,7 +246,7 @@ def rate_from(values: Mapping[str, Any], utility: str) -> SimpleRate:
         seasons=tuple(seasons),
         fees=tuple(fees),
         taxes=tuple(taxes),
-        **{"minimum_counts_gas_cost": False} | plain,
+        **plain,
     )
 
 

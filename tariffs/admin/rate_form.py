@@ -58,7 +58,7 @@ class _RateScreen(RateFields, Screen):
 
     def samples(self) -> dict[str, Any]:
         """Tables of bills, or why there are none yet."""
-        values = dict(_STAND_INS)
+        values: dict[str, Any] = dict(_STAND_INS)
         for field in self:
             try:
                 values.setdefault(field.name, None)
@@ -66,6 +66,7 @@ class _RateScreen(RateFields, Screen):
                     values[field.name] = field.field.clean(field.value())
             except forms.ValidationError as error:
                 return {"problem": f"{field.label}: {error.messages[0]}"}
+        values["minimum_counts_gas_cost"] = bool(values["minimum_counts_gas_cost"])
         if not values["unit"]:
             return {"problem": "Choose the unit that you bill in."}
         try:

@@ -7,7 +7,7 @@ import pytest
 from django.urls import reverse
 
 from accounts.models import Account
-from billing.close.reports import REPORTS
+from billing.close.reports import report_on
 from tariffs.catalog import load_catalog
 from tariffs.models import Tariff, Utility
 from tariffs.sheet import draft_from, publish
@@ -124,8 +124,8 @@ def test_its_tax_is_reported_and_excused_and_new_prices_need_a_date(office, supe
     (bill,) = office.bills()
     assert amounts(bill) == ["12.00", "15.00", "7.50", "32.00", "1.00", "3.38"]
     assert (str(bill.late_charge), office.totals("B")) == ("6.75", ["67.50"])
-    (row,) = REPORTS["tax"].rows(month("2025-02"))
-    assert {"State tax", "67.50", "3.38"} <= set(map(str, row))
+    (row,) = report_on("tax", month("2025-02")).rows
+    assert list(map(str, row)) == ["example", "State tax", "5", "67.50", "67.50", "3.38"]
 
     tariff, raised = Tariff.objects.get(code="RES"), TYPED | {"monthly_charge": "14"}
     assert 'value="Safety fee"' in supervisor.get(admin_url(tariff, "change_the_rate")).text

@@ -36,6 +36,22 @@
   }
   offerSeason();
 
+  const unit = form.elements.unit;
+  const labels = [...form.querySelectorAll("label, option")]
+    .map((label) => label.firstChild)
+    .filter((text) => /\$ a unit|\(units\)/.test(text?.data))
+    .map((text) => [text, text.data]);
+  const nameUnit = () => {
+    const names = unit.value && unit.selectedOptions[0].text.split(" (")[0];
+    for (const [text, plain] of labels) {
+      text.data = names
+        ? plain.replace("a unit", `per ${names.replace(/s$/, "")}`).replace("units", names)
+        : plain;
+    }
+  };
+  unit.addEventListener("change", nameUnit);
+  nameUnit();
+
   let timer, asked = 0;
   const refresh = async () => {
     const mine = ++asked, body = new FormData(form);
