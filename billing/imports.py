@@ -23,9 +23,12 @@ from tariffs.factors import FactorImporter
 
 
 class _NamesAffectedBills(Importer):
+    # Whether a value that replaces none can make a bill wrong too, by coming late.
+    may_be_late = False
+
     def read(self, file: IO[bytes], report: OnProgress) -> None:
         super().read(file, report)
-        if self.record.replaced:
+        if self.record.replaced or self.may_be_late:
             affected = sentence_on_import(self.record.pk, self.kind, today=timezone.localdate())
             self.warnings += [affected] if affected else []
 
@@ -35,7 +38,11 @@ class CheckedReadImporter(_NamesAffectedBills, ReadImporter):
 
 
 class CheckedFactorImporter(_NamesAffectedBills, FactorImporter):
-    pass
+    may_be_late = True
+
+
+class CheckedUsageImporter(_NamesAffectedBills, UsageImporter):
+    may_be_late = True
 
 
 class CheckedGasDayImporter(_NamesAffectedBills, GasDayImporter):
@@ -57,7 +64,7 @@ IMPORTERS: dict[str, type[Importer]] = {
         PaymentImporter,
         _CheckedAccountImporter,
         CheckedFactorImporter,
-        UsageImporter,
+        CheckedUsageImporter,
         CheckedGasDayImporter,
         BankNoticeImporter,
     )

@@ -12,6 +12,7 @@ from typing import Any
 # A released path, and where it is now. A package's entry covers the modules in it. A name that
 # left a module is listed under that module's present path.
 MOVED = {
+    "accounts.management.commands.import_usage": "billing.management.commands.import_usage",
     "billing.ledger.checks": "billing.close.checks",
     "billing.ledger.opening": "billing.receivables.opening",
     "billing.payments.budget": "billing.plans.budget",

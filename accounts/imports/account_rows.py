@@ -83,6 +83,12 @@ COLUMNS = (
     Column("supplier", "text", "supplier name"),
     Column("paperless", "choice", "ebill, e bill", choices=YES_NO),
     Column("banking", "choice", choices=YES_NO),
+    Column(
+        "reading_device",
+        "choice",
+        "amr device, amr owner, device owner",
+        choices=choices(utility="company", customer="own"),
+    ),
     Column("read_day", "count", "reading day, meter read day, cycle day, read day of month"),
     Column("customer_since", "date", "customer since date, original start date, date opened"),
     Column("unit", "text", "read unit, reading unit, meter unit, units, uom, unit of measure"),
@@ -211,7 +217,8 @@ class NewAccount:
             supply=get("supply", "utility"),
             group=self._group(self.tariff.rules.nearest_version(start)),
             banking=get("banking", True),
-            automatic_reading=get("delivery") == "basic",
+            automatic_reading=get("delivery") == "basic" or get("reading_device") == "utility",
+            reading_device=get("reading_device", "customer"),
         )
         for number, row in self._meter_rows.items():
             meter = Meter(
@@ -268,6 +275,7 @@ class NewAccount:
             "cycle": stored.cycle and stored.cycle.code,
             "opening_balance": stored.opening_balance,
             "contract_demand": terms.demand,
+            "reading_device": terms.reading_device or "customer",
             "supplier": terms.group and terms.group.supplier.name,
         } | {
             name: getattr(terms, name) for name in ("minimum_bill", "delivery", "supply", "banking")

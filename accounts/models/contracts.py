@@ -144,6 +144,10 @@ class ContractTerms(models.Model):
         SUPPLIER = "supplier"
         SELF = "self", "The customer, as its own agent"
 
+    class ReadingDevice(models.TextChoices):
+        CUSTOMER = "customer", "The customer's"
+        UTILITY = "utility", "The utility's"
+
     contract = models.ForeignKey(Contract, models.CASCADE, related_name="terms", db_index=False)
     effective = models.DateField()
     use = models.CharField(max_length=30, choices=Use, default=Use.DOMESTIC)
@@ -163,6 +167,14 @@ class ContractTerms(models.Model):
     )
     banking = models.BooleanField(default=True)
     automatic_reading = models.BooleanField(default=False)
+    reading_device = models.CharField(
+        max_length=10,
+        choices=ReadingDevice,
+        blank=True,
+        default=ReadingDevice.CUSTOMER,
+        db_default=ReadingDevice.CUSTOMER,
+        help_text="On a transportation rate, the utility's is charged for.",
+    )
     # Only those that are set on this date. Each holds until later terms name it, so that new
     # terms cannot drop an attribute, nor hide late news of one behind a copy of its old value.
     attributes = models.JSONField(default=dict, db_default={}, blank=True, editable=False)

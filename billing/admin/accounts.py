@@ -14,6 +14,7 @@ from accounts.models import Account, Premise
 from billing.admin import tax_screens, void_screens
 from billing.admin.account_overview import overview
 from billing.admin.attribute_screens import SetAttributes, VoidAttribute
+from billing.admin.device_screens import SetReadingDevice
 from billing.admin.meter_screens import AddMeter, EnterRead, EstimateRead
 from billing.admin.money_screens import Adjust, Refund, TakePayment, TransferBalance, WriteOff
 from billing.admin.move_screens import ChangeRate, MoveIn, MoveOut, StartService
@@ -126,7 +127,7 @@ class AccountAdmin(KeptAdmin):
         ("Service", [AddNote, MoveOut, MoveIn, ChangeRate, *void_screens.ON_ACCOUNT, ResetLogins]),
         ("Attributes", [SetAttributes, VoidAttribute]),
         ("Taxes", tax_screens.ON_ACCOUNT),
-        ("Transport", [*SUPPLY, *BANK]),
+        ("Transport", [*SUPPLY, SetReadingDevice, *BANK]),
     ]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[Account]:

@@ -20,7 +20,7 @@ from tariffs.rating.tariff import Tariff as Rules
 _CONTRACT = ("term_months", "renews", "annual_usage", "waiver_reason")
 _TERMS = (
     *("use", "demand", "minimum_bill", "cost_recovery"),
-    *("delivery", "supply", "group", "banking", "automatic_reading"),
+    *("delivery", "supply", "group", "banking", "automatic_reading", "reading_device"),
 )
 
 

@@ -68,6 +68,7 @@ class NewAccountSerializer(serializers.Serializer):
     start_date = DayField()
     start_read = Exact()
     email, cycle, meter_size, delivery, supply, supplier = (_text(required=False) for _ in range(6))
+    reading_device = _text(required=False, help_text="utility, or by default customer.")
     dials = serializers.IntegerField(required=False)
     multiplier, pressure_psig, sales_tax_percent = (Exact(required=False) for _ in range(3))
     contract_demand, minimum_bill, opening_balance = (Exact(required=False) for _ in range(3))

@@ -7,7 +7,18 @@ from django.views.decorators.http import require_safe
 from drf_spectacular.views import SpectacularAPIView, SpectacularSwaggerView
 from rest_framework.routers import SimpleRouter
 
-from billing.api import accounts, changes, errors, imports, money, rates, taxes, voids
+from billing.api import (
+    accounts,
+    changes,
+    devices,
+    errors,
+    imports,
+    money,
+    orders,
+    rates,
+    taxes,
+    voids,
+)
 from tariffs.rating.schema import tariff_schema
 
 RESOURCES: dict[str, Any] = {
@@ -17,6 +28,10 @@ RESOURCES: dict[str, Any] = {
     "reads": accounts.Reads,
     "gas-days": accounts.GasDays,
     "nominations": accounts.Nominations,
+    "reading-devices": devices.ReadingDevices,
+    "flow-orders": orders.FlowOrders,
+    "curtailments": orders.Curtailments,
+    "curtailed-accounts": orders.CurtailedAccounts,
     "tariffs": rates.Tariffs,
     "meter-classes": rates.MeterClasses,
     "factors": rates.Factors,

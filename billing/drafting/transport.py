@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from django.db.models import Sum
 
+from billing.drafting.devices import device_charge, load_devices
 from billing.drafting.overruns import load_curtailments, overruns
 from billing.metering.facts import AccountFacts, Held, SeasonEnd
 from billing.models import BankEntry, BankGrant, SupplyGap
@@ -34,6 +35,7 @@ def load_transport(accounts: Mapping[int, AccountFacts]) -> None:
     for gap in SupplyGap.objects.filter(account__in=ids):
         accounts[gap.account_id].transport.gaps.append(gap)
     load_curtailments(accounts, ids)
+    load_devices(accounts, ids)
 
 
 def with_transport(
@@ -43,6 +45,7 @@ def with_transport(
         return given
     charges = _Charges(facts, given, version, version.transport, factors)
     other_services = [
+        *device_charge(facts, given.period, version.transport, factors),
         *given.services,
         *charges.gas_bank(),
         *charges.gaps(),

@@ -7,6 +7,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from accounts.taxes import Levy
+from billing.metering.metered import MeteredUse
 from billing.models import CurtailedAccount, ServiceCharge, SupplyGap
 from billing.models.bill_record import BillRecord
 from tariffs.catalog import StoredTariff
@@ -126,6 +127,9 @@ class TransportFacts:
     undecided: list[tuple[date, Held]] = field(default_factory=list)
     gaps: list[SupplyGap] = field(default_factory=list)
     curtailments: list[CurtailedAccount] = field(default_factory=list)
+    curtailed_use: MeteredUse | None = None
+    # By contract and date, oldest first: whose reading device it is.
+    devices: list[tuple[int, date, str]] = field(default_factory=list)
 
 
 @dataclass(slots=True)
@@ -151,6 +155,8 @@ class AccountFacts:
     history: list[PastPeriod] = field(default_factory=list)
     gas_days: dict[date, DayFlow] = field(default_factory=dict)
     has_cycle: bool = True
+    # Loaded only for a tariff that measures a peak.
+    metered: MeteredUse | None = None
     customer_since: date | None = None
     # The certificate, perhaps blank, of an account that is exempt from every tax.
     exempt_under: str | None = None

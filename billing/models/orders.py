@@ -21,6 +21,8 @@ class FlowOrder(models.Model):
     last_day = models.DateField()
     reason = models.CharField(max_length=500)
     issued_by = models.TextField()
+    notified_on = models.DateField("suppliers told on", null=True)
+    withdrawn = models.BooleanField(default=False, db_default=False)
 
     def __str__(self) -> str:
         return f"{'Economic' if self.economic else 'Non-economic'} flow order {self.pk}"
@@ -46,6 +48,10 @@ class CurtailedAccount(models.Model):
     first_day = models.DateField()
     last_day = models.DateField()
     measured = models.JSONField(null=True, help_text="Use in each day or hour, if it was entered.")
+    measured_at = models.JSONField(
+        null=True, help_text="When each of those began, and when the last one ended."
+    )
+    withdrawn = models.BooleanField(default=False, db_default=False)
 
     def __str__(self) -> str:
         return f"{self.curtailment} of {self.account}"
