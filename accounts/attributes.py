@@ -52,7 +52,7 @@ def read_attributes(tariff: Tariff, values: Mapping[str, object]) -> dict[str, s
 
 def fitting(tariff: Tariff, values: Mapping[str, str]) -> dict[str, str]:
     """Those of another contract's attributes that mean something on this tariff."""
-    fit = {}
+    fit: dict[str, str] = {}
     for name, value in values.items():
         try:
             fit.update([read_attribute(tariff, name, value)])

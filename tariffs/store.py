@@ -75,7 +75,7 @@ def import_tariff(file: IO[bytes], name: str, *, by: str, live: bool = True) -> 
     whole = catalog.by_key[tariff.key]
     found = [*tariff_warnings(whole.rules), *shared_across_units(catalog, whole)]
     for _, answer in tariff_imported.send(models.Tariff, tariff=whole):
-        found += answer
+        found += answer or ()
     warnings = (f"Warning: {warning}" for warning in found)
     return " ".join([f"{tariff.key}: version {'; '.join(outcomes)}.", *warnings])
 

@@ -194,7 +194,7 @@ class ContractTerms(models.Model):
         return f"From {self.effective}"
 
     def for_pricing(self) -> Terms:
-        attributes = {}
+        attributes: dict[str, str] = {}
         if self.contract_id:
             for earlier in self.contract.terms.all():
                 if earlier.effective < self.effective:

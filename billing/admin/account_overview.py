@@ -8,7 +8,7 @@ from django.db.models.expressions import RawSQL
 from django.utils import timezone
 
 from accounts.models import Account, Read
-from billing.admin.attribute_screens import attributes_table
+from billing.admin.attribute_table import attributes_table
 from billing.admin.holds import next_steps
 from billing.admin.taxes import taxes_at
 from billing.ledger.balances import budget_difference

@@ -1,63 +1,22 @@
-"""A contract's attributes on its account's page, and the screens that set and void them."""
+"""The screens that set and void a contract's attributes."""
 
 from collections.abc import Iterator
 from datetime import date
-from typing import Any, NamedTuple, cast
+from typing import Any, cast
 
 from django import forms
 from django.utils import timezone
 from django.utils.html import escape
 
-from accounts.attributes import Timeline, fitting, load_timelines, needed
-from accounts.models import Account, Contract
+from accounts.attributes import fitting, needed
+from accounts.models import Account
+from billing.admin.attribute_table import rows_of, timelines_of
 from billing.runs.attributes import set_attributes
 from billing.undo.attributes import void_attribute
 from billing.undo.voiding import Voiding
 from tariffs.admin.attribute_fields import attribute_fields, entered, field_name
-from tariffs.catalog import Catalog, load_catalog
+from tariffs.catalog import load_catalog
 from tariffs.common.admin import DayField, Screen
-
-
-class _Row(NamedTuple):
-    tariff: str
-    name: str
-    value: str
-    day: date
-    note: str
-
-    @property
-    def key(self) -> str:
-        return f"{self.day} {self.name}"
-
-
-def _timelines(account_id: int, catalog: Catalog) -> list[Timeline]:
-    if not any(tariff.rules.attributes for tariff in catalog.by_id.values()):
-        return []
-    return [t for t in load_timelines([account_id], catalog)[account_id] if t.tariff.attributes]
-
-
-def _rows(timeline: Timeline) -> Iterator[_Row]:
-    tariff = timeline.tariff
-    for name in tariff.attributes:
-        entries = [e for e in timeline.entries() if e.name == name and e.day < timeline.end]
-        if not entries:
-            is_needed = name in needed(tariff, timeline.start, timeline.contract.end)
-            note = "Bills that need it are held" if is_needed else ""
-            yield _Row(tariff.key, name, "", timeline.start, note)
-        for entry, later in zip(entries, [*entries[1:], None], strict=False):
-            note = f"Until {later.day}" if later else ""
-            if not fitting(tariff, {name: entry.value}):
-                note = f"{tariff.key} has no such value"
-            yield _Row(tariff.key, name, entry.value, entry.day, note)
-
-
-def attributes_table(
-    account_id: int, catalog: Catalog, contract: Contract | None = None
-) -> dict[str, Any] | None:
-    """For the page of an account, or of one of its contracts."""
-    shown = [t for t in _timelines(account_id, catalog) if contract in (None, t.contract)]
-    rows = [row for timeline in reversed(shown) for row in _rows(timeline)]
-    return {"account_id": account_id, "rows": rows, "several": len(shown) > 1} if rows else None
 
 
 class _OfAttributes(Screen):
@@ -68,7 +27,7 @@ class _OfAttributes(Screen):
         return subject.contracts.exclude(tariff__attributes=[]).exists()
 
     def prepare(self) -> None:
-        self.timelines = _timelines(self.subject.pk, load_catalog())
+        self.timelines = timelines_of(self.subject.pk, load_catalog())
         if not self.timelines:
             self.obstacle = "This account's tariff has no attributes."
 
@@ -134,7 +93,7 @@ class VoidAttribute(_OfAttributes):
 
     def prepare(self) -> None:
         super().prepare()
-        self.rows = {row.key: row for each in self.timelines for row in _rows(each) if row.value}
+        self.rows = {row.key: row for each in self.timelines for row in rows_of(each) if row.value}
         cast(forms.ChoiceField, self.fields["entry"]).choices = [
             ("", "---------"),
             *((key, f"{r.name}: {r.value}, from {r.day}") for key, r in self.rows.items()),

@@ -10,7 +10,7 @@ from accounts import admin as accounts_admin
 from accounts.models import Contract
 from accounts.reads import lock_premise
 from billing.admin import void_screens
-from billing.admin.attribute_screens import attributes_table
+from billing.admin.attribute_table import attributes_table
 from billing.admin.holds import BillHeld
 from billing.admin.rebill_screens import CorrectTariff, RebillMonth
 from billing.runs.affected import bills_on_another_value, naming, sentence_on
