@@ -1,12 +1,14 @@
 """Screens for moves and changes of rate."""
 
+from datetime import date
 from typing import Any
 
 from django import forms
 from django.utils import timezone
+from django.utils.html import escape
 
 from accounts import events
-from accounts.attributes import load_timelines, needed, read_attributes
+from accounts.attributes import Timeline, fitting, load_timelines, needed, read_attributes
 from accounts.models import Account, Contract, ContractTerms, Customer, Cycle, Premise
 from billing.admin.meter_screens import NewMeterFields
 from tariffs.admin.attribute_fields import attribute_fields, entered, field_name
@@ -15,7 +17,6 @@ from tariffs.common.admin import DayField, Screen, number_field
 from tariffs.common.errors import Refused, listed
 from tariffs.models import Tariff
 from tariffs.rating.period import DAY
-from tariffs.rating.tariff import Tariff as Rules
 
 _CONTRACT = ("term_months", "renews", "annual_usage", "waiver_reason")
 _TERMS = (
@@ -65,18 +66,15 @@ class _WithContract(_WithReadings):
         self.fields |= self.attribute_fields
         self.fields |= forms.fields_for_model(Contract, _CONTRACT)
         self.fields |= forms.fields_for_model(ContractTerms, _TERMS)
-        self.offered: dict[str, str] = {}
         if last := self.subject and self.premise.contracts.order_by("start").last():
             self.initial["tariff"] = last.tariff_id
             if tariffs[last.tariff_id].attributes:
                 timeline = load_timelines([last.account_id], self.catalog)[last.account_id][-1]
                 today = min(max(timezone.localdate(), timeline.start), timeline.end - DAY)
-                self.offer(timeline.tariff, timeline.on(today))
+                self.offer(timeline, today)
 
-    def offer(self, tariff: Rules, attributes: dict[str, str]) -> None:
+    def offer(self, last: Timeline, day: date) -> None:
         """Fills in attributes from the last contract at the premise."""
-        self.offered = {field_name(n): v for n, v in attributes.items() if n in tariff.attributes}
-        self.initial = {**self.initial, **self.offered}
 
     def attributes(self) -> dict[str, str]:
         rules = self.catalog.by_id[self.cleaned_data["tariff"].pk].rules
@@ -141,13 +139,15 @@ class MoveIn(_WithContract):
         super().prepare()
         self.order_fields(["number", "name", "email"])
 
-    def offer(self, tariff: Rules, attributes: dict[str, str]) -> None:
+    def offer(self, last: Timeline, day: date) -> None:
         """A flag, such as for assistance, is taken to be about the customer and not the premise."""
-        super().offer(
-            tariff, {n: v for n, v in attributes.items() if tariff.attributes.get(n) != "flag"}
-        )
-        for name in self.offered:
-            self.fields[name].help_text = "As for the last tenant. Check that it still holds."
+        for name, value in fitting(last.tariff, last.on(day)).items():
+            if last.tariff.attributes[name] != "flag":
+                ahead = (e for e in last.entries() if e.name == name and e.day > day)
+                said = [f" It was to become {each.value} on {each.day}." for each in ahead]
+                field = self.fields[field_name(name)]
+                field.initial = value
+                field.help_text = escape(f"As for the last tenant. Check it.{''.join(said)}")
 
     def perform(self, **values: Any) -> str:
         account = Account.objects.filter(number=values["number"]).first()
@@ -170,10 +170,14 @@ class ChangeRate(_WithContract):
     slug = "change-rate"
     intro = "The old rate gets a bill up to this read, and the new contract starts from it."
 
+    def offer(self, last: Timeline, day: date) -> None:
+        for name, value in fitting(last.tariff, last.on(day)).items():
+            self.fields[field_name(name)].initial = value
+
     def attributes(self) -> dict[str, str]:
         """One that is left as it was offered goes on as it stands on the day of the change."""
         given = super().attributes()
-        return {n: v for n, v in given.items() if self.offered.get(field_name(n)) != v}
+        return {n: v for n, v in given.items() if self.fields[field_name(n)].initial != v}
 
     def perform(self, **values: Any) -> str:
         events.change_rate(account=self.subject, **self.service())

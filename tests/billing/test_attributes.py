@@ -133,8 +133,8 @@ def test_screens_ask_only_where_a_tariff_declares_and_offer_what_is_the_premises
     set_from(office, "2025-01-10", care="yes")
     for row in (account, account.contracts.get()):
         assert "<td>Ely" in clerk.get(admin_url(row)).text
-    initial = clerk.get(admin_url(account, "move_in")).context["form"].initial
-    assert (initial["attr_city"], initial.get("attr_care")) == ("Ely", None)
+    form = clerk.get(admin_url(account, "move_in")).context["form"]
+    assert (form["attr_city"].value(), form["attr_care"].value()) == ("Ely", None)
     given = TERMS | {"tariff": account.contracts.get().tariff_id, "on": "2025-02-01"}
     reading = {f"reading_{office.installation().meter_id}": 100}
     page = submit(
