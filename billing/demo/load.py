@@ -14,6 +14,7 @@ from django.db.models.functions import Concat
 from accounts.models import Account, Cycle
 from billing.demo.invent import BANK_THERMS, DAILY_CYCLE, ILLUSTRATIVE, READ_DAYS, DemoFiles
 from billing.demo.money import BY, import_rows, set_up_money
+from billing.demo.taxes import set_up_taxes
 from billing.roles import CLERK
 from billing.transport.banking import grant_one
 from tariffs.common.errors import Refused
@@ -39,6 +40,7 @@ def load_demo(today: date, say: Callable[[str], None]) -> list[date]:
         import_rows(kind, rows)
         say(f"  Imported {len(rows):,} rows of {kind.replace('_', ' ')}")
     set_up_money(months)
+    set_up_taxes(months[0])
     # Each statement then says that its factors are not the utility's own.
     Utility.objects.update(
         remit_to="PO Box 0, Example City",

@@ -59,7 +59,7 @@ def side_of(bill: Bill, catalog: Catalog) -> Side:
     ]
     given = request.determinants()
     terms = replace(given.terms, demand=bill.billing_demand)
-    given = replace(given, terms=terms, history=(), sales_tax_percent=ZERO, services=())
+    given = replace(given, terms=terms, history=(), sales_tax_percent=ZERO, taxes=(), services=())
     return Side(bill, tariff.with_versions(versions), given)
 
 

@@ -149,6 +149,7 @@ def _other(old: Side, new: Side) -> str:
     return _listed(
         {
             "sales tax": "sales_tax_percent" in was or "sales_tax_percent" in now,
+            "taxes": "taxes" in was or "taxes" in now,
             "other services": was.get("other_services") != now.get("other_services"),
             "a change of meters": sorted(old.given.meter_sizes) != sorted(new.given.meter_sizes),
             "a credit for gas billed before": any(
