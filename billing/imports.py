@@ -13,6 +13,7 @@ from billing.payments.receive import PaymentImporter
 from billing.receivables.opening import AccountAndBalanceImporter
 from billing.runs.affected import sentence_on_import
 from billing.runs.attributes import follow_up
+from billing.runs.weather import near, sentence_on_weather, waiting_for_weather
 from billing.transport.gas_days import GasDayImporter
 from tariffs.common.errors import quoted
 from tariffs.common.importing.job import Importer
@@ -20,6 +21,7 @@ from tariffs.common.importing.options import DATE_ORDERS, DECIMAL_MARKS, END_DAT
 from tariffs.common.once import KEY_FIELD
 from tariffs.common.progress import OnProgress
 from tariffs.factors import FactorImporter
+from tariffs.weather_import import WeatherImporter
 
 
 class _NamesAffectedBills(Importer):
@@ -57,6 +59,16 @@ class _CheckedAccountImporter(AccountAndBalanceImporter):
             self.warnings += [affected] if affected else []
 
 
+class CheckedWeatherImporter(WeatherImporter):
+    def read(self, file: IO[bytes], report: OnProgress) -> None:
+        super().read(file, report)
+        # A new value can change a bill too, as this year's normal does last year's.
+        if self.changed and (affected := sentence_on_weather(near(self.changed.values()))):
+            self.warnings.append(affected)
+        if self.changed and (held := waiting_for_weather().count()):
+            self.warnings.append(f"Accounts held for weather: {held:,}. The next run tries them.")
+
+
 IMPORTERS: dict[str, type[Importer]] = {
     importer.kind: importer
     for importer in (
@@ -67,6 +79,7 @@ IMPORTERS: dict[str, type[Importer]] = {
         CheckedUsageImporter,
         CheckedGasDayImporter,
         BankNoticeImporter,
+        CheckedWeatherImporter,
     )
 }
 
@@ -121,6 +134,7 @@ class UploadForm(forms.Form):
     )
     meter = forms.CharField(required=False, help_text="For a file of one meter's reads.")
     account = forms.CharField(required=False, help_text="For a file of one account's usage.")
+    utility = forms.CharField(required=False, help_text="Its code, if the file has no such column.")
     unit = forms.CharField(
         required=False, help_text="Such as ccf or therm, if the file names none."
     )

@@ -122,6 +122,10 @@ def _weather(charge: charges.Weather, unit: str) -> Iterator[_Row]:
     )
     yield from _rows("Base load", charge.base_load, "base_load", shown=grouped)
     yield from _rows("Use per degree day", charge.heat_factor, "heat_factor", shown=grouped)
+    if charge.method == "customer":
+        yield (f"Its use in {_months(charge.base_months)} is taken as not for heating",)
+        usual, key = charge.default_base_use_per_day, "default_base_use_per_day"
+        yield from _rows(f"With none known, {unit} a day", usual, key, shown=grouped)
     band = charge.dead_band_percent or None
     yield from _rows("None within this of normal", band, "dead_band_percent", shown=_percent)
 

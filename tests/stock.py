@@ -100,6 +100,8 @@ def _records(office, account):
         **asked,
     )
     models.Acknowledgement.objects.create(key=number, fault="A fault", acknowledged_by="test")
+    weather = {"utility": account.utility.code, "date": "2025-01-01", "high": 40, "low": 20}
+    office.load("weather", as_csv(weather))
     version = TariffVersion.objects.get(tariff=account.contracts.get().tariff)
     sheet.draft_from(version, effective=day("2030-01-01"), source="Illustrative", by="test")
     version.meter_classes.create(name="Small", sizes=["250"], monthly_charge=10)

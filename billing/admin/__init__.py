@@ -16,4 +16,5 @@ from billing.admin import (  # noqa: F401
     studies,
     taxes,
     transport,
+    weather,
 )

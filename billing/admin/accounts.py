@@ -22,6 +22,7 @@ from billing.admin.plan_screens import AddService, JoinBudgetPlan, LeaveBudgetPl
 from billing.admin.rebill_screens import CheckBills
 from billing.admin.study_screens import CompareRates
 from billing.admin.transport_screens import BANK, SUPPLY
+from billing.admin.weather import AssumeSummerUse
 from billing.ledger.balances import balance_of, with_balance
 from billing.runs.outlook import outlook
 from billing.runs.run import bill_now, report_of
@@ -120,7 +121,7 @@ class AccountAdmin(KeptAdmin):
     list_screens = [StartService]
     show_add_link = False
     screens = [
-        ("Bills", [BillNow, CheckBills, CompareRates]),
+        ("Bills", [BillNow, CheckBills, CompareRates, AssumeSummerUse]),
         ("Money", [TakePayment, Adjust, Refund, TransferBalance, WriteOff, WholeLedger]),
         ("Plans", [JoinBudgetPlan, LeaveBudgetPlan, StartAutopay, AddService]),
         ("Meters", [EnterRead, EstimateRead, AddMeter]),

@@ -12,6 +12,7 @@ from django.utils import timezone
 from django.utils.html import format_html, format_html_join
 
 from accounts.models import Account
+from billing.admin.weather import weather_steps
 from billing.drafting.doubts import HIGH_BILL, RATCHET
 from billing.models import Hold, ReadWarning
 from billing.runs import confirming
@@ -115,6 +116,7 @@ def next_steps(hold: Hold) -> str:
     elif hold.kind == HIGH_BILL:
         url = reverse("admin:accounts_contract_changelist")
         steps.append(format_html(_LINK, f"{url}?account={account.pk}", "Correct the contract"))
+    steps += (format_html(_LINK, *step) for step in weather_steps(hold))
     if confirming.can_be_confirmed(hold):
         steps.append(link(hold, "Confirm", "confirm"))
     steps.append(link(account, "Bill now", "bill_now"))

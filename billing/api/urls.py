@@ -18,6 +18,7 @@ from billing.api import (
     rates,
     taxes,
     voids,
+    weather,
 )
 from tariffs.rating.schema import tariff_schema
 
@@ -38,6 +39,7 @@ RESOURCES: dict[str, Any] = {
     "taxes": taxes.Taxes,
     "premise-taxes": taxes.PremiseTaxes,
     "tax-exemptions": taxes.TaxExemptions,
+    "weather": weather.Weather,
     "quotes": rates.Quotes,
     "runs": money.Runs,
     "holds": money.Holds,

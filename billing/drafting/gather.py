@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 from billing.drafting.rates import Rates
+from billing.drafting.weather import with_weather
 from billing.metering.facts import AccountFacts
 from tariffs.catalog import StoredTariff
 from tariffs.rating.determinants import Determinants
@@ -14,4 +15,6 @@ def with_extras(
     """Adds what `given` lacks. A tariff that needs none of it costs a few tests."""
     if tariff.rules.factors_by_month and not given.earlier_factors:
         given = replace(given, earlier_factors=rates.factors.earlier_in(tariff, given.period))
+    if tariff.rules.adjusts_for_weather:
+        given = with_weather(facts, tariff.rules, given, rates)
     return given

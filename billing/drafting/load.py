@@ -73,6 +73,7 @@ def load_accounts(
     bills = billed_periods(earliest, reviewed, rewound_to or {})
     imported = imported_periods(earliest)
     for id_, facts in accounts.items():
+        facts.weather = rates.weather.at(facts.utility, facts.weather_station)
         facts.history = bills[id_]
         if id_ in imported:
             facts.history = in_months(with_imported(bills[id_], imported[id_]))
@@ -120,6 +121,8 @@ class _AccountRow(NamedTuple):
     read_day: int | None
     has_cycle: bool
     customer_since: date | None
+    weather_station: str
+    assumed_summer_use: Decimal | None
     billed_to: date | None
     exempt_under: str | None
     utility_has_taxes: bool
@@ -134,7 +137,8 @@ def _accounts(ids: Sequence[int], utilities: Mapping[int, Utility]) -> Accounts:
         """
         SELECT a.id, a.number, a.utility_id, c.name, p.address AS service_address,
                c.mailing_address, p.sales_tax_percent, y.read_day,
-               y.id IS NOT NULL AS has_cycle, a.customer_since, a.billed_to,
+               y.id IS NOT NULL AS has_cycle, a.customer_since, p.weather_station,
+               a.assumed_summer_use, a.billed_to,
                CASE WHEN a.tax_exempt THEN a.tax_certificate END AS exempt_under,
                a.utility_id = ANY(ARRAY(SELECT utility_id FROM accounts_tax)) AS utility_has_taxes,
                coalesce((SELECT max(sequence) FROM billing_bill
@@ -165,6 +169,8 @@ def _accounts(ids: Sequence[int], utilities: Mapping[int, Utility]) -> Accounts:
             read_day=row.read_day,
             has_cycle=row.has_cycle,
             customer_since=row.customer_since,
+            weather_station=row.weather_station,
+            assumed_summer_use=row.assumed_summer_use,
             billed_to=row.billed_to,
             bills_issued=row.bills_issued,
             balance=row.balance,

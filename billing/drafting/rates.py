@@ -13,6 +13,7 @@ from tariffs.models import Utility
 from tariffs.rating.period import DAY, add_months
 from tariffs.rating.units import UNITS
 from tariffs.store import TARIFF_LOCK
+from tariffs.weather import WeatherTable
 
 # Enough for a median that is only compared with many times itself.
 _SAMPLE = 101
@@ -50,6 +51,7 @@ class Rates:
         lock(TARIFF_LOCK, shared=True)
         self.catalog = load_catalog()
         self.factors = FactorTable()
+        self.weather = WeatherTable()
         self.utilities = Utility.objects.in_bulk()
         self.similar_use = cache(_similar_use)
         self.others_use = cache(_others_use)

@@ -5,10 +5,12 @@ from decimal import Decimal
 from functools import lru_cache
 
 from billing.metering.facts import ESTIMATED, AccountFacts, Held, PastPeriod
+from billing.metering.heating import coldness
 from billing.metering.history import Measured, measured, same_period_last_year
 from billing.metering.stretches import Stretch
 from tariffs.rating.numbers import ONE, ZERO, plain, rounded, six_places
 from tariffs.rating.period import DAY, Period
+from tariffs.weather import Station
 
 # Assumed: a heating customer's use in each month, January first, as a percentage of the peak.
 _SEASON = (100, 100, 80, 50, 20, 5, 3, 3, 4, 12, 40, 80)
@@ -47,7 +49,7 @@ def check_use(
         return None
     if not use.ccf:
         return "zero", f"No gas was used from {use.period}. Check that the meter works."
-    if real and use.daily < (usual := _usual_daily(real, use.period)) * _LOW_SHARE:
+    if real and use.daily < (usual := _usual_daily(real, use.period, facts.weather)) * _LOW_SHARE:
         expected = rounded(usual * use.period.days, 0)
         if expected >= 10:
             return "low", (
@@ -78,7 +80,12 @@ def _peak(real: Sequence[Measured]) -> Decimal:
     return max((span.ccf / max(span.period.days, 10) for span in real), default=ZERO)
 
 
-def _colder(period: Period, real: Sequence[Measured]) -> Decimal:
+def _colder(period: Period, real: Sequence[Measured], weather: Station | None) -> Decimal:
+    """By degree days, if those of the period and of the account's highest use are known."""
+    if now := coldness(weather, period):
+        known = [(cold, span) for span in real if (cold := coldness(weather, span.period))]
+        if known and _peak([span for _, span in known]) == _peak(real):
+            return max(ONE, now / max(cold for cold, _ in known))
     return max(ONE, _coldness(period) / max(_coldness(span.period) for span in real))
 
 
@@ -97,7 +104,7 @@ def is_accepted(
         return True
     real, use = _since_last_real_read(facts, period, stretches)
     use = _unvouched(use, stretches)
-    colder = _colder(use.period, real) if real else ONE
+    colder = _colder(use.period, real, facts.weather) if real else ONE
     limit = max(_peak(real) * colder * facts.utility.high_use_multiple, _plausible(colder))
     if not real:
         billed = [Measured(past.period, past.ccf or ZERO) for past in issued]
@@ -175,7 +182,7 @@ def _check_high(
                 read.id,
             )
         return
-    colder = _colder(use.period, real)
+    colder = _colder(use.period, real, facts.weather)
     limit = peak * colder * facts.utility.high_use_multiple
     if len(real) < _ENOUGH_PERIODS:
         limit *= 2
@@ -190,8 +197,11 @@ def _check_high(
         )
 
 
-def _usual_daily(real: Sequence[Measured], period: Period) -> Decimal:
-    last_year = same_period_last_year(real, period)
+def _usual_daily(real: Sequence[Measured], period: Period, weather: Station | None) -> Decimal:
+    last_year, now = same_period_last_year(real, period), coldness(weather, period)
     if last_year is not None:
-        return last_year
+        then = now and coldness(weather, Period(period.start - DAY * 365, period.end - DAY * 365))
+        return last_year * min(ONE, now / then) if now and then else last_year
+    if now and (known := [(c, span) for span in real if (c := coldness(weather, span.period))]):
+        return min(span.daily * min(ONE, now / cold) for cold, span in known)
     return min(span.daily * min(ONE, _coldness(period) / _coldness(span.period)) for span in real)

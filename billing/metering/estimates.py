@@ -15,9 +15,10 @@ from billing.metering.facts import (
     InstalledMeter,
     MeterRead,
 )
+from billing.metering.heating import heating_of
 from billing.metering.history import measured, same_period_last_year
 from billing.metering.stretches import Stretch, billed_stretches, opening_of
-from tariffs.rating.numbers import ZERO, rounded
+from tariffs.rating.numbers import ZERO, grouped, rounded
 from tariffs.rating.period import DAY, Period
 from tariffs.rating.units import unrounded
 
@@ -83,6 +84,10 @@ def _daily_use(
     facts: AccountFacts, contract: ContractFacts, period: Period, similar: SimilarUse
 ) -> tuple[Decimal | None, str]:
     real, _ = measured(facts.history, period.start)
+    cold = facts.weather.a_day(period) if facts.weather else None
+    if facts.weather and cold is not None and (heating := heating_of(real, facts.weather)):
+        degree_days = grouped(rounded(cold * period.days, 0))
+        return heating.daily(cold), f"the account's use and the weather: {degree_days} degree days"
     if (daily := same_period_last_year(real, period)) is not None:
         return daily, "the same period last year"
     if recent := [s for s in real[-_RECENT_PERIODS:] if s.period.end >= period.start - _RECENT]:

@@ -16,6 +16,7 @@ from tariffs.rating.determinants import DayFlow, Terms
 from tariffs.rating.errors import CannotBill
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import Period
+from tariffs.weather import Station
 
 ACTUAL, CUSTOMER, ESTIMATED = "actual", "customer", "estimated"
 CLOSING, CHECK = "closing", "check"
@@ -162,6 +163,10 @@ class AccountFacts:
     exempt_under: str | None = None
     utility_has_taxes: bool = False
     levies: Sequence[Levy] = ()
+    weather_station: str = ""
+    # None where the utility has no weather.
+    weather: Station | None = None
+    assumed_summer_use: Decimal | None = None
 
     @property
     def contracts(self) -> list[ContractFacts]:

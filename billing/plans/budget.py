@@ -22,6 +22,7 @@ from tariffs.rating.engine import price
 from tariffs.rating.errors import CannotBill
 from tariffs.rating.numbers import cents
 from tariffs.rating.period import DAY, Period, add_months
+from tariffs.weather import NORMAL_WEATHER
 
 
 @transaction.atomic
@@ -52,6 +53,7 @@ def _amount(past: PastPeriod, facts: AccountFacts, rates: Rates, on: date) -> De
                     factors=rates.factors.for_month(contract.tariff, period.month),
                     terms=replace(contract.terms[-1][1], attributes=attributes),
                     sales_tax_percent=facts.sales_tax_percent,
+                    degree_days=NORMAL_WEATHER,
                 )
                 given, _ = with_taxes(facts, contract.tariff.rules, given)
                 return price(contract.tariff.rules, given).total

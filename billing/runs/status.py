@@ -10,6 +10,7 @@ from billing.models import Bill, BillingRun, Book, Hold, LedgerEntry, ReadWarnin
 from billing.payments.approvals import waiting
 from billing.payments.moves import in_suspense
 from billing.runs.confirming import TO_WORK, factor_items
+from billing.runs.weather import missing_weather
 from tariffs.catalog import load_catalog
 from tariffs.factors import FactorTable
 from tariffs.rating.charges import FactorCharge
@@ -64,6 +65,7 @@ def month_status(month: date) -> dict[str, Any]:
         "meters": meters.count(),
         "meters_read": meters.filter(Exists(read)).count(),
         "missing_factors": missing_factors(month),
+        "missing_weather": missing_weather(month, load_catalog()),
         **bills.aggregate(
             bills=Count("pk"), billed=Sum("total", default=ZERO), sent=Count("delivery")
         ),

@@ -13,6 +13,7 @@ from billing.undo.payments import void_imported_notices, void_imported_payments
 from billing.undo.reads import void_imported_reads
 from billing.undo.usage import void_imported_usage
 from billing.undo.voiding import Voided, Voiding, sentences
+from billing.undo.weather import void_imported_weather
 from tariffs.common.database import lock
 from tariffs.common.errors import Refused
 from tariffs.models import ImportRecord
@@ -22,6 +23,7 @@ _BY_KIND: dict[str, Callable[[ImportRecord, Voiding], Voided]] = {
     "usage": void_imported_usage,
     "gas_days": void_imported_gas_days,
     "factors": void_imported_factors,
+    "weather": void_imported_weather,
     "accounts": void_imported_accounts,
     "payments": void_imported_payments,
 }

@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeVar
 from django.db.models import Model, QuerySet
 
 from accounts.models import Account, Contract, Meter
-from billing.undo import attributes, factors, gas_days, meters, reads, service, usage
+from billing.undo import attributes, factors, gas_days, meters, reads, service, usage, weather
 from billing.undo.voiding import Voided, Voiding
 from tariffs.common.errors import Refused, listed, quoted
 from tariffs.models import Factor, ImportRecord
@@ -131,6 +131,13 @@ TARGETS = {
         _factor,
         ("utility", "factor", "month"),
     ),
+    "weather": Target(
+        "A day's weather.",
+        "tariffs.add_weatherday",
+        weather.void_weather_on,
+        ("utility", "date"),
+        ("station",),
+    ),
     "installation": Target(
         "The adding, exchange or change of set-up that put a meter in.",
         "accounts.add_installation",
@@ -169,6 +176,7 @@ ARGUMENTS = {
     "type": "Which read, if the day has two: actual, estimated or customer.",
     "utility": "The utility's code.",
     "factor": "The factor's name, such as gas_cost.",
+    "station": "Which station's, if several have that day.",
     "month": "The billing month.",
     "previous_stays": "The tenant who moved out that day did not leave either.",
     "id": "The import's number, as on its page.",

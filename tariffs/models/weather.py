@@ -1,5 +1,6 @@
 """Each day's weather at a utility's stations."""
 
+from collections.abc import Mapping
 from decimal import Decimal
 
 from django.db import models
@@ -7,6 +8,7 @@ from django.db import models
 from tariffs.common.database import ExactField, check
 from tariffs.models.records import Imported
 from tariffs.models.tariffs import Utility
+from tariffs.rating.numbers import plain
 
 MEASURES = ("high", "low", "forecast_high", "degree_days", "normal_degree_days")
 _BASE = 65
@@ -48,6 +50,15 @@ class WeatherDay(Imported):
     @property
     def actual(self) -> Decimal | None:
         return heating_degree_days(self.high, self.low, self.degree_days)
+
+    @property
+    def measures(self) -> dict[str, Decimal | None]:
+        return {name: getattr(self, name) for name in MEASURES}
+
+    def add_entry(self, values: Mapping[str, Decimal | None], import_id: int | None = None) -> None:
+        entry: dict[str, int | str | None] = {"import": import_id} if import_id else {}
+        entry |= {name: None if value is None else plain(value) for name, value in values.items()}
+        self.set_entries([*self.entries, entry])
 
     def set_entries(self, entries: list[dict[str, int | str | None]]) -> None:
         self.entries = entries

@@ -256,6 +256,8 @@ class Weather(BaseCharge):
     base_load: PositiveFigure | None = None
     heat_factor: PositiveFigure | None = None
     dead_band_percent: NonNegativeFigure = ZERO
+    base_months: Months = (7, 8)
+    default_base_use_per_day: NonNegativeFigure | None = None
 
     @model_validator(mode="after")
     def _figures_fit_the_method(self) -> Self:
@@ -264,6 +266,9 @@ class Weather(BaseCharge):
                 raise Misplaced("is required by the class method", key)
             if self.method == "customer" and getattr(self, key) is not None:
                 raise Misplaced("is only for the class method", key)
+        for key in ("base_months", "default_base_use_per_day"):
+            if self.method == "class" and getattr(self, key) != Weather.model_fields[key].default:
+                raise Misplaced("is only for the customer method", key)
         return self
 
 

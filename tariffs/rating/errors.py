@@ -46,3 +46,7 @@ class MissingPrice(CannotBill):
 
 class MissingWeather(CannotBill):
     kind = "weather"
+
+
+class MissingBaseUse(MissingWeather):
+    kind = "summer_use"

@@ -251,6 +251,10 @@ class Tariff(Strict):
         return any(version.taxes for version in self.versions)
 
     @cached_property
+    def adjusts_for_weather(self) -> bool:
+        return any(c.kind == "weather" for version in self.versions for c in version.charges)
+
+    @cached_property
     def charges_by_meter(self) -> bool:
         return any(c.kind == "per_meter" for version in self.versions for c in version.charges)
 

@@ -1,9 +1,10 @@
 """Prices the adjustment that takes a warm or cold period's effect out of a charge."""
 
+import calendar
 from decimal import Decimal
 
 from tariffs.rating.charges import Weather
-from tariffs.rating.errors import MissingWeather
+from tariffs.rating.errors import MissingBaseUse, MissingWeather
 from tariffs.rating.numbers import HUNDRED, dollars, grouped, six_places
 from tariffs.rating.span import Span
 
@@ -46,21 +47,27 @@ def _by_class(span: Span, charge: Weather, normal: Decimal, actual: Decimal, wea
 def _by_customer(
     span: Span, charge: Weather, normal: Decimal, actual: Decimal, weather: str
 ) -> None:
-    per_day = span.given.base_use_per_day
+    per_day, whose = span.given.base_use_per_day, "your"
+    # With no cold, or no use above the summer's, no gas went on heating and none is adjusted.
+    if not actual or not span.usage:
+        return
+    if per_day is None and charge.default_base_use_per_day is not None:
+        per_day, whose = span.figure(charge, charge.default_base_use_per_day), "the rate's usual"
     if per_day is None:
-        raise MissingWeather(
+        months = " or ".join(calendar.month_name[month] for month in charge.base_months)
+        raise MissingBaseUse(
             f"{charge.label} on {span.tariff.key} needs the account's summer use a day, its "
-            "base_use_per_day."
+            f"base_use_per_day, and there is no real use for {months}. Import that usage, assume "
+            "a summer use for the account, or give the charge a default_base_use_per_day."
         )
     base = per_day * span.period.days
-    # With no cold, or no use above the summer's, no gas went on heating and none is adjusted.
-    if not actual or span.usage <= base:
+    if span.usage <= base:
         return
     rate = span.figure(charge, charge.rate)
     change = six_places((span.usage - base) * (normal - actual) / actual)
     why = (
-        f"{weather}. The {grouped(span.usage - base)} {span.units} used above your summer level of "
-        f"{grouped(base)} would have been {grouped(abs(change))} {'more' if change > 0 else 'less'}"
-        f", at {dollars(rate)} {span.per_unit}"
+        f"{weather}. The {grouped(span.usage - base)} {span.units} used above {whose} summer "
+        f"level of {grouped(base)} would have been {grouped(abs(change))} "
+        f"{'more' if change > 0 else 'less'}, at {dollars(rate)} {span.per_unit}"
     )
     span.add(charge, change, span.tariff.unit, rate, why)

@@ -35,6 +35,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "confirm": {"action": "store_true", "help": "confirm doubtful values, stored already or not"},
     "meter": {"help": "the meter, for a file of one meter's reads"},
     "account": {"help": "the account, for a file of one account's usage"},
+    "utility": {"help": "the utility's code, for a file that has no such column"},
     "unit": {"help": "ccf, therm, mcf, dth, cf or m3, for a file that names no unit"},
     "end_dates": {"choices": END_DATES, "help": "whether an end date is a day of service"},
 }

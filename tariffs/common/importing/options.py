@@ -20,6 +20,7 @@ class Options:
     # Each is "Their heading=column".
     map: Sequence[str] = ()
     keep_map: bool = False
+    utility: str | None = None
 
 
 DATE_ORDERS = ("mdy", "dmy", "ymd")
