@@ -145,7 +145,7 @@ class ReadImporter(Importer):
                 if mark == Read.Mark.CLOSING:
                     row.reject("closes_period", "a check cannot close a period")
                 kind, mark = "actual", "check"
-            if row.ok and meter in units:
+            if row.ok and meter and meter in units:
                 row["reading"] = on_the_dial(row, "reading", units[meter])
             reading = row["reading"] if row.ok else None
             yield row.number, row.ok, meter, day, reading, kind, mark
