@@ -5,6 +5,7 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
+from django.db import transaction
 from django.db.models import QuerySet
 from django.utils import timezone
 
@@ -46,7 +47,8 @@ def correction(subject: object, day: date, old: str, new: str, reason: str, by: 
 def changed(message: str, accounts: QuerySet[Account], since: date) -> Changed:
     """After a change to those accounts' taxes, from that day on."""
     held = accounts.filter(holds__kind="tax", holds__cleared_at=None)
-    judge_holds_again(held, timezone.localdate())
+    # Afterwards, since a rebill may hold one of these accounts while it waits for our lock.
+    transaction.on_commit(lambda: judge_holds_again(held, timezone.localdate()))
     bills = list(_on_other_taxes(accounts, since))
     return Changed(f"{message} {naming(bills)}".strip(), bills)
 

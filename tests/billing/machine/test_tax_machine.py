@@ -114,7 +114,8 @@ class TaxWalk:
         for bill, stored in zip(self.model.bills, self.office.bills(), strict=True):
             if bill.credits:
                 standing = stored.postings.filter(kind="adjustment", reversal=None)
-                assert (first := standing.earliest("pk")).amount == -bill.credits.pop(0)
+                first, amount = standing.earliest("pk"), bill.credits.pop(0)
+                assert first.amount == -amount
                 reverse(posting=first, on=TODAY, **WHY)
 
     def cancel(self):
