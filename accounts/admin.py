@@ -13,7 +13,7 @@ from unfold import forms as unfold_forms
 from unfold.admin import ModelAdmin, StackedInline
 
 from accounts import models
-from accounts.applicability import breaches
+from accounts.applicability import _change_breaches, breaches
 from accounts.attributes import shared_terms
 from tariffs.catalog import load_catalog
 from tariffs.common.admin import Admin, KeptAdmin, ReadOnlyAdmin, link
@@ -90,14 +90,14 @@ class TermsFormSet(BaseInlineFormSet):
                     f"The terms from {form.initial['effective']} set "
                     f"{in_words(form.instance.attributes)}. Void that attribute first."
                 )
-        kept = (form for form in self.forms if form.cleaned_data and form not in self.deleted_forms)
+        kept = [f.instance for f in self.forms if f.cleaned_data and f not in self.deleted_forms]
         installations = contract.premise.installations.exclude(end__lte=contract.start)
         found = breaches(
             load_catalog().by_id[contract.tariff_id].rules,
             contract,
-            [form.instance for form in kept],
+            kept,
             list(installations.select_related("meter")),
-        )
+        ) or _change_breaches(contract, kept)
         if found:
             raise forms.ValidationError([f"{rule}." for _, rule in found])
 

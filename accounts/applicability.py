@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from datetime import date
 
+from django.dispatch import Signal
+
 from accounts.models import Contract, ContractTerms, Installation
 from tariffs.common.errors import Refused, quoted
 from tariffs.rating.charges import PerMeter, Volume
@@ -12,6 +14,15 @@ from tariffs.rating.tariff import UNIT_NAMES, Tariff, Version
 
 # The field at fault, and the rule that it breaks.
 Breach = tuple[str, str]
+
+# Billing answers these, since only it knows of switches, elections and gas banks.
+_terms_changing, _contracts_changed = Signal(), Signal()
+
+
+def _change_breaches(contract: Contract, terms: Sequence[ContractTerms]) -> list[Breach]:
+    """The rules on going from the stored terms, or the last contract's, to these unsaved ones."""
+    answers = _terms_changing.send(Contract, contract=contract, terms=terms)
+    return [("terms", rule) for _, rules in answers for rule in rules or ()]
 
 
 def check_contract(

@@ -16,7 +16,7 @@ from django.db.models import Q
 from django.dispatch import Signal
 from django.utils import timezone
 
-from accounts.applicability import check_contract
+from accounts.applicability import _change_breaches, _contracts_changed, check_contract
 from accounts.attributes import carry_over, load_timelines, read_attributes
 from accounts.models import Account, Contract, ContractTerms, Installation, Meter, Premise, Read
 from accounts.reads import lock_premise, mark_read, record_read
@@ -213,6 +213,7 @@ def correct_tariff(*, contract: Contract, tariff: Tariff, use: str, reason: str,
     contract.save(update_fields=["tariff"])
     contract.terms.update(use=use)
     check_contracts(contract.premise, contract.start)
+    _contracts_changed.send(Contract, premise=contract.premise, on=contract.start, today=None)
 
 
 def meters_to_read(premise: Premise, on: date | None = None) -> list[Meter]:
@@ -248,6 +249,7 @@ def _event(premise: Premise, on: date, today: date | None) -> Iterator[None]:
                 "Date this a day later."
             )
         check_contracts(premise, on)
+        _contracts_changed.send(Contract, premise=premise, on=on, today=today)
 
 
 def _note_stored_reads(premise: Premise, on: date) -> None:
@@ -385,4 +387,6 @@ def _start_contract(account: Account, contract: Contract, terms: ContractTerms) 
     if terms.attributes:
         rules = load_catalog().by_id[contract.tariff_id].rules
         terms.attributes = read_attributes(rules, terms.attributes)
+    if found := _change_breaches(contract, [terms]):
+        raise Refused(" ".join(f"{rule}." for _, rule in found))
     _save(terms)

@@ -13,6 +13,7 @@ from billing.payments.receive import PaymentImporter
 from billing.receivables.opening import AccountAndBalanceImporter
 from billing.runs.affected import sentence_on_import
 from billing.runs.attributes import follow_up
+from billing.runs.supply_news import _news_of_gas_days
 from billing.runs.weather import near, sentence_on_weather, waiting_for_weather
 from billing.transport.gas_days import GasDayImporter
 from tariffs.common.errors import quoted
@@ -47,8 +48,10 @@ class CheckedUsageImporter(_NamesAffectedBills, UsageImporter):
     may_be_late = True
 
 
-class CheckedGasDayImporter(_NamesAffectedBills, GasDayImporter):
-    pass
+class CheckedGasDayImporter(GasDayImporter):
+    def read(self, file: IO[bytes], report: OnProgress) -> None:
+        super().read(file, report)
+        self.warnings += filter(None, [_news_of_gas_days(self.record, timezone.localdate())])
 
 
 class _CheckedAccountImporter(AccountAndBalanceImporter):

@@ -32,6 +32,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("Nominations", "fact_check", "billing.nomination"),
         ("Gas days", "today", "accounts.gasday"),
         ("Supply changes", "swap_horiz", "billing.supplychange"),
+        ("Supplier defaults", "report", "billing.supplierdefault"),
         ("Bank grants", "propane_tank", "billing.bankgrant"),
         ("Balancing", "balance", "billing.balancingstatement"),
         ("Flow orders", "valve", "billing.floworder"),

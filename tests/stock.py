@@ -123,6 +123,7 @@ def _transport(office):
         account.nominations.create(date=later, nominated=1, state="waiting")
         account.supply_changes.create(kind="return", group=group, **asked)
         account.supply_gaps.create(kind="ended", start=later, end=later + timedelta(1))
+        supplier.defaults.create(start=later, state="excused", reason="A frozen valve", **days)
         account.pipeline_exemptions.create(annual_therms=2_000_000, start=later)
         account.bank_exceptions.create(daily_therms=9, **days)
         account.banking_elections.create(

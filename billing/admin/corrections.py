@@ -13,10 +13,9 @@ from billing.admin import void_screens
 from billing.admin.attribute_table import attributes_table
 from billing.admin.holds import BillHeld
 from billing.admin.rebill_screens import CorrectTariff, RebillMonth
-from billing.runs.affected import bills_on_another_value, naming, sentence_on
+from billing.runs.affected import bills_on_another_value, naming
 from billing.runs.confirming import factor_items
-from billing.transport.bank import GasBank
-from billing.transport.customers import locked_shipper
+from billing.undo.supply import _after_edit
 from tariffs.admin import rates
 from tariffs.catalog import load_catalog
 from tariffs.models import Factor
@@ -34,8 +33,7 @@ class ContractAdmin(accounts_admin.ContractAdmin):
         # The whole premise at once, since checking its bills takes the other tenants too.
         lock_premise(form.instance.premise_id)
         super().save_related(request, form, *args, **options)
-        GasBank(locked_shipper(form.instance.account)).post()
-        if affected := sentence_on(form.instance.account, today=timezone.localdate()):
+        if affected := _after_edit(form.instance, timezone.localdate()):
             messages.warning(request, affected)
 
 

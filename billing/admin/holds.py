@@ -107,6 +107,9 @@ def next_steps(hold: Hold) -> str:
         steps.append(link(account, "Set the attribute", "set_attributes"))
     elif hold.kind == "gas_day":
         steps.append(link(account, "Enter a gas day", "enter_a_gas_day"))
+    elif hold.kind in ("default", "supply"):
+        rows = "supplierdefault" if hold.kind == "default" else "supplychange"
+        steps.append(format_html(_LINK, reverse(f"admin:billing_{rows}_changelist"), "Decide"))
     elif hold.kind == "factor":
         url = reverse("admin:tariffs_factor_enter_a_factor")
         steps.append(format_html(_LINK, f"{url}?month={hold.month:%Y-%m}", "Enter it"))

@@ -8,8 +8,13 @@ from django.http import HttpRequest
 from django.utils import timezone
 
 from accounts.models import GasDay, Supplier, SupplyGroup
+from accounts.reads import lock_premise
 from billing import models
-from billing.transport import banking, default, nominations, pipelines, supply
+from billing.admin import transport_voids as voids
+from billing.admin.defaults import DeclareDefault, ExcuseDefault
+from billing.runs.supply_news import _news
+from billing.transport import banking, nominations, pipelines, supply
+from billing.transport.default import put_off_return
 from billing.transport.overview import overview
 from billing.transport.statements import run_balancing
 from tariffs.common.admin import (
@@ -26,24 +31,6 @@ from tariffs.models import Utility
 from tariffs.rating.period import add_months
 
 
-class DeclareDefault(Screen):
-    title = "Declare a default"
-    slug = "declare-a-default"
-    permission = "billing.add_supplygap"
-
-    def prepare(self) -> None:
-        on = default.default_date(self.subject)
-        self.intro = (
-            f"It has been in default since {on}. Its customers go on last-resort supply from then."
-            if on
-            else "Its gas days show no default."
-        )
-
-    def perform(self, **values: Any) -> str:
-        accounts = default.declare_default(supplier=self.subject, by=self.by)
-        return f"On last-resort supply: {', '.join(map(str, accounts))}."
-
-
 @admin.register(Supplier)
 class SupplierAdmin(KeptAdmin):
     list_display = ["name", "utility", "email", "account"]
@@ -51,7 +38,7 @@ class SupplierAdmin(KeptAdmin):
     autocomplete_fields = ["account"]
     readonly_fields = ["approved_on"]
     fixed_fields = ["utility"]
-    screens = [DeclareDefault]
+    screens = [DeclareDefault, ExcuseDefault]
 
     def save_related(self, request: HttpRequest, form: Any, *args: Any, **options: Any) -> None:
         super().save_related(request, form, *args, **options)
@@ -153,8 +140,31 @@ class ApproveReturn(Screen):
         return not subject.approved_by
 
     def perform(self, **values: Any) -> str:
-        supply.approve_return(change=self.subject, by=self.by)
-        return f"{self.subject} is approved."
+        change = self.subject
+        lock_premise(change.account.premise_id)
+        supply.approve_return(change=change, by=self.by)
+        news = _news([change.account], change.effective, timezone.localdate())
+        return f"{change} is approved. {news}".strip()
+
+
+class _PutOffReturn(Screen):
+    title = "Put it off"
+    slug = "put-it-off"
+    permission = "billing.change_supplychange"
+    intro = "Until then the customer has no supplier, and pays our price for gas beyond deliveries."
+
+    to = DayField(label="Until", help_text="The start of a billing cycle.")
+
+    @classmethod
+    def applies_to(cls, subject: Any) -> bool:
+        return bool(subject.ended_on and not subject.approved_by)
+
+    def perform(self, **values: Any) -> str:
+        change = self.subject
+        lock_premise(change.account.premise_id)
+        put_off_return(change=change, by=self.by, **values)
+        news = _news([change.account], change.ended_on, timezone.localdate())
+        return f"The return is put off to {values['to']}. {news}".strip()
 
 
 @admin.register(models.SupplyChange)
@@ -162,7 +172,8 @@ class SupplyChangeAdmin(_ByAccount):
     list_display = ["effective", "account", "kind", "group", "approved_by"]
     list_select_related = ["account", "group__supplier"]
     list_filter = ["kind"]
-    screens = [ApproveReturn]
+    exclude = ["replaced"]
+    screens = [ApproveReturn, _PutOffReturn, voids._VoidSupplyChange]
 
 
 @admin.register(models.SupplyGap)
@@ -186,7 +197,7 @@ class EndExemption(Screen):
 @admin.register(models.PipelineExemption)
 class PipelineExemptionAdmin(_ByAccount):
     list_display = ["account", "annual_therms", "start", "end"]
-    screens = [EndExemption]
+    screens = [EndExemption, voids._VoidExemption]
 
 
 class GrantVolumes(Screen):
@@ -201,12 +212,16 @@ class GrantVolumes(Screen):
     throughput = number_field(label="The utility's throughput last winter (therms)")
 
     def perform(self, **values: Any) -> str:
-        return f"{len(banking.grant_volumes(by=self.by, **values))} grants were made."
+        grants = banking.grant_volumes(by=self.by, **values)
+        since = min((grant.year for grant in grants), default=values["on"])
+        news = _news([grant.account for grant in grants], since, timezone.localdate())
+        return f"{len(grants)} grants were made. {news}".strip()
 
 
 @admin.register(models.BankGrant)
 class BankGrantAdmin(_ByAccount):
     list_display = ["account", "year", "therms", "incremental", "basis"]
+    screens = [voids._CorrectGrant, voids._VoidGrant]
     list_screens = [GrantVolumes]
 
 
@@ -219,6 +234,7 @@ class BankEntryAdmin(_ByAccount):
 @admin.register(models.BankException)
 class BankExceptionAdmin(_ByAccount):
     list_display = ["account", "first_day", "last_day", "daily_therms", "approved_by"]
+    screens = [voids._VoidException]
 
 
 class ConfirmReturn(Screen):
@@ -233,14 +249,17 @@ class ConfirmReturn(Screen):
         return not subject.in_effect
 
     def perform(self, **values: Any) -> str:
+        account, year = self.subject.account, self.subject.effective
+        lock_premise(account.premise_id)
         banking.confirm_return(election=self.subject, **values)
-        return f"Account {self.subject.account} banks again from {self.subject.effective}."
+        news = _news([account], year, timezone.localdate())
+        return f"Account {account} banks again from {year}. {news}".strip()
 
 
 @admin.register(models.BankingElection)
 class BankingElectionAdmin(_ByAccount):
     list_display = ["account", "banking", "effective", "cost_estimate", "in_effect"]
-    screens = [ConfirmReturn]
+    screens = [ConfirmReturn, voids._VoidElection]
 
 
 @admin.register(models.ElectionPeriod)

@@ -8,8 +8,12 @@ from django import forms
 from django.utils import timezone
 
 from accounts.models import SupplyGroup
+from accounts.reads import lock_premise
 from billing.imports import CheckedGasDayImporter
-from billing.transport import banking, default, nominations, pipelines, supply
+from billing.models import BankGrant
+from billing.runs.supply_news import _news
+from billing.transport import banking, contracts, default, nominations, pipelines, supply
+from billing.transport.failures import _suppliers_of
 from tariffs.catalog import load_catalog
 from tariffs.common.admin import DayField, Screen, money_input, number_field
 from tariffs.common.errors import Refused
@@ -48,11 +52,15 @@ class _OnShipper(Screen):
         return [name for share in rules.pipelines.shares for name in share.names] if rules else []
 
     def perform(self, **values: Any) -> str:
-        known = {"by": self.by, "today": timezone.localdate()}
-        type(self).call(
-            account=self.subject, **values, **{name: known[name] for name in self.extras}
-        )
-        return f"Done: {self.title.lower()}."
+        account, today = self.subject, timezone.localdate()
+        known, former = {"by": self.by, "today": today}, _suppliers_of([account])
+        lock_premise(account.premise_id)
+        made = type(self).call(account=account, **values, **{n: known[n] for n in self.extras})
+        since = made if isinstance(made, date) else values.get("on", today)
+        if isinstance(made, BankGrant):
+            since = made.year
+        news = _news([account], since, today, former)
+        return f"Done: {self.title.lower()}. {news}".strip()
 
 
 def _from(label: str = "From", **options: Any) -> DayField:
@@ -102,7 +110,8 @@ class EndAgreement(_OnShipper):
     slug = "record-that-its-agreement-ended"
     permission = "billing.add_supplychange"
     intro = (
-        "Gas used beyond deliveries is billed at our price, and from the next cycle all of it is."
+        "Gas used beyond deliveries is billed at our price. From the next cycle its bills wait "
+        "for a new supplier, or for a supervisor to approve its return."
     )
     call = default.end_agreement
 
@@ -253,8 +262,27 @@ class AskToReturnToBanking(_OnShipper):
     cost_estimate = money_input()
 
 
+class _CorrectFirstTerms(_OnShipper):
+    title = "Correct how its supply began"
+    slug = "correct-how-its-supply-began"
+    permission = "billing.change_supplychange"
+    intro = "For service that was entered wrongly from its first day. This is no switch."
+    call = contracts.correct_first_terms
+
+    group = forms.ModelChoiceField(
+        SupplyGroup.objects.select_related("supplier"), required=False, empty_label="The utility"
+    )
+    banking = forms.BooleanField(required=False)
+    reason = forms.CharField(max_length=500, help_text="It is kept, with the old values.")
+
+    def prepare(self) -> None:
+        contract = self.subject.contracts.order_by("start").last()
+        if terms := contract and contract.terms.first():
+            self.initial |= {"group": terms.group_id, "banking": terms.banking}
+
+
 SUPPLY = [
     *(Nominate, EnterGasDay, SwitchSupplier, BecomeOwnAgent, ReturnToUtility, EndAgreement),
-    *(ElectBasic, ReserveBackup, ExemptFromPipelineRule),
+    *(ElectBasic, ReserveBackup, ExemptFromPipelineRule, _CorrectFirstTerms),
 ]
 BANK = [GrantBank, BuyIncremental, AllowException, OptOut, AskToReturnToBanking]

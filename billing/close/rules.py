@@ -7,6 +7,7 @@ from django.contrib.auth.models import User
 from django.db.models import F, Q
 
 from accounts.models import Account
+from billing.close.banks import _gas_banks
 from billing.close.faults import Fault
 from billing.models import Bill, Posting
 from billing.receivables.credits import creditable, credits_on, unreversed_fall
@@ -229,4 +230,5 @@ RULES: list[Callable[[], Iterator[Fault]]] = [
     _refunds_beyond_settled_money,
     _late_charges_on_bills_paid_in_time,
     _statements_that_ask_too_much,
+    _gas_banks,
 ]

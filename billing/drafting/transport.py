@@ -7,17 +7,21 @@ from decimal import Decimal
 
 from django.db.models import Sum
 
+from billing.drafting.bank import Kind, _seasons_of, _settlements, _version_on
 from billing.drafting.devices import device_charge, load_devices
 from billing.drafting.overruns import load_curtailments, overruns
+from billing.drafting.undecided import _load_undecided
 from billing.metering.facts import AccountFacts, Held, SeasonEnd
 from billing.models import BankEntry, BankGrant, SupplyGap
 from tariffs.factors import FactorTable
 from tariffs.rating.determinants import DayFlow, Determinants, OtherService
 from tariffs.rating.gas_days import imbalance
 from tariffs.rating.numbers import HUNDRED, ZERO, dollars, grouped, six_places
-from tariffs.rating.period import DAY, Period
+from tariffs.rating.period import Period
 from tariffs.rating.tariff import Version
 from tariffs.rating.transport import Transport
+
+_BUY_BACK = "Bank buy-back"
 
 
 def load_transport(accounts: Mapping[int, AccountFacts]) -> None:
@@ -26,14 +30,22 @@ def load_transport(accounts: Mapping[int, AccountFacts]) -> None:
         for id_, facts in accounts.items()
         if any(v.transport for c in facts.contracts for v in c.tariff.rules.versions)
     ]
-    seasonal = BankEntry.objects.filter(account__in=ids, kind__in=["fill", "buy_back"])
-    for row in seasonal.values("account", "date", "kind").annotate(total=Sum("therms")):
-        season_end = SeasonEnd(day=row["date"], kind=row["kind"], therms=row["total"])
-        accounts[row["account"]].transport.season_ends.append(season_end)
-    for account, year in BankGrant.objects.filter(account__in=ids).values_list("account", "year"):
-        accounts[account].transport.bank_years.add(year)
-    for gap in SupplyGap.objects.filter(account__in=ids):
+    entries = BankEntry.objects.filter(account__in=ids).values_list("account", "date", "kind")
+    for account, day, kind, therms in entries.annotate(total=Sum("therms")):
+        known = accounts[account].transport
+        if kind in (Kind.FILL, Kind.BUY_BACK):
+            known.season_ends.append(SeasonEnd(day, kind, therms))
+        elif therms:
+            known.banked[day] = known.banked.get(day, ZERO) + therms
+            if kind == Kind.OPENING:
+                known.bank_opened = max(day, known.bank_opened)
+    for grant in BankGrant.objects.filter(account__in=ids):
+        known = accounts[grant.account_id].transport
+        known.grants[grant.year] = known.grants.get(grant.year, ZERO) + grant.therms
+        known.bank_years.add(grant.year)
+    for gap in SupplyGap.objects.filter(account__in=ids).order_by("start"):
         accounts[gap.account_id].transport.gaps.append(gap)
+    _load_undecided(accounts, ids)
     load_curtailments(accounts, ids)
     load_devices(accounts, ids)
 
@@ -42,13 +54,18 @@ def with_transport(
     facts: AccountFacts, given: Determinants, version: Version, factors: FactorTable
 ) -> Determinants:
     if version.transport is None:
-        return given
-    charges = _Charges(facts, given, version, version.transport, factors)
+        if not facts.transport.banked:
+            return given
+        # A version with no transport may have taken over within the period.
+        return replace(given, services=[*given.services, *_bank(facts, given.period, factors)])
+    for since, hold in facts.transport.undecided:
+        if since < given.period.end:
+            raise hold
     other_services = [
         *device_charge(facts, given.period, version.transport, factors),
         *given.services,
-        *charges.gas_bank(),
-        *charges.gaps(),
+        *_bank(facts, given.period, factors),
+        *_Gaps(facts, given, version, version.transport, factors).lines(),
         *overruns(facts, given, version.transport, factors),
     ]
     # The utility's own gas meets each day's use exactly, so those days have no imbalance.
@@ -61,7 +78,52 @@ def with_transport(
     return replace(given, services=other_services, days=days)
 
 
-class _Charges:
+def _line(label: str, therms: Decimal, price: Decimal, why: str) -> OtherService:
+    """Assumed: gas that the utility buys is no sale, so it does not lower the sales tax."""
+    why = f"{grouped(abs(therms))} therms at {dollars(price)}: {why}"
+    return OtherService(
+        label, price, taxed=therms > 0, in_late_charge=True, quantity=therms, unit="therm", why=why
+    )
+
+
+def _buying(
+    facts: AccountFacts, rules: Transport, day: date, factors: FactorTable
+) -> tuple[Decimal, str]:
+    """What the utility pays for a customer's gas, and how that is worked out."""
+    names, percent = (
+        (rules.prices.supply, rules.prices.storage_cost),
+        rules.banking.buy_back_percent,
+    )
+    lesser = min(factors.need(facts.utility.pk, name, day.replace(day=1)) for name in names)
+    how = f"at {grouped(percent)}% of the lesser of the supply price and the storage cost"
+    return lesser * percent / HUNDRED, how
+
+
+def _bank(facts: AccountFacts, period: Period, factors: FactorTable) -> Iterator[OtherService]:
+    if not (facts.transport.grants or facts.transport.banked):
+        return
+    seasons = _seasons_of(facts)
+    for day in seasons.last_days(period.last_day):
+        if day in period and seasons.awaits_gas_day(day) and day not in facts.gas_days:
+            reason = f"Gas day {day} is needed for the end of the bank's season. Import it."
+            raise Held("gas_day", reason)
+    for day, kind, therms in _settlements(facts, period.last_day):
+        version = _version_on(facts, day)
+        if not (day in period and version and (rules := version.transport)):
+            continue
+        if kind == Kind.FILL:
+            name = rules.prices.monthly_balancing
+            price = factors.need(facts.utility.pk, name, day.replace(day=1))
+            yield _line("Gas bought to fill the bank", therms, price, f"it was short on {day}")
+        else:
+            price, how = _buying(facts, rules, day, factors)
+            left = "when the service ended" if seasons.is_leaving(day) else "beyond the carry-over"
+            yield _line(_BUY_BACK, therms, price, f"left {left} on {day}, {how}")
+
+
+class _Gaps:
+    """The gas of the days on which the customer has no supplier, and is not yet the utility's."""
+
     def __init__(
         self,
         facts: AccountFacts,
@@ -73,76 +135,53 @@ class _Charges:
         self.facts, self.given, self.version, self.rules = facts, given, version, rules
         self.factors, self.period = factors, given.period
 
-    def _price(self, factor: str, day: date) -> Decimal:
-        return self.factors.need(self.facts.utility.pk, factor, day.replace(day=1))
+    def _price(self, factor: str) -> Decimal:
+        return self.factors.need(self.facts.utility.pk, factor, self.period.month)
 
-    def _line(
-        self, label: str, therms: Decimal, price: Decimal, why: str
-    ) -> Iterator[OtherService]:
-        why = f"{grouped(abs(therms))} therms at {dollars(price)}: {why}"
-        yield OtherService(
-            label, price, taxed=True, in_late_charge=True, quantity=therms, unit="therm", why=why
-        )
-
-    def _days(self, period: Period, purpose: str) -> Sequence[DayFlow]:
-        for day in period.dates():
-            if day not in self.facts.gas_days:
-                raise Held("gas_day", f"Gas day {day} is needed for {purpose}. Import it.")
-        return [self.facts.gas_days[day] for day in period.dates()]
-
-    def gas_bank(self) -> Iterator[OtherService]:
-        banking, prices, terms = self.rules.banking, self.rules.prices, self.given.terms
-        if self.facts.transport.bank_years and terms.banking and terms.supply != "utility":
-            for day in self.period.dates():
-                granted = banking.year_of(day) in self.facts.transport.bank_years
-                if granted and banking.is_winter(day) != banking.is_winter(day + DAY):
-                    self._days(Period(day, day + DAY), "the end of the bank's season")
-        for day, kind, therms in sorted(self.facts.transport.season_ends):
-            if day not in self.period or not therms:
-                continue
-            if kind == "fill":
-                price = self._price(prices.monthly_balancing, day)
-                yield from self._line(
-                    "Gas bought to fill the bank", therms, price, f"it was short on {day}"
-                )
-            else:
-                lesser = min(
-                    self._price(name, day) for name in (prices.supply, prices.storage_cost)
-                )
-                why = (
-                    f"left beyond the carry-over on {day}, at "
-                    f"{grouped(banking.buy_back_percent)}% of the lesser of the supply price and "
-                    "the storage cost"
-                )
-                yield from self._line(
-                    "Bank buy-back", therms, lesser * banking.buy_back_percent / HUNDRED, why
-                )
-
-    def gaps(self) -> Iterator[OtherService]:
+    def lines(self) -> Iterator[OtherService]:
         for gap in self.facts.transport.gaps:
-            if not Period(gap.start, gap.end).shared_days(self.period):
-                continue
-            days = Period(max(gap.start, self.period.start), min(gap.end, self.period.end))
-            if self.given.days or all(day in self.facts.gas_days for day in days.dates()):
-                used, how = sum((day.used for day in self._days(days, "supply")), ZERO), "used"
-            else:
-                used = six_places(self.given.usage * days.days / self.period.days)
-                how = f"{days.days} of {self.period.days} days' use,"
-            if gap.kind == SupplyGap.Kind.DEFAULT:
-                label, factor, why = (
-                    "Last-resort supply",
-                    self.rules.prices.last_resort,
-                    "the supplier's default",
-                )
-            else:
-                label, factor = "Gas used beyond deliveries", self.rules.prices.supply
-                why = "the supply agreement ended, less deliveries"
-                flows = (
-                    self.facts.gas_days[day] for day in days.dates() if day in self.facts.gas_days
-                )
-                used -= sum(
-                    imbalance(day, self.version.retained_percent) + day.used for day in flows
-                )
-            if used > 0:
-                price = self._price(factor, self.period.month)
-                yield from self._line(label, used, price, f"{how} from {days.start}, after {why}")
+            if Period(gap.start, gap.end).shared_days(self.period):
+                days = Period(max(gap.start, self.period.start), min(gap.end, self.period.end))
+                yield from self._lines_of(gap, days)
+
+    def _lines_of(self, gap: SupplyGap, days: Period) -> Iterator[OtherService]:
+        prices, stored = self.rules.prices, self.facts.gas_days
+        flows = [stored[day] for day in days.dates() if day in stored]
+        if len(flows) == days.days:
+            used, how = sum((day.used for day in flows), ZERO), "used"
+        else:
+            used = six_places(self.given.usage * days.days / self.period.days)
+            how = f"{days.days} of {self.period.days} days' use,"
+        brought = sum((self._imbalance(day) + day.used for day in flows), ZERO)
+        short, is_default = six_places(used - brought), gap.kind == SupplyGap.Kind.DEFAULT
+        cause = "the supplier's default" if is_default else "the supply agreement ended"
+        why = f"{how} from {days.start}, after {cause}"
+        if brought or not is_default:
+            why += ", less deliveries"
+        if short < 0:
+            price, how = _buying(self.facts, self.rules, self.period.last_day, self.factors)
+            why = f"from {days.start}, after {cause}, {how}"
+            yield _line("Gas delivered beyond use", short, price, why)
+        elif short and not is_default:
+            yield _line("Gas used beyond deliveries", short, self._price(prices.supply), why)
+        elif short:
+            if backed := min(short, self._backed_up(flows)):
+                price = self._price(prices.backup_gas)
+                yield _line("Back-up gas", backed, price, f"{why}, up to the daily reservation")
+                why += ", beyond the back-up supply"
+            if short > backed:
+                price = self._price(prices.last_resort)
+                yield _line("Last-resort supply", short - backed, price, why)
+
+    def _imbalance(self, day: DayFlow) -> Decimal:
+        return imbalance(day, self.version.retained_percent)
+
+    def _backed_up(self, flows: Sequence[DayFlow]) -> Decimal:
+        """A reservation is for each day, so a light day's share does not pass to a heavy one."""
+        factor, total = self.rules.prices.backup_supply, ZERO
+        reservations = [each for each in self.facts.other_services if each.factor == factor]
+        for day in flows:
+            in_force = (r for r in reservations if r.start <= day.date < (r.end or date.max))
+            reserved = sum((each.quantity for each in in_force), ZERO)
+            total += min(reserved, max(ZERO, -self._imbalance(day)))
+        return six_places(total)

@@ -6,6 +6,7 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 from accounts.models import Read
+from billing.drafting.bank import _ledger_lags
 from billing.drafting.draft import Outcome
 from billing.drafting.pricing import Draft
 from billing.metering.facts import AccountFacts
@@ -13,6 +14,7 @@ from billing.metering.stretches import earlier_reads
 from billing.models import Bill, Book, BudgetPlan
 from billing.receivables.books import PLANNED_DAYS_AHEAD, Books, Entry, changing
 from billing.receivables.history import BILL, Movement
+from billing.transport.following import _post_banks
 from tariffs.common.database import array, copy_rows, next_ids, query
 from tariffs.models import VersionUse
 from tariffs.rating.lines import OTHER_SERVICE, SALES_TAX
@@ -68,6 +70,7 @@ def issue_bills(
     books.post_entries(_not_before_their_cancellations(entries, bills))
     _mark_versions_used([draft for _, draft in drafts])
     _move_accounts_on([outcome.facts for outcome in outcomes if outcome.drafts])
+    _post_banks([each.facts.id for each in outcomes if each.drafts and _ledger_lags(each.facts)])
     BudgetPlan.objects.bulk_update(
         [
             BudgetPlan(

@@ -5,10 +5,12 @@ from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
 
-from accounts.models import GasDay, SupplyGroup
-from billing.models import BankGrant
-from billing.transport.customers import ever_in
+from accounts.models import Account, GasDay, SupplyGroup
+from billing.drafting.undecided import _default_waits
+from billing.models import BankGrant, SupplierDefault
+from billing.transport.customers import ever_in, load_shippers
 from billing.transport.flow_charges import flow_order_charges
+from tariffs.common.errors import Refused
 from tariffs.factors import FactorTable
 from tariffs.rating.determinants import DayFlow
 from tariffs.rating.errors import MissingGasDay
@@ -99,12 +101,17 @@ class GroupMonth:
 
     def lines(self, factors: FactorTable) -> list[Line]:
         """A price is needed only where there is something to charge for."""
+        supplier = self.group.supplier
+        waiting = supplier.defaults.filter(state=SupplierDefault.State.WAITING).first()
+        days = [*(day.date for day in self.days), *(day for _, day in self.missing)]
+        if waiting and any(day >= waiting.start for day in days):
+            raise Refused(_default_waits(supplier.name, waiting.start))
         if self.missing:
             account, day = self.missing[0]
             more = f" and {len(self.missing) - 1} more" if len(self.missing) > 1 else ""
             raise MissingGasDay(f"Account {account}'s gas day {day}{more} missing. Import them.")
         lines = []
-        for label, factor, quantity, unit, why in self._charges() if self.days else ():
+        for label, factor, quantity, unit, why in [*self._charges(), *self._incremental()]:
             if quantity := six_places(quantity):
                 rate = factors.need(self.group.supplier.utility_id, factor, self.month)
                 amount, why = (
@@ -117,6 +124,8 @@ class GroupMonth:
         return lines
 
     def _charges(self) -> Iterator[tuple[str, str, Decimal, str, str]]:
+        if not self.days:
+            return
         rules = self.days[-1].rules
         prices, band = rules.prices, f"{grouped(rules.balancing_band_percent)}% of use"
         if self.group.supplier.agent_of_id:
@@ -163,8 +172,20 @@ class GroupMonth:
 
         yield from flow_order_charges(self.group, self.days, prices)
 
-        for grant in BankGrant.objects.filter(
+    def _incremental(self) -> Iterator[tuple[str, str, Decimal, str, str]]:
+        """The buyer pays even if the customer, and every other, has left it since."""
+        bought = BankGrant.objects.filter(
             bought_by=self.group, year__range=(self.month, self.period.last_day)
-        ):
+        )
+        for grant in bought.select_related("account").order_by("pk"):
+            (shipper,) = load_shippers(Account.objects.filter(pk=grant.account_id))
+            days = [grant.year, *(each.start for each in shipper.account.contracts.all())]
+            rules = shipper.need(next(filter(shipper.rules_on, days), grant.year)).rules
             why = f"Bought for account {grant.account}"
-            yield "Incremental banking", prices.incremental_banking, grant.therms, "therm", why
+            yield (
+                "Incremental banking",
+                rules.prices.incremental_banking,
+                grant.therms,
+                "therm",
+                why,
+            )

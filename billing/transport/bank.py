@@ -4,13 +4,15 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Mapping
 from datetime import date
 from decimal import Decimal
+from types import SimpleNamespace
 from typing import NamedTuple, Protocol
 
+from billing.drafting.bank import _Position, _Seasons
 from billing.models import BankEntry
 from billing.transport.customers import Shipper, short_date
+from tariffs.common.errors import Refused
 from tariffs.rating.numbers import HUNDRED, ZERO, grouped, six_places
 from tariffs.rating.period import DAY
-from tariffs.rating.transport import Banking
 
 Kind = BankEntry.Kind
 
@@ -44,6 +46,9 @@ class Fault(NamedTuple):
     cause: str
 
 
+_IDLE: Banked = SimpleNamespace(injected=ZERO, withdrawn=ZERO)
+
+
 class GasBank:
     def __init__(self, shipper: Shipper) -> None:
         self.shipper, account = shipper, shipper.account
@@ -71,11 +76,36 @@ class GasBank:
     def inventory_after(self, day: date) -> Decimal:
         return sum((entry.therms for entry in self.entries if entry.date <= day), ZERO)
 
+    def _position(self, day: date) -> _Position:
+        terms, rules = self.shipper.terms_on(day), self.shipper.rules_on(day)
+        if not (terms and rules):
+            return _Position(None)
+        return _Position(rules.banking, self.shipper._has_supplier(day), terms.banking)
+
+    def _seasons(self) -> _Seasons:
+        tariffs, brought = self.shipper.catalog.by_id, defaultdict[date, Decimal](Decimal)
+        for each in self.openings:
+            brought[each.date] += each.therms
+        contracts = [
+            (each.start, each.end or date.max, tariffs[each.tariff_id].rules)
+            for each in self.shipper.account.contracts.all()
+        ]
+        opened = max((day for day, therms in brought.items() if therms), default=date.min)
+        return _Seasons(self._position, contracts, self.grants, opened)
+
+    def _reached(self, days: Iterable[date]) -> date:
+        """The last day that gas days, bills or the end of service show to have come."""
+        account = self.shipper.account
+        ends = (account.billed_to, *(contract.end for contract in account.contracts.all()))
+        posted = (entry.date for entry in self.entries)
+        return max([date.min, *days, *posted, *(end - DAY for end in ends if end)])
+
     def walk(self, days: Mapping[date, Banked]) -> Iterator[Step]:
         moved = carried = ZERO
-        year = None
-        for day in sorted(days):
-            rules, flows = self.shipper.rules_on(day), days[day]
+        year, seasons = None, self._seasons()
+        last_days = set(seasons.last_days(self._reached(days)))
+        for day in sorted({*days, *last_days}):
+            rules, flows = self.shipper.rules_on(day), days.get(day, _IDLE)
             inventory = moved + sum(each.therms for each in self.openings if each.date <= day)
             if rules and year != (year := rules.banking.year_of(day)):
                 carried = inventory
@@ -86,22 +116,11 @@ class GasBank:
             inventory += flows.injected - flows.withdrawn
             breach = self._breach(day, flows, carried)
             shortfall = self._shortfall(day, flows, inventory)
-            if rules:
-                moves |= (at_end := self._season_end(day, rules.banking, inventory))
+            if day in last_days:
+                moves |= (at_end := seasons.settle(day, inventory, has_gas_day=day in days))
                 inventory += sum(at_end.values())
             moved += sum(moves.values())
             yield Step(day, moves, inventory, breach, shortfall)
-
-    def _season_end(self, day: date, rules: Banking, inventory: Decimal) -> dict[str, Decimal]:
-        grant, tomorrow = self.grant_on(day), day + DAY
-        if grant is None or rules.is_winter(day) == rules.is_winter(tomorrow):
-            return {}
-        if rules.is_winter(tomorrow):
-            return {Kind.FILL: max(ZERO, grant - inventory)}
-        # Assumed: a customer with no bank in the new year carries nothing over.
-        percent = rules.carry_over_percent if self.shipper.banks_on(tomorrow) else ZERO
-        allowed = grant * percent / HUNDRED
-        return {Kind.BUY_BACK: min(ZERO, allowed - inventory)}
 
     def _breach(self, day: date, flows: Banked, carried: Decimal) -> str | None:
         if not (flows.injected or flows.withdrawn):
@@ -137,7 +156,7 @@ class GasBank:
         if grant is not None and flows.injected and inventory > grant:
             what = _described(flows.injected, day, False)
             return f"{what} would put {grouped(inventory)} in a bank of {grouped(grant)}"
-        if grant is not None and flows.withdrawn:
+        if flows.withdrawn:
             on, least = self.least_on(day) or (None, ZERO)
             if inventory < least:
                 rule = f"the minimum of {grouped(least)} for {short_date(on)}" if on else "zero"
@@ -147,13 +166,44 @@ class GasBank:
 
     def first_fault(self, days: Mapping[date, Banked], changed: Iterable[date]) -> Fault | None:
         """The first changed day that breaks a rule, or that makes a later day break one."""
-        changed, last_change = set(changed), None
+        changed, culprit = set(changed), None
+        stored = {day.date: day for day in self.shipper.account.gas_days.all()}
+        before = {step.date: step for step in self.walk(stored)}
         for step in self.walk(days):
-            last_change = step.date if step.date in changed else last_change
-            cause = (step.breach if step.date in changed else None) or step.shortfall
-            if cause and last_change:
-                return Fault(last_change, cause)
+            old = before.get(step.date)
+            if step.date in changed and _moved(step) != _moved(old):
+                if cause := step.breach or step.shortfall:
+                    return Fault(step.date, cause)
+                culprit = step.date
+            elif culprit and step.shortfall and not _no_worse(step, old):
+                return Fault(culprit, step.shortfall)
         return None
+
+    def _check(self, since: date) -> None:
+        """Before `post`, when something other than a new gas day has changed the bank."""
+        account = self.shipper.account
+        days = {day.date: day for day in account.gas_days.all()}
+        for step in self.walk(days):
+            flows = days.get(step.date, _IDLE)
+            is_banked = step.date >= since and (flows.injected or flows.withdrawn)
+            if is_banked and not self.shipper.banks_on(step.date):
+                raise Refused(
+                    f"Account {account} banked gas on {step.date}, when it would have no banking. "
+                    "Void or correct the gas days from then first."
+                )
+            # Books that were below zero already must be able to get better a step at a time.
+            if step.inventory < 0 and step.inventory < self.inventory_after(step.date):
+                raise Refused(
+                    f"Account {account} would have withdrawn more by {step.date} than its bank "
+                    "held. Void or correct the later gas days first."
+                )
+        for day in {each.date for each in self.openings if each.date >= since}:
+            brought = sum(each.therms for each in self.openings if each.date == day)
+            if brought and not self.shipper.rules_on(day):
+                raise Refused(
+                    f"Account {account}'s bank was opened on {day} with gas that no bill would "
+                    "settle. Void that grant first."
+                )
 
     def differences(self) -> dict[tuple[date, str], Decimal]:
         """What the ledger lacks, to agree with the gas days and the grants."""
@@ -172,6 +222,18 @@ class GasBank:
             BankEntry(account=self.shipper.account, date=day, kind=kind, therms=therms)
             for (day, kind), therms in self.differences().items()
         )
+
+
+def _moved(step: Step | None) -> dict[str, Decimal]:
+    return {kind: therms for kind, therms in step.moves.items() if therms} if step else {}
+
+
+def _no_worse(step: Step, old: Step | None) -> bool:
+    """A day that broke a limit already must not stop a correction that eases it."""
+    if not (old and old.shortfall):
+        return False
+    gained = step.inventory - old.inventory
+    return gained >= 0 if step.moves[Kind.WITHDRAWAL] else gained <= 0
 
 
 def _described(therms: Decimal, day: date, withdrawal: bool) -> str:

@@ -5,13 +5,14 @@ from decimal import Decimal
 from statistics import mean
 
 from django.db import transaction
+from django.db.models import Q, Sum
 
 from accounts.models import Account
 from billing.ledger.locks import lock_accounts
 from billing.models import BankEntry, BankGrant, BankingElection, ServiceCharge
 from billing.plans.fees import add_service
-from billing.transport.bank import GasBank
 from billing.transport.customers import Shipper, days_through, locked_shipper, on_transport_rates
+from billing.transport.following import _follow_bank
 from billing.transport.notices import notify_account
 from tariffs.common.errors import Refused
 from tariffs.models import Utility
@@ -66,7 +67,7 @@ def _grant(
     grant = shipper.account.bank_grants.create(
         year=year, therms=therms, basis=basis, granted_by=by, **more
     )
-    GasBank(shipper).post()
+    _follow_bank(shipper.account, date.max)
     return grant
 
 
@@ -91,7 +92,8 @@ def grant_one(
     if not 0 <= in_store <= therms or not therms:
         raise Refused("The grant must be above 0, and no less than what is in store.")
     if in_store:
-        if account.bank_entries.filter(date__lt=on).exists():
+        known = account.bank_entries.filter(Q(date__lt=on) | Q(kind=BankEntry.Kind.OPENING))
+        if known.values("date", "kind").annotate(net=Sum("therms")).exclude(net=0).exists():
             raise Refused("This bank has earlier entries, so what is in store is known already.")
         account.bank_entries.create(date=on, kind=BankEntry.Kind.OPENING, therms=in_store)
     return _grant(shipper, rules.year_of(on), therms, basis, by)
@@ -118,11 +120,13 @@ def buy_incremental(
     terms, rules = shipper.need(year)
     if therms <= 0 or (by_supplier and terms.group is None):
         raise Refused("The volume must be above 0, and a supplier that buys it must be named.")
+    buyer, basis = terms.group if by_supplier else None, f"Bought on {on}"
+    if account.bank_grants.filter(basis=basis, therms=therms, bought_by=buyer).exists():
+        raise Refused(f"That purchase of {grouped(therms)} therms on {on} is on record already.")
     if not by_supplier:
         charge = ServiceCharge(account=account, label="Incremental banking", start=year)
         add_service(charge.priced_by(rules.prices.incremental_banking, therms, "therm"))
-    buyer = terms.group if by_supplier else None
-    return _grant(shipper, year, therms, f"Bought on {on}", by, incremental=True, bought_by=buyer)
+    return _grant(shipper, year, therms, basis, by, incremental=True, bought_by=buyer)
 
 
 @transaction.atomic
@@ -137,13 +141,9 @@ def allow_exception(
 ) -> None:
     """Raises the daily limit. The seasons, the bank's size and its minimums still hold."""
     _banker(account, days_through(first_day, last_day).start)
-    account.bank_exceptions.create(
-        first_day=first_day,
-        last_day=last_day,
-        daily_therms=daily_therms,
-        reason=reason,
-        approved_by=by,
-    )
+    asked = {"first_day": first_day, "last_day": last_day, "daily_therms": daily_therms}
+    if not account.bank_exceptions.filter(**asked).exists():
+        account.bank_exceptions.create(**asked, reason=reason, approved_by=by)
 
 
 @transaction.atomic
@@ -151,6 +151,8 @@ def opt_out(*, account: Account, on: date, agreement: str, by: str) -> BankingEl
     shipper, year = _electing(account, on)
     _banker(account, year)
     terms, rules = shipper.need(year)
+    if not agreement.strip():
+        raise Refused("Opting out needs a signed agreement. Say which it is.")
     if terms.delivery != "basic":
         raise Refused("Only a customer on Basic delivery may opt out of banking.")
     if (usage := shipper.annual_usage(on)) <= rules.banking.opt_out_above:
@@ -165,7 +167,7 @@ def opt_out(*, account: Account, on: date, agreement: str, by: str) -> BankingEl
     if account.bank_grants.filter(year=year, incremental=True).exists():
         raise Refused(f"Incremental volumes have been bought for the year from {year}.")
     shipper.amend(year, banking=False)
-    GasBank(locked_shipper(account)).post()
+    _follow_bank(account, year)
     return account.banking_elections.create(
         banking=False, elected_on=on, effective=year, note=agreement, in_effect=True, recorded_by=by
     )
@@ -191,6 +193,8 @@ def ask_to_return(
         f"{dollars(cost_estimate)}. Tell us whether to go ahead."
     )
     notify_account(account, "Returning to banking", body)
+    # A new estimate takes the place of one that the customer has not answered.
+    account.banking_elections.filter(in_effect=False).delete()
     return account.banking_elections.create(
         banking=True,
         elected_on=on,
@@ -206,10 +210,13 @@ def ask_to_return(
 def confirm_return(*, election: BankingElection, cost: Decimal) -> None:
     """The customer has seen the estimate and goes ahead. What it really cost goes on a bill."""
     shipper = locked_shipper(election.account)
+    if not BankingElection.objects.filter(pk=election.pk).exists():
+        raise Refused("This request has been voided, or a later one has taken its place.")
     if shipper.need(election.effective).terms.banking:
         raise Refused("The account is back on banking already.")
     shipper.amend(election.effective, banking=True)
     BankingElection.objects.filter(pk=election.pk).update(in_effect=True)
+    _follow_bank(election.account, election.effective)
     if cost:
         charge = ServiceCharge(account=election.account, label="Return to banking", amount=cost)
         charge.start, charge.taxed, charge.in_late_charge = election.effective, True, True

@@ -1,14 +1,16 @@
 """A transport customer's terms and rules on any day."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from functools import cached_property
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 from django.db.models import Prefetch, QuerySet
 
 from accounts.applicability import check_contract
+from accounts.attributes import shared_terms
 from accounts.models import Account, Contract, ContractTerms, SupplyGroup
 from accounts.models.customers import read_date_after
 from billing.drafting.load import history_of
@@ -67,8 +69,15 @@ class Shipper:
     def group_on(self, day: date) -> SupplyGroup | None:
         """Who answers for the day's gas. Nobody does once the supplier has gone."""
         terms = self.terms_on(day)
-        in_gap = any(gap.start <= day < gap.end for gap in self.account.supply_gaps.all())
-        return terms.group if terms and not in_gap else None
+        return terms.group if terms and not self._in_gap(day) else None
+
+    def _in_gap(self, day: date) -> bool:
+        return any(gap.start <= day < gap.end for gap in self.account.supply_gaps.all())
+
+    def _has_supplier(self, day: date) -> bool:
+        """Even one whose name the contract does not give."""
+        terms = self.terms_on(day)
+        return bool(terms and terms.supply != "utility" and not self._in_gap(day))
 
     def banks_on(self, day: date) -> bool:
         terms = self.terms_on(day)
@@ -107,8 +116,12 @@ class Shipper:
         terms, cycle = self.terms_on(day), self.account.cycle
         if terms and terms.delivery == "basic":
             return add_months(day, 1, on_day=1)
+        if bill := self.account.bills.filter(in_force=True, start__lte=day, end__gt=day).first():
+            return bill.end
         contract = self.contract_on(day)
-        start = self.account.billed_to or (contract.start if contract else day)
+        if contract is None and self.contract_on(day + DAY):
+            return day + DAY
+        start = max(self.account.billed_to or date.min, contract.start if contract else day)
         read_day = (cycle and cycle.read_day) or start.day
         while start <= day:
             start = read_date_after(start, read_day)
@@ -120,21 +133,74 @@ class Shipper:
 
     def amend(self, day: date, **changes: Any) -> None:
         """New terms from that day. Terms that are already set for later days change too."""
-        terms, _ = self.need(day)
-        self.check_unbilled(day)
-        contract = terms.contract
+        self.need(day)
+        self._amend(day, date.max, changes)
+
+    def _service_from(self, day: date) -> list[Contract]:
+        """The last contract to begin by that day, and those that changes of rate add to it.
+
+        It may have ended: terms set after a move out are right again if that is voided.
+        """
+        contracts = sorted(self.account.contracts.all(), key=lambda each: each.start)
+        chain = [each for each in contracts if each.start <= day][-1:]
+        for each in contracts:
+            if chain and each.start == chain[-1].end:
+                chain.append(each)
+        return [each for each in chain if self.rules_on(each.start)]
+
+    def _terms_from(self, day: date, until: date) -> QuerySet[ContractTerms]:
+        return ContractTerms.objects.filter(
+            contract__in=self._service_from(day), effective__gte=day, effective__lt=until
+        )
+
+    def _amend(self, day: date, until: date, changes: Mapping[str, Any]) -> list[dict[str, Any]]:
+        """Gives the values that it replaced, each with its date, as JSON."""
+        first = self._service_from(day)[0]
+        terms = ContractTerms.objects.filter(contract=first, effective__lte=day).latest("effective")
         if terms.effective < day:
-            terms = ContractTerms.objects.get(pk=terms.pk)
             terms.pk, terms.effective, terms.attributes = None, day, {}
             terms.save()
-        contract.terms.filter(effective__gte=day).update(**changes)
-        installations = contract.premise.installations.exclude(end__lte=day).select_related("meter")
-        check_contract(
-            self.catalog.by_id[contract.tariff_id].rules,
-            contract,
-            list(ContractTerms.objects.filter(contract=contract)),
-            list(installations),
-        )
+        rows = self._terms_from(day, until)
+        old = [
+            row | {"effective": str(row["effective"])} for row in rows.values("effective", *changes)
+        ]
+        rows.update(**changes)
+        self._check_terms(day)
+        return old
+
+    def _restore(self, old: Sequence[Mapping[str, Any]], until: date = date.max) -> None:
+        """Takes what `_amend` gave."""
+        day = date.fromisoformat(old[0]["effective"])
+        for row in old:
+            values = {name: value for name, value in row.items() if name != "effective"}
+            self._terms_from(day, until).filter(effective__gte=row["effective"]).update(**values)
+        for contract in self._service_from(day)[:1]:
+            stored = ContractTerms.objects.filter(contract=contract, effective__lte=day)
+            latest = list(stored.order_by("-effective")[:2])
+            if len(latest) == 2 and shared_terms(latest[0]) == shared_terms(latest[1]):
+                stored.filter(effective=day, attributes={}).delete()
+        self._check_terms(day)
+
+    def _check_terms(self, day: date) -> None:
+        for contract in self._service_from(day):
+            terms = list(ContractTerms.objects.filter(contract=contract))
+            meters = contract.premise.installations.exclude(end__lte=day).select_related("meter")
+            check_contract(
+                self.catalog.by_id[contract.tariff_id].rules, contract, terms, list(meters)
+            )
+            if breach := _across_a_bill(contract, terms, day):
+                raise Refused(f"{breach}.")
+
+
+def _across_a_bill(contract: Contract, terms: Sequence[ContractTerms], since: date) -> str | None:
+    """A rebill keeps a bill's dates, so it cannot price part of one on another footing."""
+    for old, new in pairwise(terms):
+        day = new.effective
+        was, now = ((each.delivery, each.supply == "utility") for each in (old, new))
+        bills = contract.bills.filter(in_force=True, start__lt=day, end__gt=day)
+        if day >= since and was != now and (bill := bills.first()):
+            return f"Bill {bill} runs across {day}. Cancel the bills from that one on first"
+    return None
 
 
 def load_shippers(accounts: QuerySet[Account]) -> list[Shipper]:

@@ -8,12 +8,14 @@ from typing import NamedTuple
 
 from accounts.models import Account, GasDay, Supplier
 from accounts.reads import lock_premises
+from billing.drafting.undecided import _default_waits
 from billing.models import Nomination
 from billing.transport.bank import GasBank
 from billing.transport.customers import load_shippers
-from billing.transport.default import default_date
+from billing.transport.failures import _note_defaults, _unfounded
+from billing.transport.nominations import _LAPSED
 from billing.transport.pipelines import ByPipeline, PipelineRule, pipeline_named
-from tariffs.common.errors import Refused, quoted
+from tariffs.common.errors import MOST_NAMED, Refused, quoted
 from tariffs.common.importing.columns import ACCOUNT_NAMES, Column
 from tariffs.common.importing.job import Importer, conflict
 from tariffs.common.importing.table import Row
@@ -56,8 +58,12 @@ class GasDayImporter(Importer):
         self.stored = {
             Key(d.account_id, d.date): d for d in GasDay.objects.filter(account__in=accounts)
         }
-        confirmed = Nomination.objects.filter(account__in=accounts, state="confirmed")
-        nominations = {Key(n.account_id, n.date): n for n in confirmed}
+        made = Nomination.objects.filter(account__in=accounts).exclude(note=_LAPSED)
+        nominations = {  # Each day's last, unless its supplier has gone.
+            Key(n.account_id, n.date): n
+            for n in made.order_by("pk")
+            if self.shippers[n.account_id].group_on(n.date)
+        }
 
         self.new: dict[Key, GasDay] = {}
         for key in self.rows_of:
@@ -69,9 +75,23 @@ class GasDayImporter(Importer):
         self._store()
         for bank in banks:
             bank.post()
-        for supplier in suppliers:
-            if on := default_date(supplier):
-                self.warnings.append(f"{supplier} is in default from {on}. Declare it on its page.")
+        self.warnings += [
+            _default_waits(d.supplier.name, d.start) for d in _note_defaults(suppliers)
+        ]
+        self.warnings += _unfounded(suppliers)
+        self._warn_of_unsettled_gas()
+
+    def _warn_of_unsettled_gas(self) -> None:
+        firsts: dict[int, date] = {}
+        for key in sorted(key for key, day in self.new.items() if day.delivered):
+            terms = self.shippers[key.account_id].terms_on(key.day)
+            if terms is None or terms.supply == "utility":
+                firsts.setdefault(key.account_id, key.day)
+        self.warnings += [
+            f"Account {self.shippers[id_].account} has gas delivered on {day}, when it has no "
+            "supplier, so no bill or statement settles it. Correct the days or its supply."
+            for id_, day in list(firsts.items())[:MOST_NAMED]
+        ]
 
     def _by_day(self, rows: Iterable[Row]) -> dict[Key, list[Row]]:
         by_number = {shipper.account.number: shipper for shipper in self.shippers.values()}
@@ -111,7 +131,11 @@ class GasDayImporter(Importer):
             setattr(day, flow, sum((row.get(flow, ZERO) for row in parts.values()), ZERO))
         day.nominated = sum(nominated.values())
         day.pipelines = {name: plain(therms) for name, therms in nominated.items() if name}
-        if nomination:
+        if nomination and nomination.state != Nomination.State.CONFIRMED:
+            for flow in (flow for flow in ("withdrawn", "injected") if getattr(day, flow)):
+                cause = f"the day's nomination is {nomination.state}, so nothing can be {flow}"
+                return self._reject(key, flow, cause)
+        elif nomination:
             for flow in ("nominated", "withdrawn", "injected"):
                 agreed = getattr(nomination, flow)
                 stated = any(flow in row for row in rows)
@@ -146,11 +170,17 @@ class GasDayImporter(Importer):
             )
             for account, day, pipelines in stored.values_list("account", "date", "pipelines"):
                 known[day][account] = pipelines
-            for day, keys in keys_by_day.items():
+            caveats = []
+            for day, keys in sorted(keys_by_day.items()):
                 known[day] |= {key.account_id: self.new[key].pipelines for key in keys}
                 if breach := rule.breach(day, known[day]):
                     for key in keys:
                         self._reject(key, "pipeline", breach)
+                elif caveat := rule._caveat(day, known[day]):
+                    caveats.append(caveat)
+            if caveats:
+                more = f" So it is on {len(caveats) - 1} more of its days." * (len(caveats) > 1)
+                self.warnings.append(caveats[0] + more)
         return list(days)
 
     def _check_bank(self, bank: GasBank) -> None:
@@ -162,7 +192,7 @@ class GasDayImporter(Importer):
             self._reject(Key(account.pk, fault.day), column, fault.cause)
         if any((d.injected or d.withdrawn) and bank.grant_on(on) is None for on, d in new.items()):
             self.warnings.append(
-                f"Account {account} banks gas with no grant, so no limit was checked."
+                f"Account {account} banks gas with no grant, so no daily limit was checked."
             )
 
     def _store(self) -> None:

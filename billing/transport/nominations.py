@@ -15,20 +15,23 @@ from billing.transport.pipelines import PipelineRule, pipeline_named
 from tariffs.common.database import lock
 from tariffs.common.errors import Refused
 from tariffs.rating.numbers import HUNDRED, ZERO, grouped, plain
-from tariffs.rating.period import DAY
+from tariffs.rating.period import DAY, Period, add_months
 
 State = Nomination.State
 # The lock that an import of gas days holds.
 GAS_DAYS_LOCK = "import gas_days"
+# The note of one that nobody refused, and that does not bind the next supplier.
+_LAPSED = "It lapsed when the customer changed its supplier."
 
 
 def record_estimate(
     *, group: SupplyGroup, month: date, daily_therms: Decimal, received_on: date
 ) -> MonthlyEstimate:
-    members = [shipper for shipper in ever_in([group]) if shipper.group_on(month) == group]
-    if not members:
-        raise Refused(f"{group} has no customers on {month}.")
-    due = month - DAY * members[0].need(month).rules.estimate_due_days
+    shippers, days = ever_in([group]), Period(month, add_months(month, 1)).dates()
+    rules = next((s.need(d).rules for d in days for s in shippers if s.group_on(d) == group), None)
+    if rules is None:
+        raise Refused(f"{group} has no customers in {month:%B %Y}.")
+    due = month - DAY * rules.estimate_due_days
     if received_on > due:
         raise Refused(
             f"The estimate for {month:%B %Y} was due by {due}, and came on {received_on}."
@@ -75,7 +78,8 @@ def nominate(
     )
     _check_bank(shipper, nomination)
     rule = PipelineRule(group.supplier)
-    if breach := rule.breach(day, dict(standing.values_list("account", "pipelines"))):
+    given = dict(standing.values_list("account", "pipelines"))
+    if breach := rule.breach(day, given):
         raise Refused(f"{breach}.")
 
     members = [s.account.pk for s in rule.shippers if s.group_on(day) == group]
@@ -94,6 +98,7 @@ def nominate(
                 f"from its estimate of {grouped(estimate.daily_therms)}."
             )
     nomination.state = State.WAITING if nomination.note else State.CONFIRMED
+    nomination.note = f"{nomination.note} {rule._caveat(day, given) or ''}".strip()
     nomination.save()
     return nomination
 
@@ -101,7 +106,9 @@ def nominate(
 def _check_bank(shipper: Shipper, nomination: Nomination) -> None:
     account = shipper.account
     days: dict[date, Banked] = {
-        n.date: n for n in account.nominations.filter(state=State.CONFIRMED)
+        n.date: n
+        for n in account.nominations.filter(state=State.CONFIRMED)
+        if shipper.group_on(n.date)
     }
     days |= {day.date: day for day in account.gas_days.all()} | {nomination.date: nomination}
     bank = GasBank(shipper)
@@ -119,18 +126,26 @@ def decide(
     lock(GAS_DAYS_LOCK)
     shipper = locked_shipper(nomination.account)
     nomination.refresh_from_db()
-    if (
-        nomination.state == State.REFUSED
-        or shipper.account.gas_days.filter(date=nomination.date).exists()
-    ):
-        raise Refused("This nomination is refused already, or its gas day is in.")
+    if shipper.account.gas_days.filter(date=nomination.date).exists():
+        raise Refused("This nomination's gas day is in. To decide it again, void that first.")
+    if nomination.state == State.REFUSED:
+        later = shipper.account.nominations.filter(date=nomination.date, pk__gt=nomination.pk)
+        if not confirm or nomination.note == _LAPSED or later.exists():
+            raise Refused("This nomination is refused already.")
     if banked is not None:
         if banked > (asked := nomination.injected + nomination.withdrawn):
             raise Refused(f"No more than the {grouped(asked)} therms asked for can be confirmed.")
         nomination.injected = min(nomination.injected, banked)
         nomination.withdrawn = min(nomination.withdrawn, banked)
     if confirm:
+        if (group := shipper.group_on(nomination.date)) is None:
+            raise Refused(f"Account {shipper.account} has no supplier on {nomination.date}.")
         _check_bank(shipper, nomination)
+        standing = Nomination.objects.filter(date=nomination.date).exclude(state=State.REFUSED)
+        given = dict(standing.values_list("account", "pipelines"))
+        given[nomination.account_id] = nomination.pipelines
+        if breach := PipelineRule(group.supplier).breach(nomination.date, given):
+            raise Refused(f"{breach}.")
     nomination.state = State.CONFIRMED if confirm else State.REFUSED
     nomination.note = f"{reason} ({by})"
     nomination.save()

@@ -7,7 +7,7 @@ from decimal import Decimal
 from django.db import transaction
 from django.db.models import Sum
 
-from accounts.models import Account, Supplier
+from accounts.models import Account, Contract, Supplier
 from billing.models import PipelineExemption
 from billing.transport.customers import (
     Shipper,
@@ -18,7 +18,7 @@ from billing.transport.customers import (
 )
 from billing.transport.notices import notice_to, notify
 from tariffs.common.database import lock
-from tariffs.common.errors import Refused, quoted
+from tariffs.common.errors import Refused, listed, quoted
 from tariffs.rating.numbers import HUNDRED, ZERO, grouped, rounded
 from tariffs.rating.period import DAY
 from tariffs.rating.transport import Pipelines
@@ -55,12 +55,36 @@ class PipelineRule:
         ]
 
     def breach(self, day: date, by_account: Mapping[int, ByPipeline]) -> str | None:
-        """The day is judged once every customer that is bound has given its pipelines."""
+        """Once each customer that is bound has given its day, on the pipelines that they name."""
         bound = self.bound_on(day)
-        if not bound or not all(by_account.get(shipper.account.pk) for shipper in bound):
+        if not all(shipper.account.pk in by_account for shipper in bound):
+            return None
+        uneven, unnamed = self._uneven(day, by_account), self._unnamed(day, by_account)
+        if uneven and unnamed:
+            return f"{uneven}; this leaves out account {unnamed}, for which no pipeline is named"
+        return uneven
+
+    def _unnamed(self, day: date, by_account: Mapping[int, ByPipeline]) -> str:
+        return listed(s.account for s in self.bound_on(day) if not by_account.get(s.account.pk))
+
+    def _caveat(self, day: date, by_account: Mapping[int, ByPipeline]) -> str | None:
+        """What a day that is not in breach leaves unknown, if any pipeline was named for it."""
+        bound = [shipper.account.pk for shipper in self.bound_on(day)]
+        unnamed = self._unnamed(day, by_account)
+        if not (unnamed and any(map(by_account.get, bound))):
+            return None
+        if uneven := self._uneven(day, by_account):
+            return f"So far {uneven}. No pipeline is named yet for account {unnamed}."
+        return (
+            f"No pipeline is named for account {unnamed} on {short_date(day)}, so "
+            f"{self.supplier} was judged on its other customers."
+        )
+
+    def _uneven(self, day: date, by_account: Mapping[int, ByPipeline]) -> str | None:
+        if not (bound := self.bound_on(day)):
             return None
         rules = bound[0].need(day).rules.pipelines
-        volumes = [pair for s in bound for pair in by_account[s.account.pk].items()]
+        volumes = [pair for s in bound for pair in by_account.get(s.account.pk, {}).items()]
         total = _sum(volumes)
         for share in rules.shares:
             therms = _sum((name, each) for name, each in volumes if name in share.names)
@@ -92,10 +116,9 @@ def exempt(*, account: Account, on: date) -> PipelineExemption:
     running = granted.exclude(end__lte=on)
     if running.filter(account=account).exists():
         raise Refused(f"Account {account} is exempt already.")
-    room = (
-        rules.exempt_at_most
-        - running.aggregate(therms=Sum("annual_therms", default=ZERO))["therms"]
-    )
+    # One who has moved out takes up no room.
+    taken = running.filter(account__in=Contract.objects.exclude(end__lte=on).values("account"))
+    room = rules.exempt_at_most - taken.aggregate(sum=Sum("annual_therms", default=ZERO))["sum"]
     if usage > room:
         raise Refused(
             f"Exemptions are limited to {grouped(rules.exempt_at_most)} therms a year. There is "

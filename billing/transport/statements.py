@@ -1,5 +1,6 @@
 """Issues balancing statements, and replaces those whose gas days or prices were corrected."""
 
+from collections.abc import Iterable, Iterator
 from datetime import date
 from typing import Any
 
@@ -9,6 +10,7 @@ from accounts.models import Account, Customer, Premise, Supplier, SupplyGroup
 from billing.models import BalancingStatement, Posting
 from billing.receivables.books import PLANNED_DAYS_AHEAD, changing
 from billing.transport.balancing import GroupMonth
+from billing.transport.failures import _note_defaults
 from billing.transport.nominations import GAS_DAYS_LOCK
 from billing.transport.notices import notify_supplier
 from tariffs.common.database import lock
@@ -20,6 +22,7 @@ from tariffs.rating.numbers import ZERO, cents, dollars
 def run_balancing(*, month: date, on: date, by: str) -> dict[str, Any]:
     """A statement for each group. One that would come out the same is left as it is."""
     factors, issued, total, holds = FactorTable(), 0, cents(ZERO), []
+    _note_defaults(Supplier.objects.all())
     for group in SupplyGroup.objects.select_related("supplier").order_by("pk"):
         old = _standing(in_force(group, month))
         try:
@@ -35,6 +38,23 @@ def run_balancing(*, month: date, on: date, by: str) -> dict[str, Any]:
 
 def in_force(group: SupplyGroup, month: date) -> BalancingStatement | None:
     return group.statements.filter(month=month, replacement=None).first()
+
+
+def _out_of_date(groups: Iterable[SupplyGroup], since: date) -> Iterator[BalancingStatement]:
+    """The statements from that day's month on that would not come out the same today."""
+    standing = BalancingStatement.objects.filter(
+        group__in=groups, month__gte=since.replace(day=1), replacement=None, posting__reversal=None
+    )
+    factors = None
+    for old in standing.select_related("group__supplier").order_by("month", "pk"):
+        netted, factors = GroupMonth(old.group, old.month), factors or FactorTable()
+        try:
+            lines = [line.as_json() for line in netted.lines(factors)]
+        except Refused:
+            yield old
+            continue
+        if (lines, [day.as_json() for day in netted.days]) != (old.lines, old.days):
+            yield old
 
 
 @transaction.atomic

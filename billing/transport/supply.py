@@ -2,14 +2,17 @@
 
 from datetime import date
 from decimal import Decimal
+from typing import Any
 
 from django.db import transaction
 
 from accounts.models import Account, SupplyGroup
-from billing.models import ServiceCharge, SupplyChange
+from billing.models import Nomination, ServiceCharge, SupplyChange
 from billing.plans.fees import add_service
 from billing.transport.bank import GasBank
 from billing.transport.customers import Shipper, locked_shipper, short_date
+from billing.transport.following import _follow
+from billing.transport.nominations import _LAPSED
 from billing.transport.notices import notify_account, notify_supplier
 from tariffs.common.errors import Refused
 from tariffs.rating.numbers import ONE, grouped
@@ -19,13 +22,20 @@ from tariffs.rating.transport import Transport
 Kind = SupplyChange.Kind
 
 
-def _check_can_change(shipper: Shipper, on: date, kind: str, rules: Transport) -> None:
+def _check_no_later_change(shipper: Shipper, on: date) -> None:
     changes = shipper.account.supply_changes.exclude(approved_by="").order_by("effective")
     if later := changes.filter(effective__gte=on).last():
         if later.kind == Kind.FORCED:
             earliest = shipper.next_cycle_after(later.effective)
             raise Refused(f"The utility supplies it for one cycle at least, until {earliest}.")
-        raise Refused(f"Its supply already changes on {later.effective}. Use a later date.")
+        raise Refused(
+            f"Its supply already changes on {later.effective}. Use a later date, or void that."
+        )
+
+
+def _check_can_change(shipper: Shipper, on: date, kind: str, rules: Transport) -> None:
+    _check_no_later_change(shipper, on)
+    changes = shipper.account.supply_changes.exclude(approved_by="").order_by("effective")
     if kind != Kind.SUPPLIER and shipper.next_cycle_after(on - DAY) != on:
         raise Refused(
             f"This starts with a billing cycle. The next is {shipper.next_cycle_after(on)}."
@@ -53,16 +63,14 @@ def switch_supplier(
     """To a supplier's group, or to its own agency. The bank is the customer's, and goes with it."""
     shipper = locked_shipper(account)
     terms, rules = shipper.need(on)
-    if group.supplier.utility_id != account.utility_id or group == terms.group:
+    ended = _make_way(shipper, on)
+    if group.supplier.utility_id != account.utility_id or (group == terms.group and not ended):
         raise Refused(f"{group} is the customer's group already, or is another utility's.")
     kind = Kind.LEAVE if terms.supply == "utility" else Kind.SUPPLIER
     _check_can_change(shipper, on, kind, rules)
-    if shipper.group_on(on) != terms.group:
-        raise Refused(
-            "Its supplier has gone, so the utility supplies it from "
-            f"{shipper.next_cycle_after(on)}."
-        )
-    shipper.amend(on, supply="self" if group.supplier.agent_of_id else "supplier", group=group)
+    if account.supply_gaps.filter(end__gt=on).exists():
+        raise Refused(f"Its supplier has gone, and its last-resort supply runs past {on}.")
+    supply = "self" if group.supplier.agent_of_id else "supplier"
     change = SupplyChange(
         account=account,
         kind=kind,
@@ -71,14 +79,22 @@ def switch_supplier(
         requested_on=today,
         requested_by=by,
         approved_by=by,
+        ended_on=ended,
     )
-    if terms.group and terms.group.supplier == group.supplier:
+    replaced: dict[str, Any] = {
+        "terms": shipper._amend(on, date.max, {"supply": supply, "group": group})
+    }
+    former = [terms.group.supplier] if terms.group else []
+    _follow(account, on, former)
+    if former == [group.supplier]:
         return change  # Another group of the same supplier is no switch.
     switches = account.supply_changes.filter(kind=Kind.SUPPLIER, effective__year=on.year).count()
     if kind == Kind.SUPPLIER and switches >= rules.free_switches_a_year:
         charge = ServiceCharge(account=account, label="Switching charge", start=on)
-        add_service(charge.priced_by(rules.prices.switching, ONE, "switch"))
+        replaced["charge"] = add_service(charge.priced_by(rules.prices.switching, ONE, "switch")).pk
+    change.replaced = replaced
     change.save()
+    _lapse_nominations(account, on)
     in_store = grouped(GasBank(shipper).inventory_after(on - DAY))
     body = (
         f"Account {account} is supplied by {group.supplier} from {on}. Its bank, with {in_store} "
@@ -88,6 +104,32 @@ def switch_supplier(
     for each in filter(None, (terms.group, group)):
         notify_supplier(each.supplier, "A customer is changing supplier", body)
     return change
+
+
+def _make_way(shipper: Shipper, on: date) -> date | None:
+    """A new supplier ends the days with none. Gives when the last agreement ended, if it had."""
+    account = shipper.account
+    waiting = account.supply_changes.filter(approved_by="", ended_on__isnull=False).first()
+    if not (waiting and waiting.ended_on):
+        return None
+    if not waiting.ended_on <= on <= waiting.effective:
+        raise Refused(
+            f"Its agreement ended on {waiting.ended_on}, so a new one starts from then to "
+            f"{waiting.effective}. For another date, first put off or void its return."
+        )
+    gap = account.supply_gaps.filter(start=waiting.ended_on)
+    gap.filter(start=on).delete()
+    gap.update(end=on)
+    waiting.delete()
+    return waiting.ended_on
+
+
+def _lapse_nominations(account: Account, on: date) -> None:
+    """They were the former supplier's."""
+    ahead = account.nominations.filter(date__gte=on).exclude(
+        date__in=account.gas_days.values("date")
+    )
+    ahead.update(state=Nomination.State.REFUSED, note=_LAPSED)
 
 
 @transaction.atomic
@@ -106,7 +148,10 @@ def ask_for_utility_supply(
     change = SupplyChange(
         account=account, kind=Kind.RETURN, effective=on, requested_on=noticed_on, requested_by=by
     )
-    _check_return(locked_shipper(account), change)
+    shipper = locked_shipper(account)
+    _check_return(shipper, change)
+    if waiting := account.supply_changes.filter(approved_by="").first():
+        raise Refused(f"Its return on {waiting.effective} waits already. Approve or void that.")
     change.save()
     return change
 
@@ -114,10 +159,14 @@ def ask_for_utility_supply(
 @transaction.atomic
 def approve_return(*, change: SupplyChange, by: str) -> None:
     shipper = locked_shipper(change.account)
+    stored = SupplyChange.objects.filter(pk=change.pk)
+    if not stored.exists():
+        raise Refused("This return has been voided, or a switch has taken its place.")
+    change.refresh_from_db()
     _check_return(shipper, change)
     group = shipper.group_on(change.effective)
-    to_utility(shipper, change.effective)
-    SupplyChange.objects.filter(pk=change.pk).update(approved_by=by)
+    stored.update(approved_by=by, replaced=_to_utility(shipper, change.effective))
+    _follow(change.account, change.effective, [group.supplier] if group else [])
     body = f"Account {change.account} is on the utility's supply from {change.effective}."
     notify_account(change.account, "Your return to our supply is approved", body)
     if group:
@@ -129,7 +178,8 @@ def _check_return(shipper: Shipper, change: SupplyChange) -> None:
     terms, rules = shipper.need(on)
     if terms.supply == "utility":
         raise Refused(f"The utility supplies account {shipper.account} on {on} already.")
-    if (on - change.requested_on).days < rules.return_notice_days:
+    # An agreement can end with no notice, so there the approval answers for that.
+    if not change.ended_on and (on - change.requested_on).days < rules.return_notice_days:
         raise Refused(
             f"A return needs {rules.return_notice_days} days' notice, not "
             f"{(on - change.requested_on).days}."
@@ -146,12 +196,32 @@ def _check_return(shipper: Shipper, change: SupplyChange) -> None:
 
 def to_utility(shipper: Shipper, on: date) -> None:
     """Basic delivery, an opt-out and back-up supply all need a supplier, so they end too."""
-    backup = shipper.need(on).rules.prices.backup_supply
-    shipper.amend(on, supply="utility", group=None, delivery="standard", banking=True)
-    reserved = shipper.account.service_charges.filter(factor=backup).exclude(end__lte=on)
+    shipper.need(on)
+    _to_utility(shipper, on)
+    _follow(shipper.account, on)
+
+
+def _to_utility(shipper: Shipper, on: date, until: date = date.max) -> dict[str, Any]:
+    """Gives what it replaced, as JSON."""
+    account = shipper.account
+    delivered = account.gas_days.filter(date__gte=on, date__lt=until, delivered__gt=0)
+    for day in delivered.order_by("date").values_list("date", flat=True):
+        if shipper._has_supplier(day):
+            raise Refused(
+                f"Gas was delivered for account {account} on {day}, when the utility would be "
+                "supplying it, and nothing would settle that gas. Void or correct those gas days."
+            )
+    backup = shipper.need(shipper._service_from(on)[0].start).rules.prices.backup_supply
+    ours = {"supply": "utility", "group": None, "delivery": "standard", "banking": True}
+    terms = shipper._amend(on, until, ours)
+    reserved = account.service_charges.filter(factor=backup, start__lt=until).exclude(end__lte=on)
+    ended = [
+        {"start": str(r.start), "end": r.end and str(r.end), "therms": str(r.quantity)}
+        for r in reserved
+    ]
     reserved.filter(start__gte=on).delete()
     reserved.update(end=on)
-    GasBank(locked_shipper(shipper.account)).post()
+    return {"terms": terms, "until": str(until), "backup": ended}
 
 
 @transaction.atomic
@@ -161,6 +231,10 @@ def elect_basic(*, account: Account, on: date, new_device: bool) -> None:
     terms, rules = shipper.need(on)
     if on.day != 1:
         raise Refused("Basic delivery is billed by calendar month, so it starts on the first.")
+    if terms.delivery == "basic":
+        raise Refused(f"Account {account} is on Basic delivery on {on} already.")
+    if gap := account.supply_gaps.filter(end__gt=on).first():
+        raise Refused(f"Basic delivery needs a supplier, and it has none from {gap.start}.")
     shipper.amend(on, delivery="basic", automatic_reading=terms.automatic_reading or new_device)
     if new_device and not terms.automatic_reading:
         charge = ServiceCharge(
@@ -176,7 +250,7 @@ def reserve_backup(
     """`meter_usage` is the largest meter's year, which is needed only if there are several."""
     shipper = locked_shipper(account)
     terms, rules = shipper.need(on)
-    if terms.delivery != "basic" or not shipper.banks_on(on):
+    if terms.delivery != "basic" or not (shipper.banks_on(on) and shipper._has_supplier(on)):
         raise Refused(
             "Back-up supply needs Basic delivery, a supplier or self-supply, and banking."
         )
@@ -195,5 +269,18 @@ def reserve_backup(
         .exists()
     ):
         raise Refused("The account has back-up supply already. End that first.")
-    charge = ServiceCharge(account=account, label="Back-up supply", start=on, monthly=True)
-    return add_service(charge.priced_by(rules.prices.backup_supply, daily_therms, "therm/day"))
+    if daily_therms <= 0:
+        raise Refused("The therms a day must be above 0.")
+    # A return or an opt-out that is on record already ends it, as one recorded later would.
+    later = shipper._terms_from(on, date.max)
+    ends = (each.effective for each in later if each.delivery != "basic" or not each.banking)
+    return add_service(_backup(account, rules, daily_therms, on, next(ends, None)))
+
+
+def _backup(
+    account: Account, rules: Transport, therms: Decimal, start: date, end: date | None
+) -> ServiceCharge:
+    charge = ServiceCharge(
+        account=account, label="Back-up supply", start=start, end=end, monthly=True
+    )
+    return charge.priced_by(rules.prices.backup_supply, therms, "therm/day")

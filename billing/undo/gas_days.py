@@ -1,17 +1,21 @@
 """Voids gas days, and brings the gas bank's ledger into line."""
 
 from collections.abc import Sequence
+from datetime import date
 from decimal import Decimal
+from operator import attrgetter
 
 from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
 
 from accounts.models import Account, GasDay
 from accounts.reads import lock_premises
+from billing.drafting.undecided import _default_waits
 from billing.models import BalancingStatement, Bill
-from billing.runs.rejudge import judge_holds_again
+from billing.runs.supply_news import _bills_to_redo, _judge_holds
 from billing.transport.bank import GasBank
 from billing.transport.customers import load_shippers
+from billing.transport.failures import _note_defaults, _suppliers_of, _unfounded
 from billing.transport.gas_days import FLOWS, _described
 from billing.transport.nominations import GAS_DAYS_LOCK
 from billing.undo.replaced import Replaced, keep_on_record, replaced_by
@@ -21,6 +25,7 @@ from billing.undo.voiding import (
     Voided,
     Voiding,
     refuse_if_billed,
+    sentences,
 )
 from tariffs.common.database import among, lock
 from tariffs.common.errors import Refused, listed
@@ -39,8 +44,8 @@ def void_gas_day(*, day: GasDay, how: Voiding) -> Voided:
     _check(rows, Bill.objects.all(), standing_statements(), "this gas day", CORRECT_OR_CANCEL)
     how.correction(_KIND, _subject(stored), stored.date, _described(stored)).save()
     rows.delete()
-    _follow(accounts, [stored], how)
-    return Voided(f"The gas day of account {stored} is void.")
+    news = _follow(accounts, [stored], how)
+    return Voided(sentences(f"The gas day of account {stored} is void.", news))
 
 
 def void_imported_gas_days(record: ImportRecord, how: Voiding) -> Voided:
@@ -60,8 +65,7 @@ def void_imported_gas_days(record: ImportRecord, how: Voiding) -> Voided:
     keep_on_record(record, corrections)
     rows.delete()
     GasDay.objects.bulk_create(back, batch_size=2000)
-    _follow(accounts, days, how)
-    return Voided("", len(days) - len(back), len(back))
+    return Voided(_follow(accounts, days, how), len(days) - len(back), len(back))
 
 
 def standing_statements() -> QuerySet[BalancingStatement]:
@@ -134,16 +138,16 @@ def _as_it_was(day: GasDay, old: Replaced) -> GasDay:
     )
 
 
-def _follow(accounts: QuerySet[Account], changed: Sequence[GasDay], how: Voiding) -> None:
-    injecting = {day.account_id for day in changed if day.injected}
+def _follow(accounts: QuerySet[Account], changed: Sequence[GasDay], how: Voiding) -> str:
+    """Says what else is now wrong."""
+    firsts: dict[int, date] = {}
+    for day in sorted(changed, key=attrgetter("date")):
+        firsts.setdefault(day.account_id, day.date)
     for shipper in load_shippers(accounts):
-        bank, account = GasBank(shipper), shipper.account
-        if account.pk in injecting:
-            steps = bank.walk({day.date: day for day in account.gas_days.all()})
-            if short := next((step for step in steps if step.inventory < 0), None):
-                raise Refused(
-                    f"Account {account} would have withdrawn more by {short.date} than its bank "
-                    "held. Void or correct the later gas days first."
-                )
+        bank = GasBank(shipper)
+        bank._check(firsts.get(shipper.account.pk, date.max))
         bank.post()
-    judge_holds_again(accounts, how.today)
+    suppliers = _suppliers_of(accounts)
+    waiting = [_default_waits(d.supplier.name, d.start) for d in _note_defaults(suppliers)]
+    _judge_holds(accounts, suppliers, how.today)
+    return sentences(_bills_to_redo(firsts, how.today), *waiting, *_unfounded(suppliers))

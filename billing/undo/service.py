@@ -14,9 +14,9 @@ from accounts.reads import lock_premise
 from billing.ledger.balances import balance_of, budget_difference
 from billing.models import Bill, BudgetPlan, ReadWarning
 from billing.runs.rejudge import judge_holds_again
-from billing.transport.bank import GasBank
-from billing.transport.customers import locked_shipper
+from billing.transport.contracts import _check_can_drop
 from billing.undo.reads import void_event_reads
+from billing.undo.supply import _after_voided_move
 from billing.undo.voiding import CANCEL, Voided, Voiding, refuse_if_billed, sentences
 from tariffs.catalog import load_catalog
 from tariffs.common.errors import Refused, listed
@@ -156,6 +156,7 @@ def _resume_plan(account: Account, moved_out: date) -> str:
 
 def _drop(contract: Contract, event: str, how: Voiding) -> None:
     refuse_if_billed(contract.bills.all(), f"this {event}", CANCEL)
+    _check_can_drop(contract)
     until = f" until {contract.end}" if contract.end else ""
     old = f"{event}, on {contract.tariff}{until}"
     how.correction(_KIND, f"account {contract.account}", contract.start, old).save()
@@ -211,9 +212,8 @@ def _wind_up(account: Account, start: date, how: Voiding) -> str:
 
 def _finish(contract: Contract, days: list[date], how: Voiding) -> int:
     """Gives how many reads went with the event."""
-    premise, account = contract.premise, contract.account
+    premise = contract.premise
     reads = sum(void_event_reads(events.meters_to_read(premise, day), day, how) for day in days)
-    if account.bank_entries.exists():
-        GasBank(locked_shipper(account)).post()
+    _after_voided_move(contract, days, how.today)
     judge_holds_again(premise.accounts.all(), how.today)
     return reads

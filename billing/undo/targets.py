@@ -7,7 +7,17 @@ from typing import NamedTuple, TypeVar
 from django.db.models import Model, QuerySet
 
 from accounts.models import Account, Contract, Meter
-from billing.undo import attributes, factors, gas_days, meters, reads, service, usage, weather
+from billing.undo import (
+    attributes,
+    factors,
+    gas_days,
+    meters,
+    reads,
+    service,
+    supply_targets,
+    usage,
+    weather,
+)
 from billing.undo.voiding import Voided, Voiding
 from tariffs.common.errors import Refused, listed, quoted
 from tariffs.models import Factor, ImportRecord
@@ -167,8 +177,33 @@ TARGETS = {
     "rate-change": Target(
         "A change of rate.", "accounts.change_contract", _change_of_rate, _ON_ACCOUNT
     ),
+    "supply-change": Target(
+        "A switch of supplier, a return to the utility or the end of an agreement.",
+        "billing.change_supplychange",
+        supply_targets._supply_change,
+        _ON_ACCOUNT,
+    ),
+    "default-decision": Target(
+        "The declaring or excusing of a supplier's default from that date.",
+        "billing.add_supplygap",
+        supply_targets._decision,
+        ("supplier", "date"),
+    ),
+    "bank-grant": Target(
+        "The last grant or purchase for the bank's year that has that day.",
+        "billing.add_bankgrant",
+        supply_targets._grant,
+        _ON_ACCOUNT,
+    ),
+    "banking-election": Target(
+        "An opt-out of banking, or a return to it.",
+        "billing.change_bankingelection",
+        supply_targets._election,
+        _ON_ACCOUNT,
+    ),
 }
 ARGUMENTS = {
+    "supplier": "The supplier's name.",
     "meter": "The meter's number.",
     "account": "The account's number.",
     "date": "Its date.",

@@ -101,6 +101,8 @@ class Prices(Strict):
     backup_supply: Code
     last_resort: Code
     storage_cost: Code
+    # Assumed: the gas of a back-up reservation has a price of its own.
+    backup_gas: Code = "s2_gas"
 
 
 class Transport(Strict):

@@ -47,7 +47,7 @@ def test_basic_customers_are_netted_for_the_group_and_not_for_their_own_tiers(of
 
 
 def test_used_1000_with_600_available_and_a_missing_price_holds_only_its_statement(office):
-    shipper(office, "A", start_date="2025-11-01")
+    grant(shipper(office, "A", start_date="2025-11-01"), in_store=150_000, on="2025-11-01")
     shipper(office, "B", supplier="Other", start_date="2025-11-01")
     fill_month(office, "2025-11", d3=SHORT_400)
     assert "Account B's gas day 2025-11-01 and 29 more" in balance("2025-11")["holds"][1]["reason"]
