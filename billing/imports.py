@@ -9,6 +9,9 @@ from django.utils import timezone
 from accounts.imports.reads import ReadImporter
 from accounts.imports.usage import UsageImporter
 from billing.autopay.notices import BankNoticeImporter
+from billing.conversion.budget_plans import BudgetPlanImporter
+from billing.conversion.mandates import MandateImporter
+from billing.conversion.open_items import OpenItemImporter
 from billing.payments.receive import PaymentImporter
 from billing.receivables.opening import AccountAndBalanceImporter
 from billing.runs.affected import sentence_on_import
@@ -82,6 +85,9 @@ IMPORTERS: dict[str, type[Importer]] = {
         CheckedUsageImporter,
         CheckedGasDayImporter,
         BankNoticeImporter,
+        OpenItemImporter,
+        BudgetPlanImporter,
+        MandateImporter,
         CheckedWeatherImporter,
     )
 }

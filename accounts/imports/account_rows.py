@@ -29,15 +29,25 @@ from tariffs.common.ahead import check_date
 from tariffs.common.errors import Refused, quoted
 from tariffs.common.importing.columns import ACCOUNT_NAMES, METER_NAMES, YES_NO, Column, choices
 from tariffs.common.importing.table import Row
-from tariffs.models import ImportRecord
+from tariffs.models import ImportRecord, Utility
 from tariffs.rating.tariff import Version
 
 COLUMNS = (
     Column("account", "id", ACCOUNT_NAMES, required=True),
     Column("name", "text", "customer name, account name, full name, customer", required=True),
-    Column("service_address", "text", "premise address, street address, address", required=True),
     Column(
-        "tariff", "text", "tariff code, rate, rate code, rate schedule, rate class", required=True
+        "service_address",
+        "text",
+        "premise address, street address, address",
+        required=True,
+        spared_by="end_date",
+    ),
+    Column(
+        "tariff",
+        "text",
+        "tariff code, rate, rate code, rate schedule, rate class",
+        required=True,
+        spared_by="end_date",
     ),
     Column(
         "start_date",
@@ -45,8 +55,9 @@ COLUMNS = (
         "service start, service start date, start, move in date, move in, effective date, "
         "last read date, last reading date, date of last read, last read on, read date",
         required=True,
+        spared_by="end_date",
     ),
-    Column("meter", "id", METER_NAMES, required=True),
+    Column("meter", "id", METER_NAMES, required=True, spared_by="end_date"),
     Column(
         "start_read",
         "number",
@@ -54,6 +65,7 @@ COLUMNS = (
         "opening read, opening reading, start index, last reading, last read, last meter reading, "
         "last meter read, current reading, meter reading",
         required=True,
+        spared_by="end_date",
         unit="ccf",
     ),
     Column("email", "text", "email address, customer email"),
@@ -90,6 +102,12 @@ COLUMNS = (
         choices=choices(utility="company", customer="own"),
     ),
     Column("read_day", "count", "reading day, meter read day, cycle day, read day of month"),
+    Column(
+        "end_date",
+        "date",
+        "service end, service end date, move out date, move out, moved out, closed on, "
+        "date closed, close date, closed date, final date, final bill date, termination date",
+    ),
     Column("customer_since", "date", "customer since date, original start date, date opened"),
     Column("unit", "text", "read unit, reading unit, meter unit, units, uom, unit of measure"),
 )
@@ -180,16 +198,18 @@ class NewAccount:
             row.reject("meter", f"row {first.number} has this meter too, with other details")
 
     def _build(self) -> None:
+        self._build_account(self.tariff.utility)
+        self._build_service()
+
+    def _build_account(self, utility: Utility) -> None:
         get = self.values.get
-        start = min(row["start_date"] for row in self.rows)
-        rules = self.tariff.rules.nearest_version(start).applicability
         premise = Premise(
             address=self.values["service_address"],
             sales_tax_percent=get("sales_tax_percent", Decimal(0)),
         )
         self.account = Account(
             number=self.values["account"],
-            utility=self.tariff.utility,
+            utility=utility,
             customer=Customer(name=self.values["name"], email=get("email", "")),
             premise=premise,
             paperless=get("paperless", False),
@@ -199,6 +219,11 @@ class NewAccount:
             customer_since=get("customer_since"),
             source_import=self.record,
         )
+
+    def _build_service(self) -> None:
+        get, premise = self.values.get, self.account.premise
+        start = self.opened_on = min(row["start_date"] for row in self.rows)
+        rules = self.tariff.rules.nearest_version(start).applicability
         self.contract = Contract(
             account=self.account,
             premise=premise,
@@ -261,6 +286,13 @@ class NewAccount:
         contracts = list(stored.contracts.all())
         contract = next((c for c in contracts if c.tariff_id == self.tariff.id), None)
         terms = next(iter(contract.terms.all()), None) if contract else None
+        if stored.closed_on and not contracts:
+            self.rows[0].reject(
+                "account",
+                f"account {stored} was closed on {stored.closed_on}; give a new customer a number "
+                "of their own",
+            )
+            return
         if contract is None or terms is None:
             self.rows[0].reject(
                 "tariff", f"account {stored} exists, with no contract on this tariff"

@@ -16,6 +16,7 @@ from accounts.imports.attributes import (
     columns_of_attributes_alone,
     has_only_attributes,
 )
+from accounts.imports.closed import AccountCells, ClosedAccounts
 from accounts.imports.index_units import left_in_ccf
 from accounts.models import (
     Account,
@@ -47,6 +48,7 @@ class AccountImporter(Importer):
     model = Account
     columns = COLUMNS
     own_options = ()
+    cell_reader = AccountCells
 
     def opened(self, accounts: Sequence[NewAccount]) -> None:
         """Called with each batch of accounts that has been created."""
@@ -74,18 +76,22 @@ class AccountImporter(Importer):
 
     def load(self, rows: Iterable[Row]) -> None:
         self.attributes = AttributeRows(self.table.header, self.catalog, self.record)
-        if "start_date" not in self.table.header.found:
+        found = self.table.header.found
+        if "start_date" not in found and "end_date" not in found:
             self._load_attributes_alone(rows)
             return
-        _check_read_is_dated(self.table.header)
-        self.warnings += left_in_ccf(self.table)
+        if "start_date" in found and "start_read" in found:
+            _check_read_is_dated(self.table.header)
+            self.warnings += left_in_ccf(self.table)
+        closed = ClosedAccounts(self, self.catalog, self.opened)
         self.cycles = {(c.utility_id, c.code): c for c in Cycle.objects.all()}
         self.groups: dict[tuple[int, str], SupplyGroup] = {}
         self._filled_in = 0
         self._gains: list[Correction] = []
         cycles_before = len(self.cycles)
         for groups in batched(self._by_account(rows), 1000):
-            self._load_batch(groups)
+            self._load_batch(closed.take_from(groups))
+        self.warnings += closed.warnings()
         Correction.objects.bulk_create(self._gains, batch_size=2000)
         self.warnings += self.attributes.warnings()
         if new_cycles := len(self.cycles) - cycles_before:

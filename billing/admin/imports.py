@@ -10,22 +10,26 @@ from django import forms
 from django.contrib import admin
 from django.core.exceptions import PermissionDenied
 from django.db.models import QuerySet
-from django.http import HttpRequest, HttpResponseBase
+from django.http import Http404, HttpRequest, HttpResponseBase
 from django.shortcuts import get_object_or_404
 from django.urls import path, reverse
 from django.utils.html import format_html
 from unfold import widgets
 
 from billing.admin import void_screens
+from billing.admin.conversion import CheckConversion
+from billing.autopay.banks import decrypt, encrypt
 from billing.imports import IMPORTERS, UploadForm, options_of, permission_to_import, uploaded
-from tariffs.common.admin import ReadOnlyAdmin, Screen, download, link
+from tariffs.common.admin import ReadOnlyAdmin, Screen, download, download_csv, link
 from tariffs.common.errors import Refused
 from tariffs.common.importing import held, limits, preview
 from tariffs.common.importing.columns import IGNORE
+from tariffs.common.importing.examples import template_rows
 from tariffs.common.importing.job import Importer
 from tariffs.common.importing.kept import forget_map
 from tariffs.common.importing.problems import BadRows
 from tariffs.common.importing.services import with_service
+from tariffs.common.importing.wording import for_a_browser
 from tariffs.models import ColumnMap, ImportRecord
 
 
@@ -41,6 +45,12 @@ class Upload(Screen, UploadForm):
     def prepare(self) -> None:
         self.token = "" if self.files else self.data.get("held", "")
         self.fields["file"].required = not self.token
+        if self.importer.columns:
+            self.template_url = reverse(
+                "admin:tariffs_importrecord_template", args=[self.importer.kind]
+            )
+        if self.importer.kind == "open_items":
+            self.fields["confirm"].help_text = "Items that resemble stored ones are other items."
         self.headings: list[preview.Understood] = []
 
     def shown_fields(self) -> list[forms.BoundField]:
@@ -54,7 +64,7 @@ class Upload(Screen, UploadForm):
         values["dry_run"] |= self.data.get("step") == "preview"
         token, self.token = self.token, ""
         if token:
-            file, self.file_name = held.fetch(token, kind=self.importer.kind, by=self.by)
+            file, self.file_name = self._fetch(token)
         else:
             file, self.file_name, _ = uploaded(values)
         job = self.importer(options_of(values), by=self.by)
@@ -64,29 +74,45 @@ class Upload(Screen, UploadForm):
             finally:
                 self._show(job)
                 if not self.record and 0 < file.seek(0, io.SEEK_END) <= limits.FILE_BYTES:
-                    self.token = token or held.hold(file, self.file_name, kind=job.kind, by=self.by)
+                    self.token = token or self._hold(file)
         if self.record:
             held.release(token)
             return job.sentence()
         self.outcome = job.sentence()
         return ""
 
+    def _hold(self, file: IO[bytes]) -> str:
+        if self.importer.holds_secrets:
+            file.seek(0)
+            file = io.BytesIO(encrypt(file.read().decode("latin-1")).encode())
+        return held.hold(file, self.file_name, kind=self.importer.kind, by=self.by)
+
+    def _fetch(self, token: str) -> tuple[IO[bytes], str]:
+        file, name = held.fetch(token, kind=self.importer.kind, by=self.by)
+        if not self.importer.holds_secrets:
+            return file, name
+        with file:
+            file.seek(0)
+            return io.BytesIO(decrypt(file.read().decode()).encode("latin-1")), name
+
     def _run(self, job: Importer, file: IO[bytes]) -> None:
         self.record = None
         try:
             job.run(file, self.file_name)
         except BadRows as bad:
-            raise Refused(bad.verdict) from None
+            raise Refused(for_a_browser(bad.verdict)) from None
         except Refused as refusal:
             if "--map" not in str(refusal) or not job.glimpse.header:
-                raise
+                raise Refused(for_a_browser(str(refusal))) from None
             cause = re.sub(r";[^;]*--map [^;]*", "", str(refusal))
-            raise Refused(f"{cause}. Beside each heading, choose what it is.") from None
-        self.warnings = job.warnings
+            raise Refused(
+                f"{for_a_browser(cause)}. Beside each heading, choose what it is."
+            ) from None
+        self.warnings = [for_a_browser(warning) for warning in job.warnings]
         self.record = None if job.options.dry_run else job.record
 
     def _show(self, job: Importer) -> None:
-        self.problems = job.problems.in_order()
+        self.problems = [p._replace(cause=for_a_browser(p.cause)) for p in job.problems.in_order()]
         self.headings = preview.understood(job.glimpse)
         names = [column.name for column in with_service(job.columns)]
         self.column_names = [*names, IGNORE]
@@ -124,7 +150,9 @@ class _KeptMaps(Screen):
 
 def _upload(of_kind: str) -> type[Upload]:
     columns = IMPORTERS[of_kind].columns
-    required, optional = ([c.name for c in columns if c.required == need] for need in (True, False))
+    required, optional = (
+        [c.name.replace("_", " ") for c in columns if c.required == need] for need in (True, False)
+    )
 
     class UploadKind(Upload):
         title = f"Upload {of_kind.replace('_', ' ').replace('ach', 'ACH')}"
@@ -150,6 +178,7 @@ class ImportRecordAdmin(ReadOnlyAdmin):
     fields = [*list_display, "sha256", "changes", "rejected_rows", "voided"]
     screens = void_screens.ON_IMPORT
     list_screens = [("Upload", [_upload(kind) for kind in IMPORTERS]), _KeptMaps]
+    list_screens += [CheckConversion]
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[ImportRecord]:
         return super().get_queryset(request).defer("rejected_csv")
@@ -157,7 +186,20 @@ class ImportRecordAdmin(ReadOnlyAdmin):
     def get_urls(self) -> list[Any]:
         view = self.admin_site.admin_view(self._download)
         name = "tariffs_importrecord_rejected"
-        return [path("<int:pk>/rejected.csv", view, name=name), *super().get_urls()]
+        template = self.admin_site.admin_view(self._template)
+        return [
+            path("<int:pk>/rejected.csv", view, name=name),
+            path("templates/<slug:kind>.csv", template, name="tariffs_importrecord_template"),
+            *super().get_urls(),
+        ]
+
+    def _template(self, request: HttpRequest, kind: str) -> HttpResponseBase:
+        if not self.has_view_permission(request):
+            raise PermissionDenied
+        if kind not in IMPORTERS or not IMPORTERS[kind].columns:
+            raise Http404
+        name = f"{kind.replace('_', '-')}-template.csv"
+        return download_csv(template_rows(IMPORTERS[kind].columns), name)
 
     def _download(self, request: HttpRequest, pk: int) -> HttpResponseBase:
         if not self.has_view_permission(request):

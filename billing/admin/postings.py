@@ -12,6 +12,7 @@ from django.http import HttpRequest
 from django.utils import timezone
 
 from billing.admin import money_screens
+from billing.admin.conversion import CorrectOpenItem, VoidBudgetPlan
 from billing.models import BudgetPlan, Posting, Reminder, ServiceCharge
 from billing.payments.approvals import check_discount
 from billing.payments.moves import in_suspense
@@ -78,6 +79,7 @@ class PostingAdmin(ReadOnlyAdmin):
         money_screens.RefundFromSuspense,
         money_screens.WaiveLateCharge,
         money_screens.Reverse,
+        CorrectOpenItem,
     ]
 
     @admin.display(description="Account")
@@ -104,6 +106,7 @@ class PostingAdmin(ReadOnlyAdmin):
 @admin.register(BudgetPlan)
 class BudgetPlanAdmin(ReadOnlyAdmin):
     list_display = ["account", "amount", "year", "bills_this_year", "started_on", "ended_on"]
+    screens = [VoidBudgetPlan]
     search_fields = ["account__number"]
 
 

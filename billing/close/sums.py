@@ -77,6 +77,35 @@ SUMS = {
           ON e.account_id = a.id AND e.kind = 'opening' AND e.book = 'receivable'
         GROUP BY a.id HAVING coalesce(sum(e.amount), 0) <> a.opening_balance
     """,
+    "Account {} opened with {}, but {} of that is marked as replaced by open items": """
+        SELECT a.number, a.opening_balance, -sum(p.amount)
+        FROM billing_posting p JOIN accounts_account a ON a.id = p.account_id
+        WHERE p.kind = 'itemized' GROUP BY a.id
+        HAVING -sum(p.amount) NOT BETWEEN SYMMETRIC 0 AND a.opening_balance
+    """,
+    "Account {} has an open item of {}, though its import is void or it has been corrected": """
+        WITH RECURSIVE chain AS (
+            SELECT id, coalesce(follows_id, id) AS item FROM billing_posting
+            WHERE kind = 'open_item' AND reverses_id IS NULL
+            UNION ALL
+            SELECT p.id, item FROM billing_posting p JOIN chain ON p.reverses_id = chain.id
+        )
+        SELECT a.number, sum(p.amount) FROM chain JOIN billing_posting p USING (id)
+        JOIN accounts_account a ON a.id = p.account_id
+        LEFT JOIN tariffs_importrecord i ON i.id = p.source_import_id
+        GROUP BY a.id, item HAVING sum(CASE p.kind WHEN 'open_item' THEN 1 ELSE -1 END)
+            > CASE WHEN count(i.voided_at) = 0 THEN 1 ELSE 0 END
+    """,
+    "Account {} brought over a budget difference of {}, but the ledger has {}": """
+        SELECT a.number, sum(brought), sum(posted) FROM (
+            SELECT account_id, brought_difference AS brought, 0 AS posted FROM billing_budgetplan
+            WHERE brought_difference IS NOT NULL
+            UNION ALL
+            SELECT account_id, 0, amount FROM billing_ledgerentry
+            WHERE book = 'budget' AND kind = 'opening'
+        ) sides JOIN accounts_account a ON a.id = account_id
+        GROUP BY a.id HAVING sum(brought) <> sum(posted)
+    """,
     "Bill {} shows a previous balance of {}, but the ledger had {}": """
         SELECT number, previous_balance, owed FROM (
             SELECT number, previous_balance, (

@@ -38,7 +38,11 @@ def apply_budget(facts: AccountFacts, total: Decimal, record: BillRecord) -> Dec
         plan.ended = True
     elif plan.bills == BILLS_A_YEAR:
         year = [past.amount or ZERO for past in facts.history if past.bill][1 - BILLS_A_YEAR :]
-        plan.amount, plan.year, plan.bills = level_amount([*year, total]), plan.year + 1, 0
+        year.append(total)
+        if len(year) < BILLS_A_YEAR:
+            # The year began in an earlier system. Its charges are what was asked, and the rest.
+            year = [plan.amount * BILLS_A_YEAR, difference]
+        plan.amount, plan.year, plan.bills = level_amount(year), plan.year + 1, 0
         note["next_amount"] = str(plan.amount)
     else:
         note["difference"] = str(difference)

@@ -21,7 +21,12 @@ from tariffs.rating.numbers import ZERO, dollars
 Kind, State = ChangeRequest.Kind, ChangeRequest.State
 APPROVE = "billing.approve_change"
 _TAKE_A_PAYMENT_AWAY = (Posting.Kind.RETURN, Posting.Kind.VOID, Posting.Kind.REFUND)
-_CHARGES = (Posting.Kind.ADJUSTMENT, Posting.Kind.BALANCING, Posting.Kind.LATE_CHARGE)
+_CHARGES = (
+    Posting.Kind.ADJUSTMENT,
+    Posting.Kind.BALANCING,
+    Posting.Kind.LATE_CHARGE,
+    Posting.Kind.OPEN_ITEM,
+)
 
 
 def waiting() -> QuerySet[ChangeRequest]:

@@ -11,6 +11,7 @@ from billing.plans.budget import resume
 from billing.receivables.books import Books, changing
 from billing.receivables.credits import tax_of_credit
 from billing.receivables.lateness import chargeable
+from billing.receivables.open_items import why_it_stays_void
 from tariffs.common.errors import Refused
 
 Kind = Posting.Kind
@@ -22,6 +23,7 @@ _FOLLOW_A_CAUSE: dict[str, str] = {
     "judged again.",
     Kind.RECOVERY: "This follows from a payment, a credit or a rebill. Undo that, or reverse the "
     "write-off.",
+    Kind.ITEMIZED: "This follows from the account's open items. Void their import.",
     Kind.BALANCING_REVERSAL: "This follows from a corrected balancing statement. Correct its gas "
     "days or prices, and run balancing again.",
 }
@@ -35,7 +37,7 @@ def why_not_reversible(posting: Posting) -> str:
         return ""
     if reversal := Posting.objects.filter(reverses=posting).first():
         return f"It has been undone already, by posting {reversal.pk}."
-    return ""
+    return why_it_stays_void(posting)
 
 
 def reverse(*, posting: Posting, on: date, reason: str, by: str) -> Posting:

@@ -53,6 +53,8 @@ def _corrections(owed: Reckoning, bill: Movement, issued: History) -> Iterator[M
         first = owed.first_bill.get(each.bill_id)
         if each.kind in _ONLY_AS_UNDOING or (each.reverses_id in charges and not each.bill_id):
             counts = each.reverses_id in carried
+        elif each.kind == Kind.OPEN_ITEM:
+            counts = each.follows_id in charges
         elif each.kind == BILL and each is first:
             counts = each.amount < 0 and each.date == bill.date
         else:

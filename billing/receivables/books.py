@@ -102,10 +102,18 @@ class Books:
     def undoing(self, posting: Posting, kind: str, *, on: date, reason: str, by: str) -> Posting:
         """The mirror of a posting, with its tax. It is never dated before that was posted."""
         self.check_date(on)
+        if Kind.OPEN_ITEM in (posting.kind, posting.reverses and posting.reverses.kind):
+            # It was wrong from the start, and a corrected file will post to the same days.
+            on = posting.date
         on = max(
             on, *LedgerEntry.objects.filter(journal=posting.pk).values_list("posted_on", flat=True)
         )
-        return reversal_of(posting, kind, on=on, reason=reason, by=by)
+        mirror = reversal_of(posting, kind, on=on, reason=reason, by=by)
+        if kind == Kind.OPEN_ITEM and (item := posting.reverses):
+            mirror.date, mirror.due_date, mirror.method = item.date, item.due_date, item.method
+            mirror.carries_late_charge = item.carries_late_charge
+            mirror.source_import_id = item.source_import_id
+        return mirror
 
     def journals(self, count: int) -> list[int]:
         """Drawn under the lock, they give the order of each account's postings."""

@@ -32,6 +32,8 @@ class Part(NamedTuple):
     due: datetime.date
     amount: Decimal
     bill_id: int | None = None
+    # From an earlier system, and so older than whatever was entered here before it.
+    brought_over: bool = False
 
 
 class Reckoning:
@@ -94,7 +96,8 @@ class Reckoning:
         days = 0 if each.kind in _DUE_AT_ONCE or each.amount < 0 else self.terms.due_days
         due = each.due_date or each.date + DAY * days
         kind = Kind.LATE_CHARGE if each.carries_late_charge else each.kind
-        return Part(each.journal, each.journal, kind, each.date, due, each.amount, each.bill_id)
+        part = Part(each.journal, each.journal, kind, each.date, due, each.amount, each.bill_id)
+        return part._replace(brought_over=True) if each.kind == Kind.OPEN_ITEM else part
 
     def number_of(self, bill_id: int | None) -> str:
         return next(bill.number for bill in self.statements if bill.bill_id == bill_id)
@@ -131,7 +134,14 @@ class Reckoning:
             elif each.kind == Kind.BALANCING and each.follows_id in self._first_of:
                 parts += _in_place_of([self._part(self._first_of[each.follows_id])], part)
                 continue
+            elif each.kind == Kind.OPEN_ITEM and each.follows_id in self._first_of:
+                was = self._first_of[each.follows_id]
+                old = part._replace(place=was.journal, journal=was.journal, amount=was.amount)
+                parts += _in_place_of([old], part) if min(was.amount, part.amount) > 0 else [part]
+                continue
             parts.append(part)
+        if any(each.kind == Kind.ITEMIZED for each in self.postings):
+            parts = _itemized(parts)
         return sorted(parts, key=lambda part: (part.place, part.journal))
 
     @cached_property
@@ -154,10 +164,14 @@ class Reckoning:
 
         Each credit pays the oldest debts that were open when it came. So an old debt that is
         transferred in takes the next payment, and leaves alone the bills that were paid before.
+        An earlier system's debts were open from the start, whenever they were imported.
         """
-        unpaid: list[Part] = []
+        brought = (part for part in self.parts if part.brought_over and part.amount > 0)
+        unpaid = sorted(brought, key=lambda debt: debt.due)
         spare = ZERO
         for part in self.parts:
+            if part.amount > 0 and part.brought_over:
+                continue
             if part.amount > 0:
                 insort(unpaid, part, key=lambda debt: debt.due)
             elif part.kind == Kind.ADJUSTMENT and part.bill_id:
@@ -234,6 +248,24 @@ def _pay(unpaid: list[Part], money: Decimal, only_bill: int | None = None) -> De
         else:
             money -= unpaid.pop(n).amount
     return money
+
+
+def _itemized(parts: Sequence[Part]) -> list[Part]:
+    """Open items take the place of the opening balance that they explain."""
+    lumps = [part for part in parts if part.kind in (OPENING, Kind.ITEMIZED)]
+    opening = next((part for part in lumps if part.kind == OPENING), None)
+    if opening is None:
+        return list(parts)
+    # Items that come to more were not all on any statement that carried the opening balance.
+    fits = sum(part.amount for part in parts if part.brought_over) <= opening.amount
+    moved = [
+        part._replace(place=opening.place, journal=opening.journal)
+        if fits and part.brought_over
+        else part
+        for part in parts
+        if part not in lumps
+    ]
+    return [opening._replace(amount=sum((part.amount for part in lumps), ZERO)), *moved]
 
 
 def _in_place_of(replaced: Sequence[Part], bill: Part) -> list[Part]:

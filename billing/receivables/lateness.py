@@ -119,7 +119,7 @@ def _short_of_statement(owed: Reckoning, statement: Movement, bill: Movement) ->
     last = [statement, *issued_with(owed, statement)][-1].journal
     then, in_time = Reckoning(owed.history.before(last + 1)), _by(owed, last, due_of(statement))
     undone = [each for each in then.postings.keys() - owed.postings.keys() if not each.bill_id]
-    change = _carried(owed, last) - _carried(then, last)
+    change = _carried(owed, last) - _carried(then, last) + _corrected_items(owed, last)
     left = then.balance + min(change - sum(e.amount for e in undone if e.amount > 0), ZERO)
     left -= _unpaid_late_charges(owed, statement.journal, statement.date)
     # A later statement that took the bill as paid, by money that was then lost, did not ask for it.
@@ -136,6 +136,13 @@ def _carried(owed: Reckoning, journal: int) -> Decimal:
         return owed.first_bill[part.bill_id].journal if part.kind == BILL else part.journal
 
     return sum((p.amount for p in owed.gross_parts if p.bill_id and began(p) <= journal), ZERO)
+
+
+def _corrected_items(owed: Reckoning, journal: int) -> Decimal:
+    """What now stands in place of the open items up to that journal."""
+    items = (each for each in owed.postings_of(Kind.OPEN_ITEM) if each.follows_id)
+    since = (e.amount for e in items if (e.follows_id or 0) <= journal < e.journal)
+    return sum((amount for amount in since if amount > 0), ZERO)
 
 
 def _given_up(owed: Reckoning, bill: Movement) -> Decimal:

@@ -97,8 +97,10 @@ def standing_from(history: History, as_of: date) -> Standing:
 
 def _judged(owed: Reckoning, part: Part, as_of: date) -> OpenDebt:
     if part.kind == Posting.Kind.LATE_CHARGE:
+        # One from an earlier system may have been given days to pay.
+        is_overdue = part.due <= part.date or as_of > owed.terms.last_day_to_pay(part.due)
         return OpenDebt(
-            part.amount, part.date, part.due, part.due, True, None, part.place, part.kind
+            part.amount, part.date, part.due, part.due, is_overdue, None, part.place, part.kind
         )
     bill_id = part.bill_id if part.kind == BILL else None
     pay_by, asked_by = part.due, []

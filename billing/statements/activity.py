@@ -57,6 +57,12 @@ def _label(posting: Posting) -> str:
         return "Payment, thank you"
     if posting.kind == Kind.ADJUSTMENT and posting.bill_id:
         return f"Credit {'carried over to' if posting.follows_id else 'on'} bill {posting.bill}"
+    if posting.kind == Kind.OPEN_ITEM:
+        if posting.amount < 0:
+            return "Credit brought forward"
+        if posting.carries_late_charge:
+            return "Late charge brought forward"
+        return f"Brought forward, due {posting.due_date:%b %-d, %Y}"
     if posting.kind == Kind.RECOVERY and posting.amount < 0:
         return "Recovery of a write-off undone"
     return posting.get_kind_display()

@@ -29,6 +29,7 @@ from billing.receivables.books import Entry, changing
 from billing.receivables.history import OPENING
 from billing.runs.rejudge import judge_holds_again
 from billing.undo.attributes import set_by, take_back_attributes
+from billing.undo.conversion import of_voided_items
 from billing.undo.filled_in import filled_in_by, take_back_filled_in
 from billing.undo.reads import drop_reads_of
 from billing.undo.replaced import keep_on_record
@@ -69,6 +70,14 @@ def void_imported_accounts(record: ImportRecord, how: Voiding) -> Voided:
             for c in batch
         ]
         keep_on_record(record, gone)
+    keep_on_record(
+        record,
+        [
+            how.correction(record.kind, f"account {a}", a.closed_on, f"{a.customer}, closed")
+            for a in accounts.exclude(closed_on=None).select_related("customer")
+            if a.closed_on
+        ],
+    )
     drop_reads_of(record, how)
     try:
         installations.delete()
@@ -128,6 +137,7 @@ def _check_accounts(record: ImportRecord, accounts: QuerySet[Account]) -> None:
         reverses__in=Posting.objects.filter(HOLDS_MONEY)
     )
     postings = Posting.objects.filter(account__in=accounts).exclude(undone)
+    postings = postings.exclude(pk__in=of_voided_items())
     refuse(accounts.filter(pk__in=postings.values("account")), "has payments or other postings")
     refuse(
         accounts.filter(change_requests__state=ChangeRequest.State.WAITING), "has a change waiting"
@@ -170,5 +180,9 @@ def _close(shells: list[Account]) -> None:
         account.number = f"VOID-{account.pk}-{account.number}"[:40]
     Account.objects.bulk_update(shells, ["number"], batch_size=1000)
     Account.objects.filter(pk__in=among(ids)).update(
-        opening_balance=0, cycle=None, source_import=None, code_version=F("code_version") + 1
+        opening_balance=0,
+        closed_on=None,
+        cycle=None,
+        source_import=None,
+        code_version=F("code_version") + 1,
     )

@@ -7,6 +7,7 @@ from django.db import transaction
 from django.db.models.functions import Now
 
 from billing.undo.accounts import void_imported_accounts
+from billing.undo.conversion import void_imported_items, void_imported_mandates, void_imported_plans
 from billing.undo.factors import void_imported_factors
 from billing.undo.gas_days import void_imported_gas_days
 from billing.undo.payments import void_imported_notices, void_imported_payments
@@ -26,6 +27,9 @@ _BY_KIND: dict[str, Callable[[ImportRecord, Voiding], Voided]] = {
     "weather": void_imported_weather,
     "accounts": void_imported_accounts,
     "payments": void_imported_payments,
+    "open_items": void_imported_items,
+    "budget_plans": void_imported_plans,
+    "mandates": void_imported_mandates,
 }
 # Permissions beyond that of importing the kind.
 ALSO_NEEDS = {"ach_returns": ("billing.add_posting",)}

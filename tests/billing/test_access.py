@@ -43,7 +43,9 @@ LOOKING = {
     "billing_closedmonth_standing",
     "billing_printbatch_download",
     "billing_study_table",
+    "tariffs_importrecord_check_the_conversion",
     "tariffs_importrecord_rejected",
+    "tariffs_importrecord_template",
     "tariffs_tariffdraft_try_it_on_a_bill",
 }
 # The admin's screens that a Clerk may not open.

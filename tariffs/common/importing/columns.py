@@ -10,6 +10,7 @@ from typing import Literal, NamedTuple
 
 from tariffs.common.errors import Refused, quoted
 from tariffs.common.importing.headings import Wording, word_key, wording
+from tariffs.common.importing.signals import is_no
 from tariffs.common.importing.units import UNITS, unit_named
 
 Kind = Literal["id", "text", "date", "month", "number", "percent", "money", "count", "choice"]
@@ -60,6 +61,10 @@ class Column:
     unit: str | None = None
     # A price that may be for any unit of gas, which its importer then checks.
     per_any_unit: bool = False
+    # A required column is not needed by a row that has a value in this other one.
+    spared_by: str = ""
+    # A required column whose blank cells its importer judges.
+    may_be_blank: bool = False
 
     @cached_property
     def keys(self) -> list[str]:
@@ -194,6 +199,10 @@ class Header:
     def name_at(self, position: int) -> str | None:
         return next((name for name, h in self.found.items() if h.position == position), None)
 
+    def is_filled_in(self, name: str, cells: Sequence[Cell]) -> bool:
+        heading = self.found.get(name)
+        return bool(heading and not is_no(cell_at(cells, heading.position)))
+
     def label(self, position: int) -> str:
         """What a mapping calls it: its heading, or its place if that is blank or repeated."""
         is_own = self.texts[position] and self.keys.count(self.keys[position]) == 1
@@ -202,7 +211,7 @@ class Header:
     @property
     def missing(self) -> list[str]:
         needed = [c for c in self.columns if c.required] or ([] if self.found else self.columns)
-        return [c.name for c in needed if c.name not in self.found]
+        return [c.name for c in needed if not {c.name, c.spared_by} & self.found.keys()]
 
     @property
     def score(self) -> tuple[bool, bool, int, int]:

@@ -33,6 +33,8 @@ class Importer:
     # Its options beyond those of every import.
     own_options: ClassVar[tuple[str, ...]] = ("replace",)
     cell_reader: ClassVar[type[CellReader]] = CellReader
+    # Whether its files must be encrypted wherever they are kept.
+    holds_secrets: ClassVar[bool] = False
 
     def __init__(self, options: Options, *, by: str) -> None:
         self.options = options

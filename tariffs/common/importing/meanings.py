@@ -63,8 +63,14 @@ class Meanings:
             text, seen = cell_at(cells, position), self._values[position]
             if not text or text in seen:
                 continue
+            if self._kind == "accounts" and self._only_says_closed(text, cells):
+                continue
             if len(seen) < _MOST_VALUES or (len(seen) < 2 * _MOST_VALUES and _may_matter(text)):
                 seen[text] = None
+
+    def _only_says_closed(self, text: str, cells: Sequence[Cell]) -> bool:
+        """Beside an end date, a status such as "Final" or "I" adds nothing."""
+        return self.header.is_filled_in("end_date", cells) and not service_named(text)
 
     def values_of(self, name: str) -> list[str]:
         """Those of its values that may be of gas, for a column that is watched."""

@@ -25,6 +25,7 @@ from tariffs.common.importing.columns import (
 )
 from tariffs.common.importing.dates import DateOrder
 from tariffs.common.importing.delimited import DelimitedFile
+from tariffs.common.importing.examples import EXAMPLE
 from tariffs.common.importing.mapping import check_map, parse_map
 from tariffs.common.importing.margins import check_shown_unit, read_margins
 from tariffs.common.importing.meanings import Meanings
@@ -153,7 +154,7 @@ class Table:
         """Every row, bad ones too, so that an importer can add what else is wrong with them."""
         width, read = len(self.header.cells), self._cells.read
         convert = self._converter()
-        service = self.header.found.get("service")
+        service, first = self.header.found.get("service"), self.header.columns[0].name
         self.glimpse.rows.clear()
         for done, (number, cells) in enumerate(self._lines()):
             if not done % 5000:
@@ -166,9 +167,14 @@ class Table:
                     try:
                         row[column.name] = read(column, cells[position])
                     except Refused as refusal:
-                        row.reject(column.name, str(refusal))
-                elif column.required:
+                        if not self.header.is_filled_in(column.spared_by, cells):
+                            row.reject(column.name, str(refusal))
+                elif column.required and not (
+                    column.may_be_blank or self.header.is_filled_in(column.spared_by, cells)
+                ):
                     row.reject(column.name, "is blank")
+            if row.get(first) == EXAMPLE:
+                row.reject(first, "this is the template's example; put your own rows in its place")
             if service and self.other_services:
                 with row.checking("service"):
                     check_is_gas(cell_at(cells, service.position))
