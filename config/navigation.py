@@ -3,6 +3,7 @@
 from functools import cache
 from typing import Any
 
+from django.apps import apps
 from django.urls import get_script_prefix, reverse, reverse_lazy
 from django.utils.functional import lazy
 
@@ -10,6 +11,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
     "Month-end": [
         ("Imports", "upload_file", "tariffs.importrecord"),
         ("Factors", "percent", "tariffs.factor"),
+        ("Weather", "thermostat", "tariffs.weatherday"),
         ("Runs", "play_circle", "billing.billingrun"),
         ("Holds", "pause_circle", "billing.hold"),
         ("Warnings", "warning", "billing.readwarning"),
@@ -66,6 +68,17 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
 }
 # Most utilities have none of these. Other staff reach them from an account that does.
 _NEEDS = {"accounts.tax": "accounts.add_tax"}
+# These are listed only once they have rows.
+_IF_USED = {"tariffs.weatherday"}
+
+
+def _is_used(model: str, request: Any) -> bool:
+    if model not in _IF_USED:
+        return True
+    known = vars(request).setdefault("_used_models", {})
+    if model not in known:
+        known[model] = apps.get_model(model).objects.exists()
+    return known[model]
 
 
 @cache
@@ -87,8 +100,9 @@ def _item(title: str, icon: str, model: str, query: str = "") -> dict[str, Any]:
         "active": lambda request: (
             request.path.startswith(url()) and bool(query) == ("suspense" in request.GET)
         ),
-        "permission": lambda request: request.user.has_perm(
-            _NEEDS.get(model, f"{app}.view_{name}")
+        "permission": lambda request: (
+            request.user.has_perm(_NEEDS.get(model, f"{app}.view_{name}"))
+            and _is_used(model, request)
         ),
     }
 

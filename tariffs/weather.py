@@ -145,6 +145,7 @@ class WeatherTable:
         stored = self._days[utility.pk]
         names = station_names(utility) if self._within else sorted(filter(None, stored))
         own = own_station(utility, names)
+        name = next((each for each in names if each.casefold() == name.casefold()), name)
         if name and name != own:
             return Station(name, stored.get(name, {}))
         advice = "Set the station of the utility, or of the account."

@@ -82,6 +82,7 @@ COLUMNS = (
     Column("premise_taxes", "text"),
     Column("exempt_taxes", "text"),
     Column("taxes_from", "date"),
+    Column("weather_station", "text"),
     Column("contract_demand", "number", "demand"),
     Column("minimum_bill", "money", "min bill, contract minimum, minimum"),
     Column("opening_balance", "money", "balance forward, starting balance, balance", signed=True),
@@ -182,8 +183,9 @@ class NewAccount:
             row.reject("multiplier", "must be above 0")
         if row.get("sales_tax_percent", 0) > 100:
             row.reject("sales_tax_percent", "must be from 0 to 100")
-        if len(row.get("tax_certificate", "")) > 100:
-            row.reject("tax_certificate", "is longer than 100 characters")
+        for name in ("tax_certificate", "weather_station"):
+            if len(row.get(name, "")) > 100:
+                row.reject(name, "is longer than 100 characters")
 
     def _merge(self, row: Row) -> None:
         """What belongs to the account may be repeated on each row, or given on one."""
@@ -205,6 +207,7 @@ class NewAccount:
         get = self.values.get
         premise = Premise(
             address=self.values["service_address"],
+            weather_station=get("weather_station", ""),
             sales_tax_percent=get("sales_tax_percent", Decimal(0)),
         )
         self.account = Account(
@@ -302,6 +305,7 @@ class NewAccount:
             "name": stored.customer.name,
             "email": stored.customer.email,
             "service_address": stored.premise.address,
+            "weather_station": stored.premise.weather_station,
             "sales_tax_percent": stored.premise.sales_tax_percent,
             "tax_exempt": stored.tax_exempt,
             "cycle": stored.cycle and stored.cycle.code,

@@ -15,6 +15,7 @@ from accounts.models import Account, Cycle
 from billing.demo.invent import BANK_THERMS, DAILY_CYCLE, ILLUSTRATIVE, READ_DAYS, DemoFiles
 from billing.demo.money import BY, import_rows, set_up_money
 from billing.demo.taxes import set_up_taxes
+from billing.demo.weather import demo_weather
 from billing.roles import CLERK
 from billing.transport.banking import grant_one
 from tariffs.common.errors import Refused
@@ -39,6 +40,8 @@ def load_demo(today: date, say: Callable[[str], None]) -> list[date]:
             _set_up_transport(months)
         import_rows(kind, rows)
         say(f"  Imported {len(rows):,} rows of {kind.replace('_', ' ')}")
+    import_rows("weather", list(demo_weather(months[0], today)))
+    say("  Imported invented weather")
     set_up_money(months)
     set_up_taxes(months[0])
     # Each statement then says that its factors are not the utility's own.

@@ -38,6 +38,11 @@ def with_weather(
     return given
 
 
+def base_months(tariff: Tariff) -> set[tuple[int, ...]]:
+    charges = (charge for version in tariff.versions for charge in version.charges)
+    return {charge.base_months for charge in charges if isinstance(charge, Weather)}
+
+
 def _summer_use(
     facts: AccountFacts, tariff: Tariff, charge: Weather, given: Determinants, rates: Rates
 ) -> Decimal | None:

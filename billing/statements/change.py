@@ -3,7 +3,9 @@
 The earlier bill is priced again and again, each time with one more of the later bill's facts.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
+from datetime import date
 from decimal import Decimal
 from itertools import pairwise
 from typing import Any, NamedTuple
@@ -18,6 +20,7 @@ from tariffs.rating.period import DAY, Period
 from tariffs.rating.request import read_request
 from tariffs.rating.tariff import DemandRule, Tariff
 from tariffs.rating.units import convert, is_heat
+from tariffs.weather import NORMAL_WEATHER
 
 
 class Parts(NamedTuple):
@@ -29,6 +32,8 @@ class Parts(NamedTuple):
     demand: Decimal
     rates: Decimal
     other: Decimal
+    cold: Decimal = ZERO
+    weather_adjustment: Decimal = ZERO
 
 
 class Side(NamedTuple):
@@ -41,7 +46,19 @@ class Side(NamedTuple):
     @property
     def gas_costs(self) -> dict[str, Decimal]:
         """The prices of the gas itself: the factors that are set anew each month."""
-        return {n: v for n, v in self.given.factors.items() if self.tariff.factors.get(n)}
+        return {n: v for n, v in self.factors.items() if self.tariff.factors.get(n)}
+
+    @property
+    def factors(self) -> dict[str, Decimal]:
+        """One that is priced by calendar month is its mean over the days."""
+        given, found = self.given, dict(self.given.factors)
+        months = given.period.split(given.period.months()) if given.earlier_factors else []
+        for name in {name for each in months for name in given.factors_in(each.month)}:
+            known = ((each.days, given.factors_in(each.month).get(name)) for each in months)
+            values = [(days, value) for days, value in known if value is not None]
+            mean = sum((n * value for n, value in values), ZERO) / sum(n for n, _ in values)
+            found[name] = values[0][1] if mean == values[0][1] else six_places(mean).normalize()
+        return found
 
 
 def side_of(bill: Bill, catalog: Catalog) -> Side:
@@ -63,8 +80,9 @@ def side_of(bill: Bill, catalog: Catalog) -> Side:
     return Side(bill, tariff.with_versions(versions), given)
 
 
-def split_change(old: Side, new: Side) -> Parts:
-    was, now = old.given, new.given
+def split_change(old: Side, new: Side, cold_use: Decimal = ZERO) -> Parts:
+    """`cold_use` is the part of the change in use that the weather made, in the old bill's unit."""
+    was, now = (replace(side.given, degree_days=NORMAL_WEATHER) for side in (old, new))
     period = Period(was.period.end - DAY * now.period.days, was.period.end)
     steps = [was]
 
@@ -75,20 +93,51 @@ def split_change(old: Side, new: Side) -> Parts:
         period=period,
         usage=six_places(was.usage * period.days / was.period.days),
         days=_stretched(old, period),
+        earlier_factors=_factors_over(period, was, now) if old.tariff.factors_by_month else {},
     )
+    then(usage=max(steps[-1].usage + cold_use, ZERO))
     then(usage=usage_in_unit_of(old, new))
     same_unit = old.tariff.unit == new.tariff.unit
-    then(factors={**was.factors, **(new.gas_costs if same_unit else {})})
+    steps.append(_at_costs(steps[-1], new.gas_costs if same_unit else {}))
     both = same_unit and None not in (was.terms.demand, now.terms.demand)
     then(terms=replace(was.terms, demand=now.terms.demand) if both else was.terms)
     totals = [price(old.tariff, given).total for given in steps]
     # A meter added or changed is no change of rates, so it is left to the remainder.
     same_rate = old.tariff.key == new.tariff.key and was.meter_sizes and now.meter_sizes
     with_old_meters = replace(now, meter_sizes=was.meter_sizes) if same_rate else now
-    totals.append(price(new.tariff, with_old_meters).total)
-    days, daily_use, gas_cost, demand, rates = (b - a for a, b in pairwise(totals))
-    other = cents(new.bill.total - old.bill.total - (totals[-1] - totals[0]))
-    return Parts(days, daily_use, gas_cost, demand, rates, other)
+    totals.append(price(new.tariff, _at_costs(with_old_meters, new.gas_costs)).total)
+    days, cold, daily_use, gas_cost, demand, rates = (b - a for a, b in pairwise(totals))
+    if now.earlier_factors:
+        # A mean cost may price a cent apart from the months' own, which is no change of rates.
+        gas_cost += price(new.tariff, with_old_meters).total - totals[-1]
+    adjustment = _adjustment(new) - _adjustment(old)
+    named = days + cold + daily_use + gas_cost + demand + rates + adjustment
+    other = cents(new.bill.total - old.bill.total - named)
+    return Parts(days, daily_use, gas_cost, demand, rates, other, cold, adjustment)
+
+
+def _adjustment(side: Side) -> Decimal:
+    """With any percent or minimum that follows from it."""
+    if side.given.degree_days is None:
+        return ZERO
+    normal = replace(side.given, degree_days=NORMAL_WEATHER)
+    return price(side.tariff, side.given).total - price(side.tariff, normal).total
+
+
+def _factors_over(
+    period: Period, was: Determinants, now: Determinants
+) -> dict[date, Mapping[str, Decimal]]:
+    """A month that the longer period reaches back into takes the first that the bill had."""
+    first = was.period.months()[0]
+    return {
+        month: was.factors_in(month) if month >= first else {**now.factors, **was.factors_in(first)}
+        for month in period.months()[:-1]
+    }
+
+
+def _at_costs(given: Determinants, costs: Mapping[str, Decimal]) -> Determinants:
+    earlier = {month: {**values, **costs} for month, values in given.earlier_factors.items()}
+    return replace(given, factors={**given.factors, **costs}, earlier_factors=earlier)
 
 
 def usage_in_unit_of(old: Side, new: Side) -> Decimal:

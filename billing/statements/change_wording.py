@@ -4,7 +4,9 @@ import logging
 from collections.abc import Iterator
 from dataclasses import replace
 from decimal import Decimal
+from fractions import Fraction
 from functools import cache, partial
+from itertools import groupby
 from typing import Any
 
 from django.db.models import QuerySet
@@ -12,10 +14,12 @@ from django.db.models import QuerySet
 from billing.models import Bill
 from billing.models.bill_record import is_true_up
 from billing.statements.change import Parts, Side, side_of, split_change, usage_in_unit_of
+from billing.statements.change_weather import Cold, cold_against
 from billing.wording.formats import dollars, grouped, unit
 from tariffs.catalog import Catalog
 from tariffs.common.errors import Refused
-from tariffs.rating.numbers import ZERO, cents
+from tariffs.rating.charges import Charge
+from tariffs.rating.numbers import ZERO, cents, rounded
 from tariffs.rating.period import add_months
 
 log = logging.getLogger(__name__)
@@ -29,12 +33,14 @@ def why_it_changed(bill: Bill, others: QuerySet[Bill], catalog: Catalog) -> list
         ("a year ago", latest.filter(month=add_months(bill.month, -12)).first()),
     )
     tables, side = [], cache(partial(side_of, catalog=catalog))
+    weather = cache(partial(cold_against, bill))
     for name, other in earlier:
         if other is None:
             continue
         try:
             old, new = side(other), side(bill)
-            rows = list(_rows(old, new, split_change(old, new)))
+            cold = weather()(old, new)
+            rows = list(_rows(old, new, split_change(old, new, cold.use), cold))
         except Refused:
             # The statement must still open. An audit names the bill that cannot be priced.
             log.error("The bill with id %s cannot be compared with %s", bill.pk, other.pk)
@@ -70,7 +76,7 @@ def _more(change: Decimal | int, up: str, down: str) -> str:
     return up if change > 0 else down
 
 
-def _rows(old: Side, new: Side, parts: Parts) -> Iterator[tuple[str, str, Decimal]]:
+def _rows(old: Side, new: Side, parts: Parts, cold: Cold) -> Iterator[tuple[str, str, Decimal]]:
     was, now, units = old.given, new.given, unit(old.tariff.unit)
     days = now.period.days - was.period.days
     yield (
@@ -78,7 +84,14 @@ def _rows(old: Side, new: Side, parts: Parts) -> Iterator[tuple[str, str, Decima
         f"{now.period.days} days, against {was.period.days}",
         parts.days,
     )
-    yield *_daily_use(old, new), parts.daily_use
+    later, earlier = (grouped(rounded(each, 1)) for each in (cold.now, cold.was))
+    yield (
+        f"{_more(cold.now - cold.was, 'Colder', 'Warmer')} weather",
+        f"{later} degree days a day, against {earlier}",
+        parts.cold,
+    )
+    label, note = _daily_use(old, new)
+    yield f"{label}, apart from the weather" if parts.cold else label, note, parts.daily_use
     new_cost, old_cost = (
         sum((v for n, v in side.gas_costs.items() if n in old.tariff.factors), ZERO)
         for side in (new, old)
@@ -95,7 +108,30 @@ def _rows(old: Side, new: Side, parts: Parts) -> Iterator[tuple[str, str, Decima
         "{} {units} a day, against {}".format(*demands, units=units),
         parts.demand,
     )
+    yield (
+        "Weather adjustment",
+        f"{_against_normal(new).capitalize()}; before, {_against_normal(old)}",
+        parts.weather_adjustment,
+    )
     yield "Other", _other(old, new), parts.other
+
+
+def _against_normal(side: Side) -> str:
+    if side.given.degree_days is None:
+        return "not in force"
+    normal, actual = side.given.degree_days
+    return (
+        f"{_more(actual - normal, 'colder', 'warmer')} than normal"
+        if actual != normal
+        else "normal"
+    )
+
+
+def _share_in_season(side: Side, charge: Charge) -> Fraction:
+    period, months = side.given.period, charge.months or ()
+    by_day = charge.by_day or side.tariff.rate_change == "monthly"
+    parts = period.split(period.months()) if by_day else [period]
+    return Fraction(sum(part.days for part in parts if part.month.month in months), period.days)
 
 
 def _daily_use(old: Side, new: Side) -> tuple[str, str]:
@@ -117,11 +153,14 @@ def _rates(old: Side, new: Side) -> str:
     if old.tariff.key != new.tariff.key:
         return f"Rate {new.tariff.key}, in place of {old.tariff.key}"
     was, now = old.given, new.given
-    old_charges, new_charges = ([v.charges for v in side.tariff.versions] for side in (old, new))
-    seasonal = (c.months for c in new.tariff.versions[-1].charges if c.months)
-    old_riders, new_riders = (
-        {n: v for n, v in side.given.factors.items() if n not in side.gas_costs}
+    # A version that is cut at each month is there once for each.
+    old_charges, new_charges = (
+        [charges for charges, _ in groupby(v.charges for v in side.tariff.versions)]
         for side in (old, new)
+    )
+    seasonal = (c for c in new.tariff.versions[-1].charges if c.months and c.kind != "weather")
+    old_riders, new_riders = (
+        {n: v for n, v in side.factors.items() if n not in side.gas_costs} for side in (old, new)
     )
     old_terms, new_terms = (
         replace(g.terms, demand=None, budget_amount=None, attributes={}) for g in (was, now)
@@ -134,7 +173,7 @@ def _rates(old: Side, new: Side) -> str:
     causes = {
         "new prices": old_charges != new_charges,
         "another season's prices": any(
-            (old.bill.month.month in m) != (new.bill.month.month in m) for m in seasonal
+            _share_in_season(old, c) != _share_in_season(new, c) for c in seasonal
         ),
         "a rider or pass-through": old_riders != new_riders,
         "the contract's terms": old_terms != new_terms,

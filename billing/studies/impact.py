@@ -11,6 +11,7 @@ from accounts.attributes import fitting, load_timelines
 from accounts.models import Account, Contract
 from billing.drafting.load import HISTORY_MONTHS, load_accounts
 from billing.drafting.rates import Rates
+from billing.drafting.weather import base_months, with_weather
 from billing.models import Study
 from billing.studies.found import UNPRICED, Found, Row
 from billing.studies.replay import Replay
@@ -126,10 +127,12 @@ class _Proposal:
         self._new_factors: dict[Period, dict[str, Decimal]] = {}
         rule = rules.versions[0].billing_demand
         self.same_rule = not rule or all(v.billing_demand == rule for v in stored.rules.versions)
+        self.same_summer = base_months(rules) == base_months(stored.rules)
         lacking = {
             bill.account_id
             for bill in bills
             if not self.same_rule
+            or rules.adjusts_for_weather
             or (rules.charges_by_meter and "meters" not in bill.record["request"])
         }
         self.timelines = {}
@@ -154,6 +157,9 @@ class _Proposal:
                 known = self.attributes(account_id, given.period.last_day, given.terms.attributes)
                 given = replace(given, terms=replace(given.terms, attributes=known))
             try:
+                if facts and self.rules.adjusts_for_weather:
+                    given = given if self.same_summer else replace(given, base_use_per_day=None)
+                    given = with_weather(facts, self.rules, given, self.rates)
                 return inner(given)
             except MissingAttribute as missing:
                 if missing.name in self.billed_on.attributes:

@@ -85,7 +85,8 @@ def impact_report(study: Study) -> Report:
             (MONTH, Column("usage", "number"), *_AMOUNTS),
             typical,
             f"Usage is in {UNIT_NAMES[proposal.unit]}, spread evenly over the year. Amounts are "
-            "before sales tax." + (f" The customer has {attributes}." if attributes else ""),
+            f"before sales tax{', in normal weather' if proposal.adjusts_for_weather else ''}."
+            + (f" The customer has {attributes}." if attributes else ""),
         ),
         Table(
             "hardest_hit",

@@ -21,6 +21,7 @@ from tariffs.rating.gas_days import steady_days
 from tariffs.rating.numbers import ONE, ZERO, rounded, six_places
 from tariffs.rating.period import Period, add_months
 from tariffs.rating.tariff import Tariff
+from tariffs.weather import NORMAL_WEATHER
 
 _PERCENTILES = (10, 25, 50, 75, 90)
 _TWO_DIGITS = Context(prec=2, rounding=ROUND_HALF_UP)
@@ -116,6 +117,7 @@ def _total(
         factors=factors.for_month(tariff, month),
         terms=replace(terms, demand=six_places(usage / period.days)),
         meter_sizes=sizes,
+        degree_days=NORMAL_WEATHER,
         days=steady_days(period, used=ONE, imbalance=ZERO),
     )
     return price(tariff.rules, given).total

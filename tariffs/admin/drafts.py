@@ -11,9 +11,10 @@ from tariffs.admin.attribute_fields import attribute_fields, entered
 from tariffs.common.admin import Admin, DayField, Screen, number_field
 from tariffs.factors import FactorTable
 from tariffs.models import TariffDraft
-from tariffs.rating.determinants import Determinants, FrozenMap, Terms
+from tariffs.rating.determinants import DegreeDays, Determinants, FrozenMap, Terms
 from tariffs.rating.engine import price
 from tariffs.rating.lines import compared
+from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import Period, add_months
 from tariffs.rating.tariff import Version
 
@@ -82,6 +83,12 @@ class TryOnABill(Screen):
         if rules.charges_by_meter:
             self.fields["size"] = forms.CharField(label="Meter size", max_length=40)
         self.fields |= attribute_fields({0: rules})
+        if rules.adjusts_for_weather:
+            for name in DegreeDays._fields:
+                label = f"{name.capitalize()} degree days, for the month"
+                self.fields[name] = number_field(label=label, initial=600)
+        if any(getattr(c, "method", "") == "customer" for c in rules.versions[0].charges):
+            self.fields["base_use_per_day"] = number_field(label="Summer use a day", initial=1)
         for name in rules.factors:
             latest = factors.value(utility, name, draft.effective, monthly=False)
             self.fields[f"factor {name}"] = number_field(
@@ -103,6 +110,8 @@ class TryOnABill(Screen):
                 demand=values.get("demand"), attributes=FrozenMap(entered(self.tariffs[0], values))
             ),
             meter_sizes=[values["size"]] if "size" in values else [],
+            degree_days=DegreeDays(values.get("normal", ZERO), values.get("actual", ZERO)),
+            base_use_per_day=values.get("base_use_per_day"),
         )
         old, new = (price(tariff, given) for tariff in self.tariffs)
         self.next, self.sample = None, compared(old.lines, new.lines)
