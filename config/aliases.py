@@ -63,6 +63,7 @@ MOVED = {
     "billing.runs.write:write_warnings": "billing.runs.holds:write_warnings",
     "billing.statements.statement:Kind": "billing.statements.activity:Kind",
     "billing.transport.bank:Bank": "billing.transport.bank:GasBank",
+    "tariffs.admin.rates:UtilityAdmin": "tariffs.admin.utilities:UtilityAdmin",
     "tariffs.rating.charges:Delivery": "tariffs.rating.charges:DeliveryOption",
 }
 _LOST_NAMES = {path.partition(":")[0] for path in MOVED if ":" in path}

@@ -63,6 +63,7 @@ _GROUPS: dict[str, list[tuple[str, ...]]] = {
         ("ACH originators", "assured_workload", "billing.originator"),
         ("Election periods", "how_to_vote", "billing.electionperiod"),
         ("History", "manage_history", "admin.logentry"),
+        ("Staff", "person", "billing.staff"),
         ("Users", "group", "auth.user"),
     ],
 }

@@ -89,6 +89,7 @@ def _records(office, account):
     account.warnings.create(date=read.date, kind="low", message="Very low use")
     create_token(username=f"robot{number}", account_number=number)
     Group.objects.create(name=f"Team {number}")
+    User.objects.create_user(f"clerk{number}", is_staff=True)
     log_change(User.objects.get(username=f"robot{number}"), account, "A note")
     asked = {"asked_by": User.objects.get(username=f"robot{number}"), "asked_on": read.date}
     account.change_requests.create(

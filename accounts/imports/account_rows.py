@@ -109,6 +109,7 @@ COLUMNS = (
         "service end, service end date, move out date, move out, moved out, closed on, "
         "date closed, close date, closed date, final date, final bill date, termination date",
     ),
+    Column("due_days", "count", "days to pay, payment days, net days"),
     Column("customer_since", "date", "customer since date, original start date, date opened"),
     Column("unit", "text", "read unit, reading unit, meter unit, units, uom, unit of measure"),
 )
@@ -158,6 +159,11 @@ class NewAccount:
             with row.checking("tariff"):
                 self.tariff = _find_tariff(self.catalog, row["tariff"])
                 row["tariff"] = self.tariff.rules.key
+        if "due_days" in row and "tariff" in row and row.ok:
+            try:
+                self.tariff.utility.check_own_days(row["due_days"])
+            except ValidationError as invalid:
+                row.reject("due_days", invalid.messages[0])
         if "email" in row:
             try:
                 validate_email(row["email"] if len(row["email"]) <= 254 else "")
@@ -220,6 +226,7 @@ class NewAccount:
             tax_certificate="" if self._exempts_singly else get("tax_certificate", ""),
             opening_balance=get("opening_balance", Decimal(0)),
             customer_since=get("customer_since"),
+            due_days=get("due_days"),
             source_import=self.record,
         )
 
@@ -310,6 +317,7 @@ class NewAccount:
             "tax_exempt": stored.tax_exempt,
             "cycle": stored.cycle and stored.cycle.code,
             "opening_balance": stored.opening_balance,
+            "due_days": stored.due_days or stored.utility.due_days,
             "contract_demand": terms.demand,
             "reading_device": terms.reading_device or "customer",
             "supplier": terms.group and terms.group.supplier.name,

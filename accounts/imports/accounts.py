@@ -122,7 +122,7 @@ class AccountImporter(Importer):
         stored = {
             account.number: account
             for account in Account.objects.filter(number__in=[g[0].get("account") for g in groups])
-            .select_related("customer", "premise", "cycle")
+            .select_related("customer", "premise", "cycle", "utility")
             .prefetch_related(
                 Prefetch("contracts", Contract.objects.order_by("start")),
                 "contracts__terms__group__supplier",

@@ -106,6 +106,12 @@ class AccountForm(forms.ModelForm):
         if cycle and cycle.utility_id != (utility.pk if utility else self.instance.utility_id):
             self.add_error("cycle", "This cycle is another utility's.")
 
+    def clean_due_days(self) -> int | None:
+        utility = self.instance.utility if self.instance.pk else self.cleaned_data.get("utility")
+        if utility and "due_days" in self.changed_data:
+            utility.check_own_days(self.cleaned_data["due_days"])
+        return self.cleaned_data["due_days"]
+
 
 @admin.register(Account)
 class AccountAdmin(KeptAdmin):

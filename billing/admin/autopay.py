@@ -2,7 +2,6 @@
 
 from typing import Any
 
-from django import forms
 from django.contrib import admin
 from django.utils import timezone
 
@@ -12,7 +11,7 @@ from billing.autopay.debits import create_debit_file
 from billing.models import BankNotice, Debit, DebitFile, Mandate, Originator
 from billing.wording.formats import dollars
 from tariffs.common.admin import DayField, KeptAdmin, ReadOnlyAdmin, Screen, download
-from tariffs.models import Utility
+from tariffs.common.choices import utility_field
 
 
 @admin.register(Originator)
@@ -35,7 +34,7 @@ class CreateDebitFile(Screen):
     permission = "billing.add_debitfile"
     intro = "The payments are posted now, so send the file to the bank. No bill is collected twice."
 
-    utility = forms.ModelChoiceField(Utility.objects.all())
+    utility = utility_field()
     effective = DayField(label="Collect on", initial=timezone.localdate)
     due_by = DayField(label="Bills due by", required=False, help_text="Blank: that same day.")
 

@@ -12,7 +12,6 @@ from billing.statements.statement import statement_of
 from billing.statements.wording import in_words
 from billing.wording.formats import dollars, quantity
 from tariffs.common.admin import Admin, ReadOnlyAdmin
-from tariffs.common.admin_lists import RowFilter
 
 
 @admin.register(Bill)
@@ -27,7 +26,7 @@ class BillAdmin(ReadOnlyAdmin):
         "due_date",
         "in_force",
     ]
-    list_filter = [("contract__tariff", RowFilter), "estimated", "in_force"]
+    list_filter = ["contract__tariff", "estimated", "in_force"]
     screens = [Rebill, CreditBill, CancelBills]
     search_fields = ["^number"]
     fields = ["account", "contract", "bill_date", "due_date", "late_charge", "journal", "issued_at"]

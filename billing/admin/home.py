@@ -9,14 +9,15 @@ from django.db.models import Q, QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
 
+from billing.admin.going_live import getting_started
 from billing.models import Delivery, PrintBatch
 from billing.runs.status import month_status
-from billing.statements.delivery import send_statements
+from billing.statements.delivery import send_statements, why_unsent
 from tariffs.common.admin import MonthField, ReadOnlyAdmin, Screen, download
 from tariffs.common.errors import Refused
 from tariffs.rating.period import add_months
 
-admin.site.index_title = "Month-end"
+admin.site.index_title = "Home"
 
 
 def dashboard(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
@@ -27,7 +28,7 @@ def dashboard(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
     except forms.ValidationError:
         month = add_months(timezone.localdate(), -1, on_day=1)
     around = {"previous": add_months(month, -1), "following": add_months(month, 1)}
-    return context | around | {"status": month_status(month)}
+    return context | around | getting_started(request.user) | {"status": month_status(month)}
 
 
 class SendStatements(Screen):
@@ -41,10 +42,11 @@ class SendStatements(Screen):
     )
 
     def perform(self, **values: Any) -> str:
+        counts, why = send_statements(by=self.by, **values), why_unsent(values["month"])
+        if why and not any(counts.values()):
+            raise Refused(f"Nothing was sent. {why}")
         self.next_url = "admin:billing_printbatch_changelist"
-        return "{mailed:,} to mail, and {printed:,} to print.".format(
-            **send_statements(by=self.by, **values)
-        )
+        return f"{counts['mailed']:,} to mail, and {counts['printed']:,} to print. {why}".strip()
 
 
 class DownloadBatch(Screen):

@@ -14,8 +14,8 @@ from billing.admin.meter_screens import NewMeterFields
 from tariffs.admin.attribute_fields import attribute_fields, entered, field_name
 from tariffs.catalog import load_catalog
 from tariffs.common.admin import DayField, Screen, number_field
+from tariffs.common.choices import tariff_field
 from tariffs.common.errors import Refused, listed
-from tariffs.models import Tariff
 from tariffs.rating.period import DAY
 
 _CONTRACT = ("term_months", "renews", "annual_usage", "waiver_reason")
@@ -56,7 +56,7 @@ class _WithReadings(Screen):
 class _WithContract(_WithReadings):
     template = "admin/gasbill/new_contract.html"
 
-    tariff = forms.ModelChoiceField(Tariff.objects.select_related("utility"))
+    tariff = tariff_field()
 
     def prepare(self) -> None:
         super().prepare()

@@ -18,8 +18,9 @@ from billing.transport.orders import accounts_on, curtail, entry_edges, issue_fl
 from billing.undo import orders
 from billing.undo.voiding import Voiding, sentences
 from tariffs.common.admin import DayField, ReadOnlyAdmin, Screen, link, number_field
+from tariffs.common.choices import tariff_field, utility_field
 from tariffs.common.errors import Refused
-from tariffs.models import Tariff, Utility
+from tariffs.models import Utility
 from tariffs.rating.values import FIRST_YEAR, LAST_YEAR
 
 
@@ -36,7 +37,7 @@ class IssueFlowOrder(Screen):
     permission = "billing.add_floworder"
     intro = "The suppliers are notified. Gas beyond the tolerance is charged on their statements."
 
-    utility = forms.ModelChoiceField(Utility.objects.all())
+    utility = utility_field()
     groups = forms.ModelMultipleChoiceField(
         SupplyGroup.objects.select_related("supplier"), required=False, help_text="None means all."
     )
@@ -124,7 +125,7 @@ class Curtail(Screen):
     permission = "billing.add_curtailment"
     intro = "The customers and their suppliers are notified at once."
 
-    tariff = forms.ModelChoiceField(Tariff.objects.select_related("utility"))
+    tariff = tariff_field()
     numbers = forms.CharField(
         label="Accounts", required=False, help_text="Separated by commas. Blank: all on the tariff."
     )

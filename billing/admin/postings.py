@@ -17,6 +17,7 @@ from billing.models import BudgetPlan, Posting, Reminder, ServiceCharge
 from billing.payments.approvals import check_discount
 from billing.payments.moves import in_suspense
 from billing.receivables.assessing import assess_late_charges
+from billing.receivables.live import NO_LATE_CHARGES, held_back
 from billing.wording.formats import dollars
 from tariffs.common.admin import DayField, KeptAdmin, ReadOnlyAdmin, Screen, link
 from tariffs.common.errors import Refused
@@ -34,7 +35,8 @@ class AssessLateCharges(Screen):
 
     def perform(self, **values: Any) -> str:
         count, total = assess_late_charges(**values)
-        return f"{count:,} late {'charge' if count == 1 else 'charges'} for {dollars(total)}."
+        done = f"{count:,} late {'charge' if count == 1 else 'charges'} for {dollars(total)}."
+        return f"{done} {held_back(NO_LATE_CHARGES)}".strip()
 
 
 class SuspenseFilter(admin.SimpleListFilter):

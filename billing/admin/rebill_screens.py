@@ -19,8 +19,8 @@ from billing.runs.run import start_rebill
 from billing.statements.activity import activity_of
 from billing.wording.formats import dollars, quantity
 from tariffs.common.admin import DayField, Screen
+from tariffs.common.choices import tariff_field
 from tariffs.common.errors import Refused
-from tariffs.models import Tariff
 from tariffs.rating.lines import compared
 from tariffs.rating.numbers import ZERO
 
@@ -216,7 +216,7 @@ class CorrectTariff(Screen):
         "For a contract that was on the wrong rate from its start. A real change has its screen."
     )
 
-    tariff = forms.ModelChoiceField(Tariff.objects.select_related("utility"))
+    tariff = tariff_field()
     use = forms.ChoiceField(choices=ContractTerms.Use.choices)
     reason = forms.CharField(max_length=500)
 

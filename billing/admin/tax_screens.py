@@ -10,8 +10,8 @@ from django.utils import timezone
 from accounts.models import Account, Cycle, Tax, TaxExemption
 from billing.taxes import coverage, definitions
 from tariffs.common.admin import DayField, Screen, number_field
+from tariffs.common.choices import utility_field
 from tariffs.common.errors import Refused
-from tariffs.models import Utility
 
 _LAST_DAY = "What is in force on a period's last day prices its whole bill."
 
@@ -39,7 +39,7 @@ class AddTax(_Definition):
     permission = "accounts.add_tax"
     intro = f"It is a line of its own, beside any premise's sales tax. {_LAST_DAY}"
 
-    utility = forms.ModelChoiceField(Utility.objects.order_by("code"))
+    utility = utility_field()
     percent = number_field(max_value=100)
     start = DayField(label="From", initial=timezone.localdate)
 

@@ -26,8 +26,8 @@ from tariffs.common.admin import (
     money_input,
     number_field,
 )
+from tariffs.common.choices import utility_field
 from tariffs.common.errors import Refused
-from tariffs.models import Utility
 from tariffs.rating.period import add_months
 
 
@@ -206,7 +206,7 @@ class GrantVolumes(Screen):
     permission = "billing.add_bankgrant"
     intro = "Each customer with no grant yet gets its share of last winter's throughput."
 
-    utility = forms.ModelChoiceField(Utility.objects.all())
+    utility = utility_field()
     on = DayField(label="For the year that holds", initial=timezone.localdate)
     capacity = number_field(label="Storage available for banking (therms)")
     throughput = number_field(label="The utility's throughput last winter (therms)")

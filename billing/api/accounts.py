@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from django.core.exceptions import ValidationError
 from django.db import transaction
 from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
@@ -37,6 +38,9 @@ class AccountSerializer(serializers.Serializer):
     mailing_address = _text(source="customer.mailing_address", allow_blank=True)
     service_address = serializers.CharField(source="premise.address", read_only=True)
     paperless = serializers.BooleanField()
+    due_days = serializers.IntegerField(
+        allow_null=True, required=False, help_text="Longer terms than the utility's."
+    )
     tax_exempt = serializers.BooleanField(help_text="From every tax, on bills from now on.")
     tax_certificate = serializers.CharField(max_length=100, allow_blank=True)
     billed_to = serializers.DateField(read_only=True, allow_null=True)
@@ -77,7 +81,7 @@ class NewAccountSerializer(serializers.Serializer):
     tax_exempt = serializers.BooleanField(required=False)
     tax_certificate, premise_taxes, exempt_taxes = (_text(required=False) for _ in range(3))
     taxes_from = DayField(required=False)
-    read_day = serializers.IntegerField(required=False)
+    read_day, due_days = (serializers.IntegerField(required=False) for _ in range(2))
     customer_since = DayField(required=False)
     attributes = attributes_field(required=False, help_text="Those that the tariff declares.")
     attributes_from = DayField(required=False, help_text="To change a stored account's.")
@@ -130,6 +134,10 @@ class Accounts(Resource):
     @transaction.atomic
     def partial_update(self, request: Request, number: str) -> Response:
         account, values = self.get_object(), valid(AccountSerializer, request, partial=True)
+        try:
+            account.utility.check_own_days(values.get("due_days"))
+        except ValidationError as invalid:
+            raise serializers.ValidationError({"due_days": invalid.messages}) from None
         changes = values.pop("customer", {})
         models.Customer.objects.filter(pk=account.customer_id).update(**changes)
         models.Account.objects.filter(pk=account.pk).update(**values)

@@ -16,6 +16,7 @@ from billing.receivables.asking import still_asked
 from billing.receivables.books import PLANNED_DAYS_AHEAD, Books, changing
 from billing.receivables.debts import Reckoning
 from billing.receivables.history import load_histories
+from billing.receivables.live import NO_DEBITS, check_live, live_bills
 from billing.receivables.settling import settles_on
 from tariffs.common.database import among, lock, next_ids
 from tariffs.common.errors import Refused
@@ -41,6 +42,7 @@ def create_debit_file(
 
     So a second file finds those bills paid, and the database refuses a second debit of one.
     """
+    check_live(utility, NO_DEBITS)
     originator = Originator.objects.filter(utility=utility).first()
     if originator is None:
         raise Refused(f"Enter {utility.code}'s bank under ACH originators in the admin first.")
@@ -117,6 +119,7 @@ def _owed(running: QuerySet[Mandate], due_by: date) -> list[_Owed]:
         reckonings = {id_: Reckoning(each) for id_, each in load_histories(by_account).items()}
         collected = dict.fromkeys(by_account, ZERO)
         bills = Bill.objects.filter(
+            live_bills(),
             account__mandates__in=mandates,
             due_date__gte=F("account__mandates__signed_on"),
             due_date__lte=due_by,

@@ -121,6 +121,7 @@ class _AccountRow(NamedTuple):
     read_day: int | None
     has_cycle: bool
     customer_since: date | None
+    due_days: int | None
     weather_station: str
     assumed_summer_use: Decimal | None
     billed_to: date | None
@@ -137,7 +138,7 @@ def _accounts(ids: Sequence[int], utilities: Mapping[int, Utility]) -> Accounts:
         """
         SELECT a.id, a.number, a.utility_id, c.name, p.address AS service_address,
                c.mailing_address, p.sales_tax_percent, y.read_day,
-               y.id IS NOT NULL AS has_cycle, a.customer_since, p.weather_station,
+               y.id IS NOT NULL AS has_cycle, a.customer_since, a.due_days, p.weather_station,
                a.assumed_summer_use, a.billed_to,
                CASE WHEN a.tax_exempt THEN a.tax_certificate END AS exempt_under,
                a.utility_id = ANY(ARRAY(SELECT utility_id FROM accounts_tax)) AS utility_has_taxes,
@@ -169,6 +170,7 @@ def _accounts(ids: Sequence[int], utilities: Mapping[int, Utility]) -> Accounts:
             read_day=row.read_day,
             has_cycle=row.has_cycle,
             customer_since=row.customer_since,
+            due_days=row.due_days,
             weather_station=row.weather_station,
             assumed_summer_use=row.assumed_summer_use,
             billed_to=row.billed_to,

@@ -159,6 +159,7 @@ class AccountFacts:
     # Loaded only for a tariff that measures a peak.
     metered: MeteredUse | None = None
     customer_since: date | None = None
+    due_days: int | None = None
     # The certificate, perhaps blank, of an account that is exempt from every tax.
     exempt_under: str | None = None
     utility_has_taxes: bool = False

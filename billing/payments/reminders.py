@@ -10,6 +10,7 @@ from django.db.models import Exists, OuterRef, QuerySet
 from django.template.loader import render_to_string
 
 from billing.models import Bill, Mandate, Reminder
+from billing.receivables.live import live_bills
 from billing.receivables.standing import Standing, standing
 from tariffs.common.importing.table import batched
 from tariffs.models import Utility
@@ -23,7 +24,7 @@ _OVERDUE_FOR = timedelta(days=30)
 
 def send_reminders(*, today: date) -> int:
     """Each is recorded and goes once. One that cannot be mailed is tried again the next day."""
-    bills = Bill.objects.filter(in_force=True).defer("record")
+    bills = Bill.objects.filter(live_bills(), in_force=True).defer("record")
     sent = _remind(
         bills.filter(due_date__range=(today - _OVERDUE_FOR, today - DAY)),
         Reminder.Kind.OVERDUE,

@@ -11,8 +11,10 @@ from billing.plans.budget import resume
 from billing.receivables.books import Books, changing
 from billing.receivables.credits import tax_of_credit
 from billing.receivables.lateness import chargeable
+from billing.receivables.live import NO_LATE_CHARGES, check_live
 from billing.receivables.open_items import why_it_stays_void
 from tariffs.common.errors import Refused
+from tariffs.models import Utility
 
 Kind = Posting.Kind
 # These follow from something else, and would only be posted again while that stands.
@@ -137,6 +139,7 @@ def _check_again(books: Books, restored: Posting) -> None:
         earlier = changes.check_credit(bill, -restored.amount)
         restored.tax = tax_of_credit(restored, bill.total, bill.sales_tax, earlier)
     elif restored.kind == Kind.LATE_CHARGE:
+        check_live(Utility.objects.get(accounts=restored.account_id), NO_LATE_CHARGES)
         owed = books.reckoning(restored.account_id)
         owed.waived.discard(restored.bill_id)
         if all(bill.bill_id != restored.bill_id for bill in chargeable(owed)):

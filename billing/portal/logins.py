@@ -1,11 +1,13 @@
 """Signing up, adding an account, and resetting a password."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from django import forms
 from django.contrib import messages
 from django.contrib.auth import login, password_validation, views
 from django.contrib.auth.decorators import login_not_required
+from django.contrib.auth.forms import PasswordResetForm
 from django.contrib.auth.models import User
 from django.db import IntegrityError, transaction
 from django.http import HttpRequest, HttpResponse
@@ -13,9 +15,11 @@ from django.shortcuts import redirect, render
 from django.urls import reverse_lazy
 from django.views.decorators.debug import sensitive_post_parameters
 
+from accounts.models import Account
 from billing.limits import TOO_MANY, address_of, attempt
 from billing.statements.proof import proven_account
 from tariffs.common.history import log_change
+from tariffs.models import Utility
 
 FORM = "portal/form.html"
 
@@ -113,7 +117,17 @@ class _Announcing:
         return super().form_valid(form)  # type: ignore[misc]
 
 
+class _ResetForm(PasswordResetForm):
+    def get_users(self, email: str) -> Iterator[Any]:
+        """A utility that is not live mails no customer, even one who asks."""
+        for user in super().get_users(email):
+            states = set(Account.objects.filter(logins=user.pk).values_list("utility__is_live"))
+            if getattr(user, "is_staff", False) or states != {(False,)}:
+                yield user
+
+
 class ResetPassword(_Announcing, views.PasswordResetView):
+    form_class = _ResetForm
     title = "Reset your password"
     email_template_name = "mail/password_reset.txt"
     done = "If that email has a login, a link is on its way to it."
@@ -125,6 +139,8 @@ class ResetPassword(_Announcing, views.PasswordResetView):
         ):
             form.add_error(None, TOO_MANY)
             return self.form_invalid(form)
+        for utility in Utility.objects.filter(is_live=False):
+            self.done += f" {utility} is not live yet, so its customers get no mail."
         return super().form_valid(form)
 
 

@@ -22,14 +22,18 @@ _BATCH = 1000
 def assess_late_charges(
     *, as_of: date, report: OnProgress = unreported, today: date | None = None
 ) -> tuple[int, Decimal]:
-    """Charges, once, each bill due before `as_of` that was not paid in time."""
+    """Charges, once, each bill due before `as_of` that was not paid in time.
+
+    A utility that is not live is passed over.
+    """
     today = today or timezone.localdate()
     if as_of > today:
         raise Refused(f"{as_of} has not come yet. Bills that are not yet due cannot be late.")
     ids = query(
         "SELECT id FROM accounts_account a WHERE EXISTS ("
         "  SELECT FROM billing_bill WHERE account_id = a.id AND sequence > a.late_judged"
-        "  AND due_date < %s AND in_force) ORDER BY id",
+        "  AND due_date < %s AND in_force) "
+        "AND utility_id IN (SELECT id FROM tariffs_utility WHERE is_live) ORDER BY id",
         [as_of],
     )
     count, total = 0, ZERO

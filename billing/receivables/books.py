@@ -27,7 +27,6 @@ from billing.receivables.recovery import recovery_due
 from billing.receivables.standing import Standing, standing_now
 from tariffs.common.ahead import DAYS_AHEAD, PLANNED_DAYS_AHEAD, check_date
 from tariffs.common.database import among, array, query
-from tariffs.rating.period import DAY
 
 # No other package imports the ledger's writer, so its harmless names are offered from here.
 __all__ = [
@@ -91,7 +90,8 @@ class Books:
             if not _takes_anothers_date(posting):
                 self.check_date(on or posting.date)
             if posting.kind in _CHARGES and posting.amount > 0 and posting.account:
-                posting.due_date = posting.date + DAY * posting.account.utility.due_days
+                account = posting.account
+                posting.due_date = account.utility.due_date(posting.date, account.due_days)
         self._write(postings, on)
         for posting in postings:
             is_assessed = posting.kind == Kind.LATE_CHARGE and not posting.reverses_id

@@ -93,8 +93,8 @@ class Reckoning:
         return old.bill_id
 
     def _part(self, each: Movement) -> Part:
-        days = 0 if each.kind in _DUE_AT_ONCE or each.amount < 0 else self.terms.due_days
-        due = each.due_date or each.date + DAY * days
+        at_once = each.kind in _DUE_AT_ONCE or each.amount < 0
+        due = each.due_date or (each.date if at_once else self.terms.due_date(each.date))
         kind = Kind.LATE_CHARGE if each.carries_late_charge else each.kind
         part = Part(each.journal, each.journal, kind, each.date, due, each.amount, each.bill_id)
         return part._replace(brought_over=True) if each.kind == Kind.OPEN_ITEM else part
@@ -207,6 +207,8 @@ class Reckoning:
                 yield bill
 
     def awaits_debit(self, bill: Movement, as_of: date) -> bool:
+        if bill.bill_id in self.terms.trial_bills:
+            return False
         return bill.sequence > self.last_debited and self.terms.has_autopay(due_of(bill), as_of)
 
     @cached_property

@@ -1,13 +1,14 @@
 """Loads accounts' receivables as named rows, in two queries however many there are."""
 
 import datetime
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
 from tariffs.common.database import array, query
+from tariffs.models.utilities import due_date
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import DAY
 
@@ -51,6 +52,12 @@ class DebtTerms(NamedTuple):
     holidays: list[date]
     mandates_signed: list[date]
     mandates_ended: list[date | None]
+    due_day: int | None = None
+    # The ids of bills from before the utility took over, which its old system dealt with.
+    trial_bills: Sequence[int] = ()
+
+    def due_date(self, charged_on: date) -> date:
+        return due_date(charged_on, self.due_days, self.due_day)
 
     def last_day_to_pay(self, due: date) -> date:
         if self.grace_from and due >= self.grace_from:
@@ -78,9 +85,13 @@ class History:
 
 
 _TERMS = """
-SELECT a.id, u.due_days, a.late_judged, u.closed_day_grace_from, u.holidays,
+SELECT a.id, greatest(u.due_days, a.due_days), a.late_judged, u.closed_day_grace_from, u.holidays,
        array(SELECT signed_on FROM billing_mandate WHERE account_id = a.id ORDER BY id),
-       array(SELECT ended_on FROM billing_mandate WHERE account_id = a.id ORDER BY id)
+       array(SELECT ended_on FROM billing_mandate WHERE account_id = a.id ORDER BY id),
+       u.due_day,
+       CASE WHEN u.live_from IS NULL THEN '{}' ELSE
+           array(SELECT id FROM billing_bill WHERE account_id = a.id AND month < u.live_from)
+       END
 FROM accounts_account a JOIN tariffs_utility u ON u.id = a.utility_id
 WHERE a.id = ANY(%s) ORDER BY a.id
 """

@@ -17,6 +17,7 @@ Kind = Posting.Kind
 def chargeable(owed: Reckoning, *, after_sequence: int = 0) -> Iterator[Movement]:
     """The bills that have no late charge, and will earn one unless more is paid in time."""
     settled = owed.waived | {charge.bill_id for charge in owed.postings_of(Kind.LATE_CHARGE)}
+    settled.update(owed.terms.trial_bills)
     for bill in owed.in_force.values():
         if bill.sequence <= after_sequence or not bill.late_charge or bill.bill_id in settled:
             continue

@@ -17,8 +17,16 @@ from tariffs.rating.charges import FactorCharge
 from tariffs.rating.lines import compared_amounts
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import DAY, add_months
-from tariffs.rating.tariff import THERM_FACTOR
+from tariffs.rating.tariff import THERM_FACTOR, Tariff
 from tariffs.rating.units import is_heat
+
+
+def required_factors(tariff: Tariff, on: date) -> set[str]:
+    charges = tariff.nearest_version(on).charges
+    needed = {
+        c.factor for c in charges if isinstance(c, FactorCharge) and c.factor and not c.optional
+    }
+    return needed | {THERM_FACTOR} if is_heat(tariff.unit) else needed
 
 
 def missing_factors(month: date) -> list[str]:
@@ -27,10 +35,7 @@ def missing_factors(month: date) -> list[str]:
     in_service = Contract.objects.filter(start__lt=end).exclude(end__lte=month)
     missing = set()
     for tariff in catalog.by_id.values():
-        charges = tariff.rules.nearest_version(end - DAY).charges
-        needed = {
-            c.factor for c in charges if isinstance(c, FactorCharge) and c.factor and not c.optional
-        }
+        needed = required_factors(tariff.rules, end - DAY) - {THERM_FACTOR}
         absent = needed - factors.for_month(tariff, month).keys()
         if is_heat(tariff.rules.unit) and not factors.value(
             tariff.utility.pk, THERM_FACTOR, month, monthly=True

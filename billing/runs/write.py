@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Iterable, Iterator, Sequence
-from datetime import date, timedelta
+from datetime import date
 from typing import NamedTuple
 
 from accounts.models import Read
@@ -167,7 +167,7 @@ def _not_before_their_cancellations(
 
 
 def _due_date(facts: AccountFacts, bill_date: date) -> date:
-    return bill_date + timedelta(days=facts.utility.due_days)
+    return facts.utility.due_date(bill_date, facts.due_days)
 
 
 def bill_rows(bills: Numbered, bill_date: date) -> Iterator[tuple[object, ...]]:

@@ -15,6 +15,7 @@ from kombu.exceptions import OperationalError as BrokerError
 
 from billing.models import Bill, Delivery, PrintBatch
 from billing.receivables.asking import asked_by
+from billing.receivables.live import NO_MAIL, held_back, left_to_old_system, live_bills
 from billing.statements.pdf import statements_pdf
 from config.celery import app
 from tariffs.common.database import lock
@@ -30,7 +31,7 @@ MOST_ATTEMPTS = 5
 def send_statements(*, month: date, by: str) -> dict[str, int]:
     """Queues each bill in force, up to that month, that has never been sent. Gives the counts."""
     lock("send statements")
-    unsent = Bill.objects.filter(in_force=True, month__lte=month, delivery=None).order_by("number")
+    unsent = _unsent(month).filter(live_bills()).order_by("number")
     mailed = unsent.filter(account__paperless=True).exclude(account__customer__email="")
     counts = {"mailed": 0, "printed": 0}
     for rows in batched(list(mailed.values_list("pk", "account__customer__email")), 2000):
@@ -46,8 +47,17 @@ def send_statements(*, month: date, by: str) -> dict[str, int]:
     return counts
 
 
+def _unsent(month: date) -> QuerySet[Bill]:
+    return Bill.objects.filter(in_force=True, month__lte=month, delivery=None)
+
+
+def why_unsent(month: date) -> str:
+    """Why `send_statements` passes over some bills. Blank if it passes over none."""
+    return f"{held_back(NO_MAIL)} {left_to_old_system(_unsent(month))}".strip()
+
+
 def _due() -> QuerySet[Delivery]:
-    return Delivery.objects.filter(next_try_at__lte=Now())
+    return Delivery.objects.filter(live_bills("bill__"), next_try_at__lte=Now())
 
 
 def waiting() -> int:

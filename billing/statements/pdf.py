@@ -3,7 +3,7 @@
 import json
 import threading
 from collections.abc import Sequence
-from functools import cache
+from functools import cache, partial
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -15,6 +15,7 @@ from billing.models import Bill
 from billing.statements.statement import statement_of
 from billing.statements.wording import in_words
 from tariffs.catalog import load_catalog
+from tariffs.models import Logo
 
 _PROBE = b'#set document(title: "x")\n#set text(font: "Source Sans Pro")\n#sys.inputs.text'
 _in_use = threading.Lock()
@@ -60,11 +61,17 @@ def statements_pdf(bills: Sequence[Bill]) -> bytes:
     template = (settings.BASE_DIR / "templates/statements/statement.typ").read_bytes()
     catalog = load_catalog()
     data = [in_words(statement_of(bill, catalog)) for bill in bills]
+    logos = Logo.objects.filter(utility__in={bill.account.utility_id for bill in bills})
+    printed = partial(
+        _compile,
+        template,
+        logos=json.dumps({each.utility_id: list(bytes(each.content)) for each in logos}),
+    )
     try:
-        return _compile(template, statements=json.dumps(data))
+        return printed(statements=json.dumps(data))
     except typst.TypstError:
         pass
     try:
-        return _compile(template, statements=json.dumps(_degraded(data, to_ascii=False)))
+        return printed(statements=json.dumps(_degraded(data, to_ascii=False)))
     except typst.TypstError:  # Characters that each have a glyph can still fail in combination.
-        return _compile(template, statements=json.dumps(_degraded(data, to_ascii=True)))
+        return printed(statements=json.dumps(_degraded(data, to_ascii=True)))

@@ -18,6 +18,7 @@ from billing.models.bill_record import (
     revisions_of,
 )
 from billing.receivables.asking import Asked
+from billing.statements.office import office_details
 from billing.statements.volumes import meter_rows, meters_heading, usage_sentence
 from billing.wording.formats import day, dollars, price, quantity
 
@@ -143,6 +144,8 @@ def in_words(statement: dict[str, Any]) -> dict[str, Any]:
         "utility": record["utility"],
         "remit_to": utility.remit_to,
         "contact": utility.contact,
+        "office": office_details(utility, bill.bill_date),
+        "utility_id": utility.pk,
         "title": f"{kind} for {bill.month:%B %Y}",
         "name": record["name"],
         "address": record.get("mailing_address", record["service_address"]),

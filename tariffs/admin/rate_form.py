@@ -8,10 +8,11 @@ from typing import Any
 
 from django import forms
 
-from tariffs import models
 from tariffs.admin.rate_fields import RateFields, rate_from, values_of
+from tariffs.adoption import utilities_in_use
 from tariffs.catalog import load_catalog
 from tariffs.common.admin import Screen, download
+from tariffs.common.choices import utility_field
 from tariffs.common.errors import Refused
 from tariffs.factors import FactorTable
 from tariffs.rating.numbers import ZERO
@@ -109,8 +110,8 @@ class AddRate(_RateScreen):
 
     def prepare(self) -> None:
         super().prepare()
-        utilities = models.Utility.objects.all()
-        self.fields["utility"] = forms.ModelChoiceField(utilities)
+        utilities = utilities_in_use()
+        self.fields["utility"] = utility_field()
         if len(utilities) == 1:
             self.initial["utility"] = utilities[0].pk
             self.fields["utility"].widget = forms.HiddenInput()

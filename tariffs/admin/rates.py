@@ -4,44 +4,22 @@ from typing import Any
 
 from django import forms
 from django.contrib import admin
-from django.contrib.postgres.fields import ArrayField
 from django.db.models import Max, QuerySet
 from django.http import HttpRequest
 from django.utils.html import format_html_join
-from unfold.widgets import UnfoldAdminTextInputWidget
 
 from tariffs import models
 from tariffs.admin.drafts import DraftVersion, sheet_of
 from tariffs.admin.rate_form import AddRate, ChangeRate, DownloadRate, RemoveRate
+from tariffs.admin.shipped import Adopt, AdoptShipped, PutAway
 from tariffs.catalog import load_catalog
 from tariffs.clauses import settings_of
-from tariffs.common.admin import KeptAdmin, MonthField, ReadOnlyAdmin, Screen, link, number_field
+from tariffs.common.admin import MonthField, ReadOnlyAdmin, Screen, link, number_field
+from tariffs.common.choices import ShippedFilter, utility_field
 from tariffs.common.errors import Refused
 from tariffs.factor_doubts import confirm_factor, doubt_of
 from tariffs.factors import correct_factor, enter_factor
 from tariffs.store import import_tariff
-
-_SETTINGS = {
-    "Which read closes a period": ["read_window_days", "meters_apart_days", "shortest_period_days"],
-    "Doubtful values": [
-        *("high_use_multiple", "new_use_multiple", "least_for_median"),
-        *("high_bill_multiple", "high_bill_margin"),
-        *("factor_multiple", "factor_margin", "first_factor_limit"),
-        *("payment_multiple", "payment_margin"),
-    ],
-}
-
-
-@admin.register(models.Utility)
-class UtilityAdmin(KeptAdmin):
-    list_display = ["code", "name", "due_days", "estimate_missing_reads"]
-    fixed_fields = ["code"]
-    formfield_overrides = {ArrayField: {"widget": UnfoldAdminTextInputWidget}}
-
-    def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
-        grouped = {name for names in _SETTINGS.values() for name in names}
-        usual = [name for name in self.get_fields(request, obj) if name not in grouped]
-        return [(title, {"fields": names}) for title, names in [(None, usual), *_SETTINGS.items()]]
 
 
 class UploadTariff(Screen):
@@ -55,7 +33,7 @@ class UploadTariff(Screen):
     file = forms.FileField(help_text="YAML or JSON.")
 
     def perform(self, **values: Any) -> str:
-        return import_tariff(values["file"], values["file"].name, by=self.by)
+        return import_tariff(values["file"], values["file"].name, by=self.by, live=False)
 
 
 def _as_a_sheet(version: models.TariffVersion) -> dict[str, Any]:
@@ -69,8 +47,9 @@ class TariffAdmin(ReadOnlyAdmin):
     list_select_related = ["utility"]
     search_fields = ["code", "name", "utility__code"]
     fields = ["utility", "code", "name", "unit", "rate_change", "settings", "its_versions"]
-    list_screens = [AddRate, UploadTariff]
-    screens = [ChangeRate, DownloadRate, RemoveRate, DraftVersion]
+    list_filter = [ShippedFilter]
+    list_screens = [AddRate, UploadTariff, AdoptShipped]
+    screens = [ChangeRate, DownloadRate, RemoveRate, DraftVersion, Adopt, PutAway]
     change_form_outer_before_template = "admin/gasbill/rate_sheet.html"
 
     def page_context(self, tariff: models.Tariff) -> dict[str, Any]:
@@ -132,7 +111,7 @@ class EnterFactor(Screen):
     slug = "enter-a-factor"
     permission = "tariffs.add_factor"
 
-    utility = forms.ModelChoiceField(models.Utility.objects.all())
+    utility = utility_field()
     name = forms.CharField(label="Factor", max_length=40, help_text="Such as gas_cost.")
     month = MonthField(label="Billing month")
     value = number_field(min_value=None, decimal_places=8)

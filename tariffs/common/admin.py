@@ -23,6 +23,7 @@ from unfold.decorators import action
 
 from tariffs.common import once
 from tariffs.common.admin_lists import QuickList
+from tariffs.common.choices import InUseField, is_adoptable
 from tariffs.common.errors import Refused
 from tariffs.common.history import log_change
 from tariffs.common.importing.export import write_csv
@@ -206,6 +207,8 @@ class Admin(ModelAdmin):
         return rows[key]
 
     def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **options: Any) -> Any:
+        if is_adoptable(db_field):
+            options.setdefault("form_class", InUseField)
         field = super().formfield_for_foreignkey(db_field, request, **options)
         if field:
             field.queryset = field.queryset.select_related()  # A choice's name may need them.

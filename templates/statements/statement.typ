@@ -1,5 +1,6 @@
 // Every value is a string from JSON, which Typst shows as it is and never reads as markup.
 #let statements = json(bytes(sys.inputs.statements))
+#let logos = json(bytes(sys.inputs.logos)).pairs().map(((id, data)) => (id, bytes(data))).to-dict()
 #let navy = rgb("#153564")
 #let grey = rgb("#4b5563")
 
@@ -48,7 +49,16 @@
     columns: (1fr, auto),
     gutter: 1.5em,
     {
-      heading(level: 1, s.utility)
+      let logo = logos.at(str(s.utility_id), default: none)
+      let name = heading(level: 1, s.utility)
+      if logo == none { name } else {
+        let picture = image(logo, height: 0.45in, alt: "Logo")
+        context grid(
+          columns: 2, gutter: 0.8em, align: horizon,
+          if measure(picture).width > 1.5in { image(logo, width: 1.5in, alt: "Logo") } else { picture },
+          name,
+        )
+      }
       par(s.title)
       v(0.5em)
       par[#strong(s.name) \ #s.address]
@@ -94,6 +104,9 @@
     total: ("New charges", "", "", s.total),
   )
   par(small[To see your account online, sign up with its number and the code #s.sign_up_code. #s.contact])
+  if s.office.len() > 0 {
+    par(text(size: 8.5pt, s.office.map(((name, value)) => [#strong(name + ":") #value]).join(h(1.2em))))
+  }
 
   if s.payable {
     // The stub stays at the foot of this page, whether or not what follows fits above it.

@@ -27,6 +27,7 @@ from tests import databases
 ROLES = [None, "Read-only", "Clerk", "Supervisor"]
 
 PUBLIC = {"admin:login", "api-schema", "api-tariff-schema", "api-docs", "api-unknown"}
+PUBLIC |= {"first_start", "set_password"}
 PUBLIC |= {f"portal:{name}" for name in ("sign_in", "sign_up", "reset_password", "new_password")}
 # What any signed-in customer may open, none of which shows another's data.
 CUSTOMERS = {f"portal:{name}" for name in ("home", "add_account", "change_password", "sign_out")}
@@ -101,6 +102,12 @@ SUPERVISORS = {
     "tariffs_tariff_upload_a_tariff_file",
     "tariffs_tariffdraft_edit_the_figures",
     "tariffs_tariffdraft_publish",
+    "tariffs_tariff_adopt",
+    "tariffs_tariff_adopt_a_shipped_rate",
+    "tariffs_tariff_put_away",
+    "tariffs_utility_go_live",
+    "tariffs_utility_set_up_a_utility",
+    "tariffs_utility_take_back_go_live",
 }
 # The models that no role may see.
 SUPERUSERS = {"auth_user", "auth_group", "billing_apitoken"}
@@ -262,6 +269,8 @@ def statuses_allowed(route, role):
     if page == "old":
         return {302}
     if role is None or route.model in SUPERUSERS:
+        return {403}
+    if route.model == "billing_staff" and role != "Supervisor":
         return {403}
     if page in ("changelist", "change", "history") or name in LOOKING:
         return {200}

@@ -4,6 +4,7 @@ from typing import Any
 from django.utils import timezone
 
 from billing.receivables.assessing import assess_late_charges
+from billing.receivables.live import NO_LATE_CHARGES, held_back
 from config import command
 
 
@@ -18,6 +19,8 @@ class Command(command.Command):
         with command.progress("Accounts judged") as report:
             as_of = options["date"] or timezone.localdate()
             count, total = assess_late_charges(as_of=as_of, report=report)
+        if why := held_back(NO_LATE_CHARGES):
+            self.note(why)
         if options["json"]:
             self.print_json({"charged": count, "total": str(total)})
         else:

@@ -4,7 +4,7 @@ from typing import Any
 
 from billing.models import Delivery
 from billing.runs.waiting import Workers
-from billing.statements.delivery import queue_deliveries, send_statements, waiting
+from billing.statements.delivery import queue_deliveries, send_statements, waiting, why_unsent
 from config import command
 from tariffs.common.importing.command import operator
 
@@ -27,6 +27,8 @@ class Command(command.Command):
             self.note(
                 f"{failed:,} mails failed, and will be tried again. See Deliveries in the admin."
             )
+        if why := why_unsent(month):
+            self.note(why)
         if options["json"]:
             self.print_json(counts)
         else:

@@ -1,7 +1,9 @@
 from argparse import ArgumentParser
 from typing import Any
 
+from billing.onboarding.links import first_start_link
 from config import command
+from config.environment import listed
 from config.serving import listen, serve
 
 
@@ -16,5 +18,13 @@ class Command(command.Command):
             serve(listener, self._announce)
 
     def _announce(self, url: str) -> None:
-        self.stdout.write(f"Customers: {url}/\nClerks:    {url}/admin/\nCtrl-C stops it.")
+        self.stdout.write(f"Customers: {url}/\nClerks:    {url}/admin/")
+        if link := first_start_link():
+            # With public host names, the loopback address is not answered.
+            public = [host.lstrip(".") for host in listed("GASBILL_HOSTS") if host != "*"]
+            site = f"https://{public[0]}" if public else url
+            self.stdout.write(
+                f"\nOpen this link to make the first administrator. It works once:\n{site}{link}\n"
+            )
+        self.stdout.write("Ctrl-C stops it.")
         self.stdout.flush()
