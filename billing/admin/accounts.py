@@ -131,9 +131,19 @@ class AccountAdmin(KeptAdmin):
         ("Money", [TakePayment, Adjust, Refund, TransferBalance, WriteOff, WholeLedger]),
         ("Plans", [JoinBudgetPlan, LeaveBudgetPlan, StartAutopay, AddService]),
         ("Meters", [EnterRead, EstimateRead, AddMeter]),
-        ("Service", [AddNote, MoveOut, MoveIn, ChangeRate, *void_screens.ON_ACCOUNT, ResetLogins]),
+        (
+            "Service",
+            [
+                AddNote,
+                MoveOut,
+                MoveIn,
+                ChangeRate,
+                *tax_screens.ON_ACCOUNT,
+                *void_screens.ON_ACCOUNT,
+                ResetLogins,
+            ],
+        ),
         ("Attributes", [SetAttributes, VoidAttribute]),
-        ("Taxes", tax_screens.ON_ACCOUNT),
         ("Transport", [*SUPPLY, SetReadingDevice, *BANK]),
     ]
 
