@@ -278,7 +278,7 @@ class _CorrectFirstTerms(_OnShipper):
     def prepare(self) -> None:
         contract = self.subject.contracts.order_by("start").last()
         if terms := contract and contract.terms.first():
-            self.initial |= {"group": terms.group_id, "banking": terms.banking}
+            self.initial.update(group=terms.group_id, banking=terms.banking)
 
 
 SUPPLY = [

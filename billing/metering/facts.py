@@ -119,6 +119,11 @@ class SeasonEnd(NamedTuple):
 class TransportFacts:
     season_ends: list[SeasonEnd] = field(default_factory=list)
     bank_years: set[date] = field(default_factory=set)
+    gaps: list[SupplyGap] = field(default_factory=list)
+    curtailments: list[CurtailedAccount] = field(default_factory=list)
+    curtailed_use: MeteredUse | None = None
+    # By contract and date, oldest first: whose reading device it is.
+    devices: list[tuple[int, date, str]] = field(default_factory=list)
     # By the first day of the bank's year.
     grants: dict[date, Decimal] = field(default_factory=dict)
     # What was brought over, injected or withdrawn on each day.
@@ -126,11 +131,6 @@ class TransportFacts:
     bank_opened: date = date.min
     # From which day the bills wait for someone's decision, and why.
     undecided: list[tuple[date, Held]] = field(default_factory=list)
-    gaps: list[SupplyGap] = field(default_factory=list)
-    curtailments: list[CurtailedAccount] = field(default_factory=list)
-    curtailed_use: MeteredUse | None = None
-    # By contract and date, oldest first: whose reading device it is.
-    devices: list[tuple[int, date, str]] = field(default_factory=list)
 
 
 @dataclass(slots=True)

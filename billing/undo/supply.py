@@ -133,7 +133,8 @@ def _restore_terms(change: SupplyChange) -> None:
         old = ContractTerms.objects.values(*fields).get(pk=before.pk)
         replaced = {"terms": [dict(old) | {"effective": str(on)}]}
     shipper._restore(replaced["terms"], until)
-    account.service_charges.filter(pk=replaced.get("charge")).delete()
+    if "charge" in replaced:
+        account.service_charges.filter(pk=replaced["charge"]).delete()
     for each in replaced.get("backup", ()):
         rules = shipper.need(shipper._service_from(on)[0].start).rules
         start, end = each["start"], each["end"]
