@@ -52,7 +52,8 @@ class ClosedAccounts:
         """Each group is one account's rows. Gives those of the accounts in service."""
         if "end_date" not in self._table.header.found:
             return groups
-        served, closed = [], []
+        served: list[list[Row]] = []
+        closed: list[list[Row]] = []
         for rows in groups:
             (closed if self._is_closed(rows) else served).append(rows)
         if closed:

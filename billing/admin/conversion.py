@@ -1,7 +1,6 @@
 """Screens for what comes over from an earlier system."""
 
 import re
-from decimal import Decimal
 from typing import Any
 
 from django import forms
@@ -33,7 +32,7 @@ class _Figure(forms.DecimalField):
         options = {"max_digits": 14, "decimal_places": 2} | options
         super().__init__(label=LABELS[measure], required=False, **options)
 
-    def to_python(self, value: Any) -> Decimal | None:
+    def to_python(self, value: Any) -> Any:
         text = str(value or "").strip().replace("$", "")
         if re.fullmatch(r"-?\d{1,3}(,\d{3})+(\.\d*)?", text):
             text = text.replace(",", "")

@@ -84,6 +84,20 @@ class PostingAdmin(ReadOnlyAdmin):
         CorrectOpenItem,
     ]
 
+    def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
+        fields = list(super().get_fields(request, obj))
+        if obj is None or obj.kind != Posting.Kind.OPEN_ITEM:
+            return fields
+        fields = [name for name in fields if name not in ("its_tax", "reference", "method", "bill")]
+        return [*fields[:3], "due_on", "old_kind", *fields[3:]]
+
+    def due_on(self, posting: Posting) -> str:
+        return f"{posting.due_date:%B %-d, %Y}"
+
+    @admin.display(description="Kind in the old system")
+    def old_kind(self, posting: Posting) -> str:
+        return posting.method or "-"
+
     @admin.display(description="Account")
     def on_account(self, posting: Posting) -> str:
         named = f", for {posting.paid_to}" if posting.paid_to else ""

@@ -10,6 +10,7 @@ from rest_framework.routers import SimpleRouter
 from billing.api import (
     accounts,
     changes,
+    conversion,
     devices,
     errors,
     imports,
@@ -56,6 +57,9 @@ urlpatterns = [
     *voids.urlpatterns,
     path(
         "v1/imports/<slug:kind>/", imports.Imports.as_view({"post": "create"}), name="api-imports"
+    ),
+    path(
+        "v1/conversion/", conversion.Conversion.as_view({"get": "retrieve"}), name="api-conversion"
     ),
     path("v1/", include(router.urls)),
     path("schema/", SpectacularAPIView.as_view(throttle_classes=[]), name="api-schema"),

@@ -16,8 +16,8 @@ ACCOUNT = Column(
     "account", "id", f"{ACCOUNT_NAMES}, customer number, customer no, customer id", required=True
 )
 ENDED_ON = Column("ended_on", "text", "end date, stop date, cancel date, cancelled on, date ended")
-_OVER = ("paid", "paidinfull", "paidlate", "settled", "cleared", "writtenoff", "writeoff")
-_OVER += ("ended", "stopped", "revoked", "expired", "n", "no")
+_OVER = {"paid", "paidinfull", "paidlate", "settled", "cleared", "writtenoff", "writeoff"}
+_OVER |= {"ended", "stopped", "revoked", "expired", "n", "no"}
 _GOING = ("partial", "partiallypaid", "partlypaid", "outstanding", "enrolled", "authorized")
 
 

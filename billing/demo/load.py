@@ -12,6 +12,7 @@ from django.db.models import Value
 from django.db.models.functions import Concat
 
 from accounts.models import Account, Cycle
+from billing.demo.conversion import bring_over_a_closed_account
 from billing.demo.invent import BANK_THERMS, DAILY_CYCLE, ILLUSTRATIVE, READ_DAYS, DemoFiles
 from billing.demo.money import BY, import_rows, set_up_money
 from billing.demo.taxes import set_up_taxes
@@ -43,6 +44,7 @@ def load_demo(today: date, say: Callable[[str], None]) -> list[date]:
     import_rows("weather", list(demo_weather(months[0], today)))
     say("  Imported invented weather")
     set_up_money(months)
+    bring_over_a_closed_account(months[0])
     set_up_taxes(months[0])
     # Each statement then says that its factors are not the utility's own.
     Utility.objects.update(

@@ -4,8 +4,10 @@ import json
 from decimal import Decimal
 
 import pytest
+from django.core.files.uploadedfile import SimpleUploadedFile
 from django.urls import reverse
 
+from billing.api.tokens import create_token
 from billing.conversion.check import check_conversion
 from billing.imports import IMPORTERS
 from tariffs.common.errors import Refused
@@ -130,3 +132,17 @@ def test_a_template_has_every_column():
 def test_a_browser_is_told_of_boxes_and_not_flags():
     assert for_a_browser("is 5; use --replace to correct it") == "is 5; tick Replace to correct it"
     assert for_a_browser("name it with --encoding") == "name it with the Encoding box"
+
+
+@pytest.mark.slow
+def test_a_program_imports_and_ties_out(office, client):
+    office.open()
+    token = create_token(username="sam", account_number=None)
+    client.defaults["HTTP_AUTHORIZATION"] = f"Bearer {token}"
+    file = SimpleUploadedFile(
+        "i.csv", b"account,date,due_date,amount\nA,2024-12-03,2024-12-19,60\n"
+    )
+    assert client.post("/api/v1/imports/open_items/", {"file": file}).json()["created"] == 1
+    assert client.get("/api/v1/conversion/?accounts=1&receivable=60").json()["ties"]
+    assert not client.get("/api/v1/conversion/?receivable=61&utility=example").json()["ties"]
+    assert client.get("/api/v1/conversion/?recievable=61").status_code == 400

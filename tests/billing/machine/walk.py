@@ -45,9 +45,22 @@ class Walk:
             self.accounts[customer] = office.open(
                 number, sales_tax_percent=customer.percent, opening_balance=opening
             )
-            if opening:
+            if opening > 0 and number != "A":
+                self._itemize(customer)
+            elif opening:
                 customer.add("opening", opening, START, START)
             self.say(f"open {number} with {opening}, {customer.percent}% tax, {self.limit=}")
+
+    def _itemize(self, customer):
+        """An opening balance of 7 turns out to be an old bill and its late charge."""
+        billed, due, charged = (START - days * DAY for days in (60, 44, 43))
+        self.office.load(
+            "open_items",
+            f"account,date,due_date,amount,kind\n{customer.number},{billed},{due},4,bill\n"
+            f"{customer.number},{charged},,3,late charge\n",
+        )
+        customer.add("opening", Decimal(4), billed, due)
+        customer.add("transferred late", Decimal(3), charged, charged)
 
     def take(self, steps):
         # Each walk leaves some rare actions out, so that the others meet more often.
