@@ -7,6 +7,7 @@ from decimal import Decimal
 
 from billing.drafting.pricing import Draft
 from billing.drafting.rates import Rates
+from billing.drafting.transport import _new_gas_charges
 from billing.metering.checks import is_accepted
 from billing.metering.facts import AccountFacts, Held, PastPeriod
 from billing.models import ReadWarning
@@ -53,7 +54,8 @@ def _check_total(
         return
     stretches = draft.stretches
     accepted = not stretches or is_accepted(facts, draft.period, stretches, issued)
-    if accepted and total <= 2 * _explained(facts, draft, rates, highest, known):
+    for_gas = _new_gas_charges(facts, draft.period, draft.record, draft.priced)
+    if accepted and total <= 2 * (_explained(facts, draft, rates, highest, known) + for_gas):
         return
     doubt = f"A bill of {dollars(total)} from {draft.period}"
     if rates.is_confirmed(facts.id, doubt):

@@ -13,15 +13,19 @@ from billing.drafting.overruns import load_curtailments, overruns
 from billing.drafting.undecided import _load_undecided
 from billing.metering.facts import AccountFacts, Held, SeasonEnd
 from billing.models import BankEntry, BankGrant, SupplyGap
+from billing.models.bill_record import BillRecord
 from tariffs.factors import FactorTable
 from tariffs.rating.determinants import DayFlow, Determinants, OtherService
 from tariffs.rating.gas_days import imbalance
+from tariffs.rating.lines import Priced
 from tariffs.rating.numbers import HUNDRED, ZERO, dollars, grouped, six_places
 from tariffs.rating.period import Period
+from tariffs.rating.request import read_request
 from tariffs.rating.tariff import Version
 from tariffs.rating.transport import Transport
 
-_BUY_BACK = "Bank buy-back"
+_BUY_BACK, _FILL = "Bank buy-back", "Gas bought to fill the bank"
+_BEYOND, _BACKUP, _LAST_RESORT = "Gas used beyond deliveries", "Back-up gas", "Last-resort supply"
 
 
 def load_transport(accounts: Mapping[int, AccountFacts]) -> None:
@@ -78,6 +82,22 @@ def with_transport(
     return replace(given, services=other_services, days=days)
 
 
+def _new_gas_charges(
+    facts: AccountFacts, period: Period, record: BillRecord, priced: Priced
+) -> Decimal:
+    """Gas costs many times its delivery, so this explains a transport customer's high bill."""
+    version, last = _version_on(facts, period.last_day), facts.bill_ending(period.start)
+    if not (version and version.transport):
+        return ZERO
+    request = read_request(record["request"]).determinants()
+    sold = (_FILL, _BEYOND, _BACKUP, _LAST_RESORT)
+    total = sum((line.amount for line in priced.lines if line.label in sold), ZERO)
+    was = last and last.record and read_request(last.record["request"]).determinants().terms.supply
+    if request.terms.supply == "utility" and was in ("supplier", "self"):
+        total += priced.usage * request.factors.get(version.transport.prices.supply, ZERO)
+    return total
+
+
 def _line(label: str, therms: Decimal, price: Decimal, why: str) -> OtherService:
     """Assumed: gas that the utility buys is no sale, so it does not lower the sales tax."""
     why = f"{grouped(abs(therms))} therms at {dollars(price)}: {why}"
@@ -114,7 +134,7 @@ def _bank(facts: AccountFacts, period: Period, factors: FactorTable) -> Iterator
         if kind == Kind.FILL:
             name = rules.prices.monthly_balancing
             price = factors.need(facts.utility.pk, name, day.replace(day=1))
-            yield _line("Gas bought to fill the bank", therms, price, f"it was short on {day}")
+            yield _line(_FILL, therms, price, f"it was short on {day}")
         else:
             price, how = _buying(facts, rules, day, factors)
             left = "when the service ended" if seasons.is_leaving(day) else "beyond the carry-over"
@@ -163,15 +183,15 @@ class _Gaps:
             why = f"from {days.start}, after {cause}, {how}"
             yield _line("Gas delivered beyond use", short, price, why)
         elif short and not is_default:
-            yield _line("Gas used beyond deliveries", short, self._price(prices.supply), why)
+            yield _line(_BEYOND, short, self._price(prices.supply), why)
         elif short:
             if backed := min(short, self._backed_up(flows)):
                 price = self._price(prices.backup_gas)
-                yield _line("Back-up gas", backed, price, f"{why}, up to the daily reservation")
+                yield _line(_BACKUP, backed, price, f"{why}, up to the daily reservation")
                 why += ", beyond the back-up supply"
             if short > backed:
                 price = self._price(prices.last_resort)
-                yield _line("Last-resort supply", short - backed, price, why)
+                yield _line(_LAST_RESORT, short - backed, price, why)
 
     def _imbalance(self, day: DayFlow) -> Decimal:
         return imbalance(day, self.version.retained_percent)
