@@ -165,13 +165,20 @@ def _charge(charge: charges.Charge, labels: Mapping[str, str], unit: str) -> Ite
 
 
 def _demand(rule: DemandRule, unit: str) -> Iterator[_Row]:
+    measure = f"peak {rule.per}" if rule.peak else "daily use"
     if rule.own_use_in:
-        yield (f"{_months(rule.own_use_in)}: the period's own daily use",)
+        yield (f"{_months(rule.own_use_in)}: the period's own {measure}",)
+    elif rule.is_measured and not rule.ratchet_in:
+        yield (f"The period's own {measure}",)
+    peak = "billing demand" if rule.ratchet_on == "billing_demand" else measure
     if rule.ratchet_in and rule.peak_season:
-        peak = "billing demand" if rule.ratchet_on == "billing_demand" else "daily use"
         season = _months(rule.peak_season)
         yield (f"{_months(rule.ratchet_in)}: the highest {peak} of the last {season}",)
-    floor = f"A floor, in {unit} a day, of"
+    if rule.rolling:
+        share = f"Of the highest {peak} of the {rule.rolling.months} months before"
+        path = "billing_demand", "rolling", "percent"
+        yield from _rows(share, rule.rolling.percent, *path, shown=_percent)
+    floor = f"A floor, in {unit} {'an hour' if rule.per == 'hour' else 'a day'}, of"
     yield from _rows(floor, rule.floor, "billing_demand", "floor", shown=grouped)
     yield ("The contract demand" + ", if there is no history" * (rule.contract == "fallback"),)
 
@@ -201,7 +208,8 @@ def clauses(version: Version, tariff_unit: str) -> list[Clause]:
     sheet = [Clause("Application", text) for text, stated in applies.items() if stated]
     labels = version.labels(" or ")
     for n, charge in enumerate(version.charges):
-        measure = f"{unit} a day" if charge.kind == "demand" else unit
+        hourly = version.billing_demand and version.billing_demand.per == "hour"
+        measure = f"{unit} {'an hour' if hourly else 'a day'}" if charge.kind == "demand" else unit
         for row in _charge(charge, labels, measure):
             clause = Clause(heading_of(charge), *row)
             sheet.append(

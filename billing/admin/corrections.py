@@ -1,6 +1,6 @@
 """The contract and factor pages, with the bills that a correction affects."""
 
-from typing import Any
+from typing import Any, cast
 
 from django.contrib import admin, messages
 from django.http import HttpRequest
@@ -13,7 +13,7 @@ from billing.admin import void_screens
 from billing.admin.attribute_table import attributes_table
 from billing.admin.holds import BillHeld
 from billing.admin.rebill_screens import CorrectTariff, RebillMonth
-from billing.runs.affected import bills_on_another_value, naming
+from billing.runs.affected import sentence_on_factors
 from billing.runs.confirming import factor_items
 from billing.undo.supply import _after_edit
 from tariffs.admin import rates
@@ -41,12 +41,18 @@ class CorrectFactor(rates.CorrectFactor):
     def perform(self, **values: Any) -> str:
         done = super().perform(**values)
         self.subject.refresh_from_db()
-        numbers = bills_on_another_value(self.subject).values_list("number", flat=True)
-        return f"{done} {naming(numbers.iterator())}"
+        return f"{done} {sentence_on_factors([self.subject])}"
+
+
+class EnterFactor(rates.EnterFactor):
+    def perform(self, **values: Any) -> str:
+        done = super().perform(**values)
+        return f"{done} {sentence_on_factors([cast(Factor, self.next)])}"
 
 
 @admin.register(Factor)
 class FactorAdmin(rates.FactorAdmin):
+    list_screens = [EnterFactor]
     screens = [CorrectFactor, rates.ConfirmFactor, BillHeld, RebillMonth, *void_screens.ON_FACTOR]
     change_form_outer_before_template = "admin/gasbill/factor_items.html"
 

@@ -12,6 +12,7 @@ from unfold.widgets import INPUT_CLASSES
 from billing.gas_cost.recovery import YEAR_ENDS_IN, asset_recovery, gas_cost_recovery
 from billing.gas_cost.worksheet import approve, work_out
 from billing.models import GasCost, RegulatoryAsset, SupplyEstimate, Worksheet
+from billing.runs.affected import sentence_on_factors
 from tariffs.common.admin import Admin, MonthField, Screen
 from tariffs.common.errors import Refused
 from tariffs.factor_doubts import doubt_of
@@ -66,9 +67,10 @@ class Approve(Screen):
     def perform(self, **values: Any) -> str:
         sheet = approve(sheet=self.subject, by=self.by, now=timezone.now(), **values)
         done = f"gas_cost for {sheet.month:%Y-%m} is {sheet.factor}."
-        if doubt := doubt_of(sheet.utility.factors.get(name="gas_cost", month=sheet.month)):
-            return f"{done} {doubt.reason} Bills are held until it is confirmed, under Factors."
-        return done
+        factor = sheet.utility.factors.get(name="gas_cost", month=sheet.month)
+        if doubt := doubt_of(factor):
+            done += f" {doubt.reason} Bills are held until it is confirmed, under Factors."
+        return f"{done} {sentence_on_factors([factor])}".strip()
 
 
 class SupplyInline(TabularInline):

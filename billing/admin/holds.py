@@ -14,6 +14,7 @@ from django.utils.html import format_html, format_html_join
 from accounts.models import Account
 from billing.admin.weather import weather_steps
 from billing.drafting.doubts import HIGH_BILL, RATCHET
+from billing.drafting.overruns import CURTAILMENT
 from billing.models import Hold, ReadWarning
 from billing.runs import confirming
 from billing.runs.rejudge import judge_holds_again
@@ -21,6 +22,7 @@ from billing.runs.run import bill_held
 from tariffs.common.admin import DayField, ReadOnlyAdmin, Screen, link
 from tariffs.common.history import log_change
 from tariffs.factor_doubts import doubt_of
+from tariffs.rating.demand import MissingPeak
 
 _LINK = '<a class="gb-link" href="{}">{}</a>'
 
@@ -110,10 +112,13 @@ def next_steps(hold: Hold) -> str:
     elif hold.kind in ("default", "supply"):
         rows = "supplierdefault" if hold.kind == "default" else "supplychange"
         steps.append(format_html(_LINK, reverse(f"admin:billing_{rows}_changelist"), "Decide"))
+    elif hold.kind == CURTAILMENT:
+        url = reverse("admin:billing_curtailedaccount_changelist")
+        steps.append(format_html(_LINK, f"{url}?account={account.pk}", "Enter its use"))
     elif hold.kind == "factor":
         url = reverse("admin:tariffs_factor_enter_a_factor")
         steps.append(format_html(_LINK, f"{url}?month={hold.month:%Y-%m}", "Enter it"))
-    elif hold.kind == RATCHET:
+    elif hold.kind in (RATCHET, MissingPeak.kind):
         url = reverse("admin:tariffs_importrecord_upload_usage")
         steps.append(format_html(_LINK, url, "Import the usage"))
     elif hold.kind == HIGH_BILL:

@@ -67,6 +67,9 @@ class ReportSerializer(serializers.Serializer):
     total = money()
     holds, warnings = (AccountReasonSerializer(many=True) for _ in range(2))
     not_due = NotDueSerializer(many=True)
+    unset_factors = serializers.ListField(
+        child=serializers.CharField(), help_text="Optional factors that have no value."
+    )
 
 
 class Runs(Resource):

@@ -5,14 +5,16 @@ from dataclasses import replace
 from datetime import date
 from decimal import Decimal
 
+from billing.drafting.peaks import with_known_measure
 from billing.drafting.pricing import Draft
 from billing.drafting.rates import Rates
 from billing.drafting.transport import _new_gas_charges
 from billing.metering.checks import is_accepted
 from billing.metering.facts import AccountFacts, Held, PastPeriod
-from billing.models import ReadWarning
+from billing.models import Confirmation, ReadWarning
 from billing.models.bill_record import tariff_key
-from tariffs.rating.demand import months_missing, ratchet_seasons
+from tariffs.rating.demand import looked_back_on, months_missing, rolling_months, rules_of
+from tariffs.rating.demand_rule import DemandRule
 from tariffs.rating.engine import price
 from tariffs.rating.errors import CannotBill
 from tariffs.rating.numbers import ONE, ZERO, dollars, grouped, six_places
@@ -36,7 +38,7 @@ def check_bill(
 
     `issued` has the bills that a rebill set aside. One that `is_capped` cannot rise.
     """
-    warnings = list(_check_ratchets(facts, draft, rates))
+    warnings = list(dict.fromkeys(_check_ratchets(facts, draft)))
     if not is_capped and draft.priced.total > facts.utility.high_bill_margin:
         _check_total(facts, draft, rates, issued)
     return warnings
@@ -95,35 +97,52 @@ def _explained(
     return highest * max(ONE, roughly(usage, unit, "ccf") / max(most, ONE))
 
 
-def _check_ratchets(
-    facts: AccountFacts, draft: Draft, rates: Rates
-) -> Iterator[tuple[date, str, str]]:
+def _check_ratchets(facts: AccountFacts, draft: Draft) -> Iterator[tuple[date, str, str]]:
     if draft.priced.billing_demand is None:
         return
-    for season in ratchet_seasons(draft.contract.tariff.rules, draft.period):
-        missing = months_missing(season, [past.period for past in facts.history])
-        as_customer = [month for month in missing if _was_customer(facts, month)]
-        unknown = [month for month in missing if month < facts.contracts[0].start]
-        doubt = f"The ratchet lacks the use of {_named(as_customer)}"
-        if as_customer and not rates.is_confirmed(facts.id, doubt):
-            raise Held(
-                RATCHET,
-                f"{doubt}, when the account was a customer. Import that usage, or confirm that "
-                "the bill is to go without it.",
-                doubt=doubt,
-            )
-        if short := _set_by_a_few_days(draft, season):
-            message = (
-                f"The ratchet was set by the few days from {short}. If those should have been "
-                "part of a month's bill, cancel the bills from then and bill again."
-            )
-            yield short.end, ReadWarning.Kind.RATCHET, message
-        if unknown and not as_customer and facts.customer_since is None:
-            message = (
-                f"The ratchet lacks the use of {_named(unknown)}. If the account was a customer "
-                "then, import that usage and rebill. If not, set the date from which it was."
-            )
-            yield season.end, ReadWarning.Kind.RATCHET, message
+    month = draft.period.month
+    for rule in rules_of(draft.contract.tariff.rules, draft.period):
+        for season in looked_back_on(rule, month):
+            yield from _check_ratchet(facts, draft, rule, season)
+
+
+def _check_ratchet(
+    facts: AccountFacts, draft: Draft, rule: DemandRule, season: Period
+) -> Iterator[tuple[date, str, str]]:
+    missing = months_missing(season, with_known_measure(facts, rule))
+    as_customer = [month for month in missing if _was_customer(facts, month)]
+    unknown = [month for month in missing if month < facts.contracts[0].start]
+    lacks = f"The ratchet lacks the {f'peak {rule.per}' if rule.peak else 'use'} of"
+    usage = "interval use" if rule.peak else "usage"
+    doubt = f"{lacks} {_named(as_customer)}"
+    if as_customer and not _is_confirmed(facts, lacks, as_customer):
+        raise Held(
+            RATCHET,
+            f"{doubt}, when the account was a customer. Import that {usage}, or confirm that "
+            "the bill is to go without it.",
+            doubt=doubt,
+        )
+    if not rule.peak and (short := _set_by_a_few_days(draft, season)):
+        message = (
+            f"The ratchet was set by the few days from {short}. If those should have been "
+            "part of a month's bill, cancel the bills from then and bill again."
+        )
+        yield short.end, ReadWarning.Kind.RATCHET, message
+    if unknown and not as_customer and facts.customer_since is None:
+        message = (
+            f"{lacks} {_named(unknown)}. If the account was a customer "
+            f"then, import that {usage} and rebill. If not, set the date from which it was."
+        )
+        # A rolling ratchet would otherwise warn of the same months with each bill.
+        rolls = season == rolling_months(rule, draft.period.month)
+        yield add_months(unknown[-1], 1) if rolls else season.end, ReadWarning.Kind.RATCHET, message
+
+
+def _is_confirmed(facts: AccountFacts, lacks: str, months: Sequence[date]) -> bool:
+    """Month by month, since those that a rolling ratchet lacks change with each bill."""
+    confirmed = Confirmation.objects.filter(account=facts.id, doubt__startswith=lacks)
+    named = " ".join(confirmed.values_list("doubt", flat=True))
+    return all(_named([month]) in named for month in months)
 
 
 def _set_by_a_few_days(draft: Draft, season: Period) -> Period | None:

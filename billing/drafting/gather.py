@@ -2,6 +2,7 @@
 
 from dataclasses import replace
 
+from billing.drafting.peaks import with_peaks
 from billing.drafting.rates import Rates
 from billing.drafting.weather import with_weather
 from billing.metering.facts import AccountFacts
@@ -17,4 +18,6 @@ def with_extras(
         given = replace(given, earlier_factors=rates.factors.earlier_in(tariff, given.period))
     if tariff.rules.adjusts_for_weather:
         given = with_weather(facts, tariff.rules, given, rates)
+    if tariff.id in rates.measured:
+        given = with_peaks(facts, tariff.rules, given, rates)
     return given

@@ -15,6 +15,7 @@ from accounts.models import Account, ContractTerms
 from accounts.models.contracts import PRICED_TERMS, lapse_date
 from billing.drafting.meters import add_meters, unbilled_from
 from billing.drafting.past import billed_periods, imported_periods
+from billing.drafting.peaks import add_metered, measured_rules, months_back
 from billing.drafting.rates import Rates
 from billing.drafting.taxes import add_levies
 from billing.drafting.transport import load_transport
@@ -68,6 +69,11 @@ def load_accounts(
     since = [unbilled_from(facts) for facts in accounts.values()]
     reviewed = add_meters(accounts, since, when=when, as_billed=bool(rewound_to))
     add_gas_days(accounts, since)
+    measured = _on_measured_demand(accounts, rates)
+    if measured:
+        tariffs = rates.measured.values()
+        add_metered(((accounts[id_], day) for id_, day in measured.items()), tariffs)
+        history_months += max(0, months_back(measured_rules(tariffs)) - HISTORY_MONTHS)
     first_days = {day: add_months(day, -history_months) for day in set(since)}
     earliest = {id_: first_days[day] for id_, day in zip(accounts, since, strict=True)}
     bills = billed_periods(earliest, reviewed, rewound_to or {})
@@ -76,10 +82,19 @@ def load_accounts(
         facts.weather = rates.weather.at(facts.utility, facts.weather_station)
         facts.history = bills[id_]
         if id_ in imported:
-            facts.history = in_months(with_imported(bills[id_], imported[id_]))
+            facts.history = in_months(with_imported(bills[id_], imported[id_]), measured.get(id_))
         if bills[id_] and bills[id_][-1].estimated:
             _settle_if_borne_out(facts, bills[id_][-1])
     return list(accounts.values())
+
+
+def _on_measured_demand(accounts: Accounts, rates: Rates) -> dict[int, date]:
+    """Each such account, with the day from which it is unbilled."""
+    return {
+        id_: unbilled_from(facts)
+        for id_, facts in (accounts.items() if rates.measured else ())
+        if any(contract.tariff.id in rates.measured for contract in facts.contracts)
+    }
 
 
 def _settle_if_borne_out(facts: AccountFacts, last: PastPeriod) -> None:

@@ -35,7 +35,7 @@ def load_metered(
         array(span.start for span in spans.values()),
         array(span.end for span in spans.values()),
     ]
-    _add_reads(use, accounts, spans, chunk)
+    _add_reads(use, accounts, chunk)
     for id_, day, usage, unit in query(
         f"SELECT account_id, p.start, usage, unit FROM {_SPANS} JOIN accounts_usageperiod p "
         "ON account_id = span.id AND p.start >= since AND p.start < until "
@@ -89,6 +89,7 @@ def _add_days_of_intervals(
         chunk,
     ):
         zone = ZoneInfo(accounts[row.account_id].utility.time_zone)
+        use[row.account_id].has_intervals = True
         if row.covered < day_length(row.day, zone):
             continue
         use[row.account_id].days[row.day] = DayUse(row.usage, row.unit)
@@ -110,14 +111,10 @@ class _InstalledReads(NamedTuple):
 
 
 def _add_reads(
-    use: Mapping[int, MeteredUse],
-    accounts: Mapping[int, AccountFacts],
-    spans: Mapping[int, Period],
-    chunk: list[str],
+    use: Mapping[int, MeteredUse], accounts: Mapping[int, AccountFacts], chunk: list[str]
 ) -> None:
     """A day is known if each meter that was in place has a real read on it and on the next."""
-    ccf: dict[int, dict[date, Decimal]] = defaultdict(lambda: defaultdict(Decimal))
-    unknown: dict[int, set[date]] = defaultdict(set)
+    meters: dict[int, list[tuple[_InstalledReads, dict[date, Decimal]]]] = defaultdict(list)
     for meter in named_rows(
         _InstalledReads,
         f"""
@@ -133,29 +130,26 @@ def _add_reads(
         """,
         chunk,
     ):
-        id_, span = meter.account_id, spans[meter.account_id]
+        id_ = meter.account_id
         reads = dict(zip(meter.days or (), meter.readings or (), strict=True))
         factor = meter.multiplier * pressure_factor(
             meter.pressure_psig,
             accounts[id_].utility.atmosphere_psia,
             corrected=meter.corrects_pressure,
         )
-        in_place = Period(max(span.start, meter.start), min(span.end, meter.end or date.max))
-        for day in in_place.dates():
-            advance = _advance(reads.get(day), reads.get(day + DAY), meter.dials)
-            if advance is None:
-                unknown[id_].add(day)
-            else:
-                ccf[id_][day] += six_places(advance * factor)
-    for id_, days in ccf.items():
-        use[id_].days |= {
-            d: DayUse(used, "ccf") for d, used in days.items() if d not in unknown[id_]
-        }
+        advances = ((day, _advance(reads[day], reads.get(day + DAY), meter.dials)) for day in reads)
+        ccf = {day: six_places(by * factor) for day, by in advances if by is not None}
+        meters[id_].append((meter, ccf))
+    for id_, each in meters.items():
+        for day in {day for _, ccf in each for day in ccf}:
+            in_place = [ccf for meter, ccf in each if meter.start <= day < (meter.end or date.max)]
+            if all(day in ccf for ccf in in_place):
+                use[id_].days[day] = DayUse(sum((ccf[day] for ccf in in_place), ZERO), "ccf")
 
 
-def _advance(first: Decimal | None, last: Decimal | None, dials: int | None) -> Decimal | None:
+def _advance(first: Decimal, last: Decimal | None, dials: int | None) -> Decimal | None:
     """None for an index that went backward, unless it wrapped by less than half a turn."""
-    if first is None or last is None:
+    if last is None:
         return None
     if last >= first:
         return last - first

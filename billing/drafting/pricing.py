@@ -7,6 +7,7 @@ from decimal import Decimal
 from functools import partial
 
 from billing.drafting.gather import with_extras
+from billing.drafting.peaks import with_past_peaks
 from billing.drafting.rates import Rates
 from billing.drafting.taxes import note_taxes, with_taxes
 from billing.drafting.transport import with_transport
@@ -20,7 +21,7 @@ from billing.metering.periods import is_daily
 from billing.metering.stretches import Stretch, measure, use_of
 from billing.models.bill_record import RECORD_VERSION, BillRecord
 from tariffs.rating import gas_days
-from tariffs.rating.demand import ratchet_seasons
+from tariffs.rating.demand import ratchet_seasons, rules_of
 from tariffs.rating.determinants import Determinants, OtherService, PastUse
 from tariffs.rating.engine import price
 from tariffs.rating.lines import Priced
@@ -202,11 +203,14 @@ def demand_history(
     seasons = ratchet_seasons(tariff, period)
     if not seasons:
         return []
-    return [
-        in_unit(past, tariff.unit, facts, rates)
+    pairs = [
+        (past, in_unit(past, tariff.unit, facts, rates))
         for past in facts.history
         if any(past.period.month in season for season in seasons)
     ]
+    if any(rule.is_measured for rule in rules_of(tariff, period)):
+        return list(with_past_peaks(facts, pairs, tariff, period, rates))
+    return [use for _, use in pairs]
 
 
 def in_unit(past: PastPeriod, unit: str, facts: AccountFacts, rates: Rates) -> PastUse:

@@ -50,6 +50,12 @@ class Rates:
     def __init__(self) -> None:
         lock(TARIFF_LOCK, shared=True)
         self.catalog = load_catalog()
+        # The tariffs whose demand has a measure or a rolling ratchet.
+        self.measured = {
+            id_: tariff.rules
+            for id_, tariff in self.catalog.by_id.items()
+            if any(v.billing_demand and v.billing_demand.is_measured for v in tariff.rules.versions)
+        }
         self.factors = FactorTable()
         self.weather = WeatherTable()
         self.utilities = Utility.objects.in_bulk()

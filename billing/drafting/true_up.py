@@ -116,7 +116,7 @@ def _repriced(
     therm_factor = Decimal(past.record.get("therm_factor", 1))
     usage = six_places(unrounded(ccf, "ccf", past.unit, therm_factor))
     given = read_request(past.record["request"]).determinants()
-    history = [revised.get(each.period, each) for each in given.history]
+    history = [replace(revised.get(e.period, e), peaks=e.peaks) for e in given.history]
     return pricer(replace(given, usage=usage, history=history))
 
 

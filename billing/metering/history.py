@@ -9,10 +9,8 @@ from billing.metering.facts import PastPeriod
 from billing.models.bill_record import TrueUpRevision
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import DAY, Period
+from tariffs.rating.quoted_history import INTERVAL_DAYS
 from tariffs.rating.units import roughly
-
-# Imported periods this short are daily or weekly data, and a month's worth is taken together.
-_INTERVAL_DAYS = 7
 
 
 def apply_true_up(history: Sequence[PastPeriod], revisions: Iterable[TrueUpRevision]) -> None:
@@ -31,13 +29,20 @@ def with_imported(bills: Sequence[PastPeriod], imported: Iterable[PastPeriod]) -
     return sorted([*bills, *apart], key=lambda past: past.period.start)
 
 
-def in_months(history: Iterable[PastPeriod]) -> list[PastPeriod]:
-    """Joins daily data into billing months, so that one cold day does not set a ratchet."""
+def in_months(history: Iterable[PastPeriod], cut: date | None = None) -> list[PastPeriod]:
+    """Joins daily data into billing months, so that one cold day does not set a ratchet.
+
+    Days from `cut` on are kept apart from those before it.
+    """
     joined: list[PastPeriod] = []
     last_key = None
     for past in history:
-        is_interval = past.bill is None and past.period.days <= _INTERVAL_DAYS
-        key = (past.period.month, past.unit) if is_interval else None
+        is_interval = past.bill is None and past.period.days <= INTERVAL_DAYS
+        key = (
+            (past.period.month, past.unit, cut and past.period.start >= cut)
+            if is_interval
+            else None
+        )
         if key and key == last_key:
             so_far, end = joined.pop(), past.period.end
             days = so_far.period.days + past.period.days

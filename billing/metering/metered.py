@@ -28,6 +28,7 @@ class MeteredUse:
     days: dict[date, DayUse] = field(default_factory=dict)
     peak_hours: dict[date, Taken] = field(default_factory=dict)
     intervals: list[Taken] = field(default_factory=list)
+    has_intervals: bool = False
 
 
 def midnight(day: date, zone: tzinfo) -> datetime:

@@ -9,7 +9,7 @@ from django.db.models import Exists, OuterRef
 from accounts.models import Account, Contract, Cycle
 from billing.models import Bill, Chunk, LedgerEntry, Posting, Study
 from billing.receivables.history import OPENING
-from billing.runs.status import required_factors
+from billing.runs.unset import required_factors
 from tariffs.adoption import adopted_tariffs
 from tariffs.catalog import StoredTariff, load_catalog
 from tariffs.models import Factor, Utility

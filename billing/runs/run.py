@@ -20,6 +20,7 @@ from billing.models import BillingRun, Chunk, Hold, Study
 from billing.receivables.books import PLANNED_DAYS_AHEAD, check_date
 from billing.runs.cancel import Rebilling
 from billing.runs.chunk import bill_chunk
+from billing.runs.unset import unset_optional_factors
 from config.celery import app
 from tariffs.common.errors import Refused, listed, quoted
 from tariffs.common.importing.table import batched
@@ -144,6 +145,7 @@ def progress_of(run: BillingRun) -> tuple[int, int]:
 def report_of(run: BillingRun) -> dict[str, Any]:
     chunks = list(run.chunks.defer("account_ids").order_by("pk"))
     holds = [hold for chunk in chunks for hold in chunk.holds]
+    tariffs = None if holds else {key for chunk in chunks for key in chunk.by_tariff}
     return {
         "billed": sum(chunk.billed for chunk in chunks),
         "held": len(holds),
@@ -151,6 +153,7 @@ def report_of(run: BillingRun) -> dict[str, Any]:
         "holds": holds,
         "warnings": [warning for chunk in chunks for warning in chunk.warnings],
         "not_due": [each for chunk in chunks for each in chunk.not_due],
+        "unset_factors": [] if run.rebill_reason else unset_optional_factors(run.month, tariffs),
     }
 
 

@@ -10,40 +10,12 @@ from billing.models import Bill, BillingRun, Book, Hold, LedgerEntry, ReadWarnin
 from billing.payments.approvals import waiting
 from billing.payments.moves import in_suspense
 from billing.runs.confirming import TO_WORK, factor_items
+from billing.runs.unset import missing_factors
 from billing.runs.weather import missing_weather
 from tariffs.catalog import load_catalog
-from tariffs.factors import FactorTable
-from tariffs.rating.charges import FactorCharge
 from tariffs.rating.lines import compared_amounts
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import DAY, add_months
-from tariffs.rating.tariff import THERM_FACTOR, Tariff
-from tariffs.rating.units import is_heat
-
-
-def required_factors(tariff: Tariff, on: date) -> set[str]:
-    charges = tariff.nearest_version(on).charges
-    needed = {
-        c.factor for c in charges if isinstance(c, FactorCharge) and c.factor and not c.optional
-    }
-    return needed | {THERM_FACTOR} if is_heat(tariff.unit) else needed
-
-
-def missing_factors(month: date) -> list[str]:
-    """Those that the tariffs in service require, as utility/name."""
-    end, catalog, factors = add_months(month, 1), load_catalog(), FactorTable()
-    in_service = Contract.objects.filter(start__lt=end).exclude(end__lte=month)
-    missing = set()
-    for tariff in catalog.by_id.values():
-        needed = required_factors(tariff.rules, end - DAY) - {THERM_FACTOR}
-        absent = needed - factors.for_month(tariff, month).keys()
-        if is_heat(tariff.rules.unit) and not factors.value(
-            tariff.utility.pk, THERM_FACTOR, month, monthly=True
-        ):
-            absent.add(THERM_FACTOR)
-        if absent and in_service.filter(tariff=tariff.id).exists():
-            missing |= {f"{tariff.utility.code}/{name}" for name in absent}
-    return sorted(missing)
 
 
 def month_status(month: date) -> dict[str, Any]:

@@ -8,8 +8,22 @@ from tariffs.catalog import load_catalog
 from tariffs.factors import FactorTable
 from tariffs.rating.charges import FactorCharge
 from tariffs.rating.period import DAY, add_months
-from tariffs.rating.tariff import THERM_FACTOR
+from tariffs.rating.tariff import THERM_FACTOR, Tariff
 from tariffs.rating.units import is_heat
+
+
+def required_factors(tariff: Tariff, on: date) -> set[str]:
+    needed = _named(tariff, on, optional=False)
+    return needed | {THERM_FACTOR} if is_heat(tariff.unit) else needed
+
+
+def _named(tariff: Tariff, on: date, *, optional: bool) -> set[str]:
+    return {
+        name
+        for charge in tariff.nearest_version(on).charges
+        for name in charge.factors
+        if optional == (isinstance(charge, FactorCharge) and charge.optional)
+    }
 
 
 def missing_factors(month: date) -> list[str]:
@@ -31,13 +45,7 @@ def _absent(month: date, *, optional: bool, keys: Collection[str] | None = None)
         if keys is not None and tariff.rules.key not in keys:
             continue
         rules, contracts = tariff.rules, in_service.filter(tariff=tariff.id)
-        needed = {
-            name
-            for charge in rules.nearest_version(end - DAY).charges
-            for name in charge.factors
-            if optional
-            == (isinstance(charge, FactorCharge) and charge.optional and name == charge.factor)
-        }
+        needed = _named(rules, end - DAY, optional=optional)
         absent = needed - factors.for_month(tariff, month).keys()
         if (
             not optional

@@ -44,6 +44,8 @@ _OTHER_CAUSES = {
     "meters": "A meter's size has changed.",
     "history": "The use that sets the ratchet has changed.",
     "days": "A gas day has changed.",
+    "peak_day": "The peak day has changed.",
+    "peak_hour": "The peak hour has changed.",
     "degree_days": "The weather has changed: its degree days, or the account's station.",
     "base_use_per_day": "The summer use that the weather adjustment takes has changed.",
     "other_services": "Another charge on the account has changed.",

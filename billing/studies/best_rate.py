@@ -11,6 +11,7 @@ from django.db import transaction
 from accounts.models import Account
 from billing.drafting.gather import with_extras
 from billing.drafting.load import HISTORY_MONTHS, add_gas_days, load_accounts
+from billing.drafting.peaks import add_metered
 from billing.drafting.pricing import in_unit
 from billing.drafting.rates import Rates
 from billing.metering.facts import AccountFacts, PastPeriod
@@ -31,6 +32,7 @@ from billing.studies.start import start_study
 from billing.wording.formats import dollars
 from tariffs.common.errors import Refused
 from tariffs.rating.attributes import BadAttribute, MissingAttribute
+from tariffs.rating.demand import MissingPeak
 from tariffs.rating.determinants import Determinants
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import DAY, Period, add_months
@@ -93,6 +95,7 @@ def compare_rates(ids: Sequence[int], today: date) -> list[Comparison]:
     years = [_last_year(facts.history) for facts in loaded]
     since = [year[0].period.start if year else date.max for year in years]
     add_gas_days({facts.id: facts for facts in loaded}, since)
+    add_metered(zip(loaded, since, strict=True), rates.measured.values())
     situations = load_situations(ids, today)
     tariffs = rates.catalog.by_id.values()
     todays = [replace(t, rules=t.rules.always_on(t.rules.nearest_version(today))) for t in tariffs]
@@ -172,7 +175,7 @@ def _offer(
         if is_others and isinstance(refusal, MissingAttribute):
             note = f"It needs the attribute {refusal.name}, which this contract does not have."
             return Offer(choice.name, None, note)
-        failed = not (is_others and isinstance(refusal, BadAttribute))
+        failed = not (is_others and isinstance(refusal, BadAttribute | MissingPeak))
         return Offer(choice.name, None, str(refusal), failed=failed)
     return Offer(choice.name, total, note)
 

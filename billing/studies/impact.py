@@ -10,6 +10,7 @@ from itertools import groupby
 from accounts.attributes import fitting, load_timelines
 from accounts.models import Account, Contract
 from billing.drafting.load import HISTORY_MONTHS, load_accounts
+from billing.drafting.peaks import add_metered
 from billing.drafting.rates import Rates
 from billing.drafting.weather import base_months, with_weather
 from billing.models import Study
@@ -143,6 +144,7 @@ class _Proposal:
             since = min(bill.month for bill in bills)
             months = HISTORY_MONTHS + (max(study.bill_date, study.month) - since).days // 28 + 1
             loaded = load_accounts(list(lacking), rates, history_months=months)
+            add_metered(((facts, since) for facts in loaded), [rules])
             self.accounts = {facts.id: facts for facts in loaded}
 
     def pricer(self, account_id: int) -> Pricer:

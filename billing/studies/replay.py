@@ -3,6 +3,7 @@
 from dataclasses import replace
 from datetime import date
 
+from billing.drafting.peaks import with_peaks
 from billing.drafting.pricing import demand_history, meter_sizes
 from billing.drafting.rates import Rates
 from billing.metering.facts import AccountFacts
@@ -34,6 +35,9 @@ class Replay:
             for past in demand_history(self.facts, self.tariff, given.period, self.rates)
         ]
         sizes = given.meter_sizes or meter_sizes(self.facts, self.tariff, _FROM_NOW_ON)
+        given = with_peaks(self.facts, self.tariff, given, self.rates)
         priced = price(self.tariff, replace(given, history=history, meter_sizes=sizes))
-        self.done[given.period] = PastUse(given.period, priced.usage, priced.billing_demand)
+        self.done[given.period] = PastUse(
+            given.period, priced.usage, priced.billing_demand, given.peaks
+        )
         return priced

@@ -15,7 +15,8 @@ from billing.studies.stored import StoredBill
 from tariffs.catalog import StoredTariff
 from tariffs.common.errors import Refused, quoted
 from tariffs.factors import FactorTable
-from tariffs.rating.determinants import Determinants, FrozenMap, Terms
+from tariffs.rating.demand_rule import PEAK_DAY, PEAK_HOUR
+from tariffs.rating.determinants import Determinants, FrozenMap, Peak, Terms
 from tariffs.rating.engine import price
 from tariffs.rating.gas_days import steady_days
 from tariffs.rating.numbers import ONE, ZERO, rounded, six_places
@@ -116,6 +117,10 @@ def _total(
         usage=usage,
         factors=factors.for_month(tariff, month),
         terms=replace(terms, demand=six_places(usage / period.days)),
+        peaks={
+            PEAK_DAY: Peak(six_places(usage / period.days)),
+            PEAK_HOUR: Peak(six_places(usage / period.days / 24)),
+        },
         meter_sizes=sizes,
         degree_days=NORMAL_WEATHER,
         days=steady_days(period, used=ONE, imbalance=ZERO),

@@ -11,6 +11,7 @@ from billing.models import Nomination, ServiceCharge, SupplyChange
 from billing.plans.fees import add_service
 from billing.transport.bank import GasBank
 from billing.transport.customers import Shipper, locked_shipper, short_date
+from billing.transport.devices import set_reading_device
 from billing.transport.following import _follow
 from billing.transport.nominations import _LAPSED
 from billing.transport.notices import notify_account, notify_supplier
@@ -228,7 +229,7 @@ def _to_utility(shipper: Shipper, on: date, until: date = date.max) -> dict[str,
 def elect_basic(*, account: Account, on: date, new_device: bool) -> None:
     """`new_device` is set if the utility provides the automatic meter reading from now on."""
     shipper = locked_shipper(account)
-    terms, rules = shipper.need(on)
+    terms, _ = shipper.need(on)
     if on.day != 1:
         raise Refused("Basic delivery is billed by calendar month, so it starts on the first.")
     if terms.delivery == "basic":
@@ -237,10 +238,7 @@ def elect_basic(*, account: Account, on: date, new_device: bool) -> None:
         raise Refused(f"Basic delivery needs a supplier, and it has none from {gap.start}.")
     shipper.amend(on, delivery="basic", automatic_reading=terms.automatic_reading or new_device)
     if new_device and not terms.automatic_reading:
-        charge = ServiceCharge(
-            account=account, label="Automatic meter reading", start=on, monthly=True
-        )
-        add_service(charge.priced_by(rules.prices.meter_reading, ONE, "month"))
+        set_reading_device(account=account, device="utility", on=on)
 
 
 @transaction.atomic

@@ -13,6 +13,7 @@ from accounts.models import UsagePeriod
 from billing.gas_cost.worksheet import FACTOR as WORKSHEET_FACTOR
 from billing.models import Bill, Hold, Worksheet
 from billing.models.bill_record import factors_by_month
+from billing.runs.affected import sentence_on_voided
 from billing.runs.rejudge import READY, reword_holds
 from billing.undo.gas_days import refuse_if_balanced, standing_statements
 from billing.undo.replaced import corrected_by_hand, keep_on_record, replaced_by
@@ -47,7 +48,7 @@ def void_factor(*, factor: Factor, how: Voiding) -> Voided:
         raise Refused("The factor has been voided already.")
     check_factor(stored)
     how.correction(_KIND, _subject(stored), stored.month, plain(stored.value)).save()
-    return Voided(sentences(f"{stored} is void.", _remove(stored)))
+    return Voided(sentences(f"{stored} is void.", _remove(stored), sentence_on_voided([stored])))
 
 
 def check_factor(factor: Factor) -> None:
@@ -88,6 +89,7 @@ def void_imported_factors(record: ImportRecord, how: Voiding) -> Voided:
             notes.append(_remove(factor))
         corrections.append(correction)
     keep_on_record(record, corrections)
+    notes.append(sentence_on_voided(factors))
     kept = max(0, record.created + record.replaced - len(factors))
     return Voided(sentences(*notes), len(factors) - restored, restored + len(confirmed), kept)
 

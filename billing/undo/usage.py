@@ -13,10 +13,11 @@ from accounts.imports.usage_store import _described
 from accounts.models import Account, IntervalUse, UsagePeriod
 from accounts.reads import lock_premises
 from billing.models import Bill
+from billing.runs.affected import first_days_of_usage, sentence_on_use
 from billing.runs.rejudge import judge_holds_again
 from billing.undo.hours import hand_over_days, withdraw_hours
 from billing.undo.replaced import ESTIMATED, Replaced, keep_on_record, replaced_by
-from billing.undo.voiding import REPLACE_OR_CANCEL, Voided, Voiding, refuse_if_billed
+from billing.undo.voiding import REPLACE_OR_CANCEL, Voided, Voiding, refuse_if_billed, sentences
 from tariffs.common.database import among, lock
 from tariffs.common.errors import Refused
 from tariffs.common.importing.table import batched
@@ -43,7 +44,8 @@ def void_usage(*, usage: UsagePeriod, how: Voiding) -> Voided:
     _correction(rows.get(), how).save()
     _delete(rows)
     judge_holds_again(accounts, how.today)
-    return Voided(f"The usage of account {usage} is void.")
+    affected = sentence_on_use({usage.account_id: usage.start}, today=how.today)
+    return Voided(sentences(f"The usage of account {usage} is void.", affected))
 
 
 def void_imported_usage(record: ImportRecord, how: Voiding) -> Voided:
@@ -57,6 +59,7 @@ def void_imported_usage(record: ImportRecord, how: Voiding) -> Voided:
     accounts = _lock(touched)
     since = Bill.objects.filter(issued_at__gte=record.imported_at)
     refuse_if_billed(_bills_on(touched, since), "this import", REPLACE_OR_CANCEL)
+    first_days = first_days_of_usage(record.pk)
     had_hours = set(hours.values_list("account__number", "day").distinct())
     restored = withdraw_hours(record, touched)
 
@@ -78,7 +81,7 @@ def void_imported_usage(record: ImportRecord, how: Voiding) -> Voided:
         restored += len(back)
     judge_holds_again(accounts, how.today)
     kept = max(0, record.created + record.replaced - removed - restored)
-    return Voided("", removed, restored, kept)
+    return Voided(sentence_on_use(first_days, today=how.today), removed, restored, kept)
 
 
 def _with_later_hours(

@@ -31,11 +31,19 @@ class Terms:
     attributes: Mapping[str, str] = field(default=FrozenMap(), hash=False)
 
 
+class Peak(NamedTuple):
+    """The most that was used in a day or an hour. `when` names that, for a line's reason."""
+
+    usage: Decimal
+    when: str = ""
+
+
 @dataclass(frozen=True, slots=True)
 class PastUse:
     period: Period
     usage: Decimal
     billing_demand: Decimal | None = None
+    peaks: Mapping[str, Peak] = FrozenMap()
 
 
 @dataclass(frozen=True, slots=True)
@@ -96,6 +104,9 @@ class Determinants:
     degree_days: DegreeDays | None = None
     base_use_per_day: Decimal | None = None
     taxes: Sequence[Tax] = ()
+    # By measure: `peak_day` or `peak_hour`.
+    peaks: Mapping[str, Peak] = FrozenMap()
+    why_no_peak: str = ""
 
     def factors_in(self, month: date) -> Mapping[str, Decimal]:
         return self.earlier_factors.get(month, self.factors)

@@ -105,7 +105,14 @@ class Part(Span):
         )
         per_day, why = self.billing_demand.per_day, self.billing_demand.why
         rate = span.figure(charge, charge.rate)
-        span.add(charge, per_day, f"{self.tariff.unit}/day", rate, why, span.per_month)
+        span.add(
+            charge,
+            per_day,
+            f"{self.tariff.unit}/{self.version.billing_demand.per}",
+            rate,
+            why,
+            span.per_month,
+        )
 
     def _per_meter(self, span: Span, charge: charges.PerMeter) -> None:
         sizes = self.given.meter_sizes

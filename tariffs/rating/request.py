@@ -1,6 +1,7 @@
 """Determinants as JSON: the form of a quote, and of the record that a bill keeps."""
 
 from collections import Counter
+from collections.abc import Mapping
 from dataclasses import asdict
 from datetime import date
 from decimal import Decimal
@@ -9,15 +10,18 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, Discriminator, Field, Tag, ValidationError, model_validator
 
 from tariffs.common.errors import Refused, quoted
-from tariffs.rating import gas_days
+from tariffs.rating import gas_days, quoted_history
 from tariffs.rating.attributes import Value
 from tariffs.rating.charges import Codes, DeliveryOption, Supply
+from tariffs.rating.demand_rule import PEAKS
 from tariffs.rating.determinants import (
     DayFlow,
     DegreeDays,
     Determinants,
+    FrozenMap,
     OtherService,
     PastUse,
+    Peak,
     Tax,
     Terms,
 )
@@ -66,15 +70,30 @@ class _Dated(Strict):
         return Period(self.start, self.end)
 
 
-class _Past(_Dated):
+class _Measured(_Dated):
+    peak_day: NonNegative | None = None
+    peak_day_at: Text | None = None
+    peak_hour: NonNegative | None = None
+    peak_hour_at: Text | None = None
+
+    @property
+    def peaks(self) -> FrozenMap:
+        found = ((name, getattr(self, name), getattr(self, f"{name}_at")) for name in PEAKS)
+        return FrozenMap(
+            {name: Peak(used, at or "") for name, used, at in found if used is not None}
+        )
+
+
+class _Past(_Measured):
     usage: NonNegative
     billing_demand: NonNegative | None = None
+    billed: bool = False
 
 
 class _GasDay(Strict):
     date: Day
     used: NonNegative
-    delivered: NonNegative
+    delivered: NonNegative = ZERO
     withdrawn: NonNegative = ZERO
     injected: NonNegative = ZERO
 
@@ -115,7 +134,7 @@ _Factor = Annotated[
 ]
 
 
-class Request(_Dated):
+class Request(_Measured):
     tariff: Text
     usage: NonNegative | None = None
     factors: dict[str, _Factor] = Field(default_factory=dict)
@@ -157,6 +176,14 @@ class Request(_Dated):
                 found[name] = value[set_in]
         return found
 
+    def _check_deliveries(self, tariff: Tariff) -> None:
+        terms = Terms(**dict(self.contract), attributes=self.attributes)
+        for n, day in enumerate(self.days or ()):
+            if "delivered" not in day.model_fields_set:
+                if any(version.needs_gas_days(terms) for _, version in tariff.parts(self.period)):
+                    raise Refused(f"days[{n}].delivered: is needed, for the day's imbalance")
+                return
+
     def determinants(self, tariff: Tariff | None = None) -> Determinants:
         """Give the tariff for a quote that a person wrote. A bill's record leaves nothing open."""
         by_month = any(isinstance(value, dict) for value in self.factors.values())
@@ -166,6 +193,13 @@ class Request(_Dated):
         usage = gas_days.usage_of(days, self.period) if days or self.usage is None else self.usage
         if self.usage not in (None, usage):
             raise Refused(f"usage is {self.usage}, but the gas days add up to {grouped(usage)}")
+        history = [PastUse(p.period, p.usage, p.billing_demand, p.peaks) for p in self.history]
+        peaks = self.peaks
+        if tariff:
+            self._check_deliveries(tariff)
+            billed = {past.period for past in self.history if past.billed}
+            history, own = quoted_history.as_in_a_run(history, billed, tariff, self.period)
+            peaks = FrozenMap(own | peaks)
         return Determinants(
             period=self.period,
             usage=usage,
@@ -176,7 +210,8 @@ class Request(_Dated):
             base_use_per_day=self.base_use_per_day,
             taxes=tuple(Tax(tax.label, tax.percent, tax.of or ()) for tax in self.taxes),
             meter_sizes=self.meters,
-            history=[PastUse(p.period, p.usage, p.billing_demand) for p in self.history],
+            history=history,
+            peaks=peaks,
             days=days,
             sales_tax_percent=self.sales_tax_percent,
             services=tuple(OtherService(**dict(service)) for service in self.other_services),
@@ -205,10 +240,7 @@ def write_request(tariff: str, given: Determinants) -> dict[str, Any]:
             if (value := getattr(given.terms, name)) != getattr(_DEFAULT_TERMS, name)
         },
         "meters": list(given.meter_sizes),
-        "history": [
-            _period(past.period) | _numbers(past, "usage", "billing_demand")
-            for past in given.history
-        ],
+        "history": list(map(_past, given.history)),
         "days": [
             {"date": day.date.isoformat()}
             | _numbers(day, "used", "delivered", "withdrawn", "injected")
@@ -217,6 +249,8 @@ def write_request(tariff: str, given: Determinants) -> dict[str, Any]:
         "sales_tax_percent": plain(given.sales_tax_percent) if given.sales_tax_percent else None,
         "other_services": [asdict(s) | _numbers(s, "amount", "quantity") for s in given.services],
     }
+    if given.peaks:
+        request |= _peaks(given.peaks)
     if given.terms.attributes:
         request["attributes"] = dict(given.terms.attributes)
     if given.degree_days:
@@ -242,6 +276,18 @@ def _factors(given: Determinants) -> dict[str, Any]:
                     f"{m:%Y-%m}": plain(v[name]) for m, v in months.items() if name in v
                 }
     return written
+
+
+def _past(past: PastUse) -> dict[str, Any]:
+    row: dict[str, Any] = _period(past.period) | _numbers(past, "usage", "billing_demand")
+    if past.billing_demand is None and past.period.days <= quoted_history.INTERVAL_DAYS:
+        row["billed"] = True  # Or a quote would join it to its neighbours.
+    return row | _peaks(past.peaks)
+
+
+def _peaks(peaks: Mapping[str, Peak]) -> dict[str, str]:
+    written = {name: plain(peak.usage) for name, peak in peaks.items()}
+    return written | {f"{name}_at": peak.when for name, peak in peaks.items() if peak.when}
 
 
 def _period(period: Period) -> dict[str, str]:

@@ -37,6 +37,8 @@ class Command(command.Command):
         else:
             for label, accounts, reason in report_lines(result):
                 self.stdout.write(f"{label} {accounts}: {reason}")
+            if dry_run and (unset := ", ".join(result["unset_factors"])):
+                self.stdout.write(f"Optional factors that are not set, and so not billed: {unset}.")
             self.stdout.write(
                 f"{month:%Y-%m}: {result['billed']:,} bills for {result['total']}, "
                 f"{result['held']:,} held."
