@@ -19,7 +19,7 @@ def set_reading_device(*, account: Account, device: str, on: date) -> None:
     terms, rules = locked_shipper(account).need(on)
     if terms.effective < on and terms.reading_device != device:
         terms = ContractTerms.objects.get(pk=terms.pk)
-        terms.pk, terms.effective = None, on
+        terms.pk, terms.effective, terms.attributes = None, on, {}
         terms.save()
     later = ContractTerms.objects.filter(contract__account=account, effective__gte=on)
     if device == Device.UTILITY:

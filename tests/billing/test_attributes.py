@@ -32,7 +32,7 @@ CASES = PROJECT / "tests/tariffs/cases/more"
 HOW = Voiding("A typo", "test", day("2026-02-10"))
 FIRST = ("2025-01-01", {"city": "Ely", "care": "no"})
 TERMS = {"term_months": 12, "use": "domestic", "delivery": "standard", "supply": "utility"}
-TERMS |= {"banking": "on", "renews": "on"}
+TERMS |= {"banking": "on", "renews": "on", "reading_device": "customer"}
 
 
 def change_rate(office, on, reading, code="OTHER"):
