@@ -146,6 +146,11 @@ class WeatherTable:
         names = station_names(utility) if self._within else sorted(filter(None, stored))
         own = own_station(utility, names)
         name = next((each for each in names if each.casefold() == name.casefold()), name)
+        if name and name not in names:
+            unknown = (
+                f"{utility.code} has no weather from {name}. Import it, or set another station."
+            )
+            return Station(name, {}, unknown=unknown)
         if name and name != own:
             return Station(name, stored.get(name, {}))
         advice = "Set the station of the utility, or of the account."

@@ -29,7 +29,7 @@ from tariffs.rating.errors import MissingBaseUse, MissingWeather
 from tariffs.rating.numbers import plain
 from tariffs.rating.units import UNIT_NAMES
 from tariffs.weather import UnknownStation, station_names
-from tariffs.weather_entry import correct_weather, enter_weather, is_outranked
+from tariffs.weather_entry import StoredWeather, correct_weather, enter_weather, is_outranked
 
 _LIST = "admin:tariffs_weatherday_changelist"
 
@@ -54,6 +54,7 @@ class EnterWeather(_Measures):
     station = forms.CharField(max_length=100, required=False, help_text="Blank: the utility's own.")
 
     def perform(self, **values: Any) -> str:
+        stations = StoredWeather(values["utility"])
         self.next = day = enter_weather(
             utility=values["utility"],
             station=values["station"],
@@ -61,7 +62,8 @@ class EnterWeather(_Measures):
             values={name: values[name] for name in MEASURES},
             today=timezone.localdate(),
         )
-        return sentences(f"{day} is entered.", sentence_on_weather(near([day])))
+        stations.add(day)
+        return sentences(f"{day} is entered.", stations.news(), sentence_on_weather(near([day])))
 
 
 class CorrectWeather(_Measures):

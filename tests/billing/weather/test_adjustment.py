@@ -216,3 +216,9 @@ def test_a_draft_is_tried_in_given_weather_and_the_home_page_says_what_is_missin
     page = submit(client, draft, "try_it_on_a_bill", start="2026-01-01", usage=131, **cold)
     assert "−$10.00" in page
     assert "Weather is missing" in client.get(reverse("admin:index") + "?month=2025-01").text
+
+
+def test_a_misspelt_station_holds_the_bill(office):
+    january(office, weather_station="Nort")
+    cold_january(office, station="North")
+    assert "has no weather from Nort. Import it, or set another" in office.hold("2025-01")

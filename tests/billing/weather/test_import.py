@@ -141,7 +141,7 @@ def test_the_screens_and_the_api(office, staff):
     assert "is corrected" in submit(client, row, "correct", high=32, reason="A typo")
     assert stored() == {"high": "32"}
     token = create_token(username="supervisor", account_number=None)
-    api = {"content_type": "application/json", "headers": {"Authorization": f"Bearer {token}"}}
+    api = {"content_type": "application/json", "headers": {"Authorization": f"Token {token}"}}
     sent = {"utility": "example", "date": FIRST[0], "low": 12}
     assert client.post("/api/v1/weather/", sent, **api).status_code == 201
     (found,) = client.get("/api/v1/weather/", headers=api["headers"]).json()["results"]
