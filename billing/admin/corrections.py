@@ -11,6 +11,7 @@ from accounts.models import Contract
 from accounts.reads import lock_premise
 from billing.admin import void_screens
 from billing.admin.attribute_table import attributes_table
+from billing.admin.gas_cost_box import EnterGasCost
 from billing.admin.holds import BillHeld
 from billing.admin.rebill_screens import CorrectTariff, RebillMonth
 from billing.runs.affected import sentence_on_factors
@@ -52,7 +53,7 @@ class EnterFactor(rates.EnterFactor):
 
 @admin.register(Factor)
 class FactorAdmin(rates.FactorAdmin):
-    list_screens = [EnterFactor]
+    list_screens = [EnterGasCost, EnterFactor]
     screens = [CorrectFactor, rates.ConfirmFactor, BillHeld, RebillMonth, *void_screens.ON_FACTOR]
     change_form_outer_before_template = "admin/gasbill/factor_items.html"
 

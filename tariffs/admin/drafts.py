@@ -27,7 +27,9 @@ class DraftVersion(Screen):
     title = "Draft a new version"
     slug = "draft-a-new-version"
     permission = "tariffs.add_tariffdraft"
-    intro = "It starts as a copy of the last version. To add or remove a charge, upload a file."
+    intro = (
+        "It starts as a copy of the last version. Then edit its figures, or add or remove charges."
+    )
 
     effective = DayField()
     source = forms.CharField(max_length=500, help_text="The rate sheet or order that sets it.")
@@ -145,6 +147,11 @@ class TariffDraftAdmin(Admin):
         new, old = (
             sheet_of(d.definition, draft.based_on.tariff.unit) for d in (draft, draft.based_on)
         )
-        before = {clause.path: clause.figure for clause in old}
-        rows = [(clause, before.get(clause.path, "")) for clause in new]
+        # By wording, since adding or removing a charge moves the others.
+        before = {(clause.heading, clause.text): clause for clause in old}
+        rows = []
+        for clause in new:
+            was = before.pop((clause.heading, clause.text), None)
+            rows.append((clause, was.figure if was else "None"))
+        rows += [(gone._replace(figure="Removed"), gone.figure) for gone in before.values()]
         return {"rows": rows, "source": draft.definition["source"], "is_draft": True}

@@ -158,3 +158,26 @@ def test_a_draft_gains_and_loses_charges(supervisor):
     charges = {charge.code: charge for charge in stored("cps/G").versions[-1].charges}
     assert list(charges) == [*before[:place], "pipe_fee", *before[place + 1 :]]
     assert charges["government"].of == (*before[:place], "pipe_fee")
+
+
+def test_the_gas_cost_is_one_box_with_its_unit_and_last_months_value(office, supervisor):
+    add(supervisor)
+    office.factors("example", "2024-12", gas_cost="6.10")
+    url = reverse("admin:tariffs_factor_enter_the_gas_cost")
+    box = f"gas_cost_{Utility.objects.get(code='example').pk}"
+    page = supervisor.get(url, {"month": "2025-01"}).text
+    assert page.count('type="number"') == 1
+    assert "Gas cost for January 2025, in dollars per Mcf" in page
+    assert "December&#x27;s was $6.10." in page
+
+    def enter(value):
+        return supervisor.post(url, {"month": "2025-01", box: value}, follow=True).text
+
+    office.open(tariff="example/RES")
+    office.monthly([80])
+    assert "Bills wait until you confirm or correct it" in enter("62")
+    assert "is 62" in office.hold("2025-01")
+    enter("6.20")
+    office.run("2025-01")
+    assert amounts(office.bills()[0])[3] == "49.60"
+    assert "A-0001" in enter("6.30")
