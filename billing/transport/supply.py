@@ -88,8 +88,14 @@ def switch_supplier(
     former = [terms.group.supplier] if terms.group else []
     _follow(account, on, former)
     if former == [group.supplier]:
-        return change  # Another group of the same supplier is no switch.
-    switches = account.supply_changes.filter(kind=Kind.SUPPLIER, effective__year=on.year).count()
+        # Another group of the same supplier is no switch. Nor is renewing with it, but that has
+        # to be kept so that the days between can be voided.
+        if ended:
+            change.replaced = replaced | {"renewal": True}
+            change.save()
+        return change
+    of_the_year = account.supply_changes.filter(kind=Kind.SUPPLIER, effective__year=on.year)
+    switches = sum("renewal" not in (each.replaced or {}) for each in of_the_year)
     if kind == Kind.SUPPLIER and switches >= rules.free_switches_a_year:
         charge = ServiceCharge(account=account, label="Switching charge", start=on)
         replaced["charge"] = add_service(charge.priced_by(rules.prices.switching, ONE, "switch")).pk
@@ -236,7 +242,10 @@ def elect_basic(*, account: Account, on: date, new_device: bool) -> None:
         raise Refused(f"Account {account} is on Basic delivery on {on} already.")
     if gap := account.supply_gaps.filter(end__gt=on).first():
         raise Refused(f"Basic delivery needs a supplier, and it has none from {gap.start}.")
-    shipper.amend(on, delivery="basic", automatic_reading=terms.automatic_reading or new_device)
+    # A return that is on record already ends it, as one recorded later would.
+    ours = shipper._terms_from(on + DAY, date.max).filter(supply="utility").first()
+    basic = {"delivery": "basic", "automatic_reading": terms.automatic_reading or new_device}
+    shipper._amend(on, ours.effective if ours else date.max, basic)
     if new_device and not terms.automatic_reading:
         set_reading_device(account=account, device="utility", on=on)
 

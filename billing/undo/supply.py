@@ -114,19 +114,28 @@ def _take_back(change: SupplyChange, how: Voiding) -> None:
     change.delete()
 
 
+def _check_is_last(change: SupplyChange, until: date) -> None:
+    account, on = change.account, change.effective
+    others, gaps = account.supply_changes.exclude(pk=change.pk), account.supply_gaps.all()
+    # A default that was declared after this was entered stops where this begins.
+    up_to_it = gaps.filter(end=on, default__isnull=False).exclude(default=change.default)
+    found = (
+        others.filter(effective__gte=on, effective__lt=until)
+        .exclude(approved_by="", ended_on=None)
+        .first()
+        or gaps.filter(start__gte=on, start__lt=until).first()
+        or others.filter(replaced__until=str(on)).first()
+        or up_to_it.first()
+    )
+    if found:
+        raise Refused(f"{found} follows from the change on {on}. Void or withdraw that first.")
+
+
 def _restore_terms(change: SupplyChange) -> None:
     account, on, replaced = change.account, change.effective, change.replaced or {}
     shipper = locked_shipper(account)
     until = date.fromisoformat(replaced.get("until", str(date.max)))
-    later = account.supply_changes.filter(effective__gte=on, pk__gt=change.pk).filter(
-        ~Q(approved_by="") | Q(ended_on__isnull=False)
-    )
-    later |= account.supply_changes.filter(kind=SupplyChange.Kind.FORCED, effective__gt=on)
-    gaps = account.supply_gaps.filter(start__gte=on, start__lt=until)
-    if found := later.first() or gaps.first():
-        raise Refused(f"{found} comes after the change on {on}. Void or withdraw that first.")
-    if not account.supply_changes.filter(effective=until).exists():
-        until = date.max
+    _check_is_last(change, until)
     if "terms" not in replaced:  # It was made before changes kept what they replaced.
         fields = ("supply", "group", *(() if change.group else ("delivery", "banking")))
         before = shipper.need(on - DAY).terms
