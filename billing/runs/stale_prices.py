@@ -131,7 +131,8 @@ def _is_stale(
         month = next((day for day in period.dates() if str(day) in why), month).replace(day=1)
     if month not in span:
         return False
-    if label == _BUY_BACK and factor.name in (names := (prices.supply, prices.storage_cost)):
+    names = (prices.supply, prices.storage_cost)
+    if label in (_BUY_BACK, "Gas delivered beyond use") and factor.name in names:
         values = (
             table.value(factor.utility_id, n, month, monthly=n in MONTHLY_FACTORS) for n in names
         )
@@ -141,6 +142,7 @@ def _is_stale(
         OVERRUN: prices.non_performance,
         _FILL: prices.monthly_balancing,
         "Last-resort supply": prices.last_resort,
+        "Back-up gas": prices.backup_gas,
         "Gas used beyond deliveries": prices.supply,
     }
     is_its = f"({factor.name.upper()})" in why or by_label.get(label) == factor.name
