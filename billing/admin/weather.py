@@ -22,6 +22,7 @@ from billing.undo.voiding import Voided, Voiding, sentences
 from billing.undo.weather import void_weather
 from tariffs.catalog import load_catalog
 from tariffs.common.admin import DayField, ReadOnlyAdmin, Screen, number_field
+from tariffs.common.choices import utility_field
 from tariffs.common.errors import listed
 from tariffs.models import Utility, WeatherDay
 from tariffs.models.weather import MEASURES
@@ -49,7 +50,7 @@ class EnterWeather(_Measures):
     intro = "What you leave blank stays as it is."
     field_order = ["utility", "date", "station"]
 
-    utility = forms.ModelChoiceField(Utility.objects.all())
+    utility = utility_field()
     date = DayField()
     station = forms.CharField(max_length=100, required=False, help_text="Blank: the utility's own.")
 
@@ -115,7 +116,7 @@ class SetStation(Screen):
     permission = "tariffs.change_weatherday"
     next_url = _LIST
 
-    utility = forms.ModelChoiceField(Utility.objects.all())
+    utility = utility_field()
     station = forms.CharField(max_length=100, required=False, help_text="Blank takes it away.")
     accounts = forms.CharField(
         required=False,

@@ -49,6 +49,8 @@ def load_demo(today: date, say: Callable[[str], None]) -> list[date]:
     # Each statement then says that its factors are not the utility's own.
     Utility.objects.update(
         remit_to="PO Box 0, Example City",
+        phone="555-0100",
+        office_hours="Weekdays, 8 to 5 (invented)",
         name=Concat("name", Value(" (demo, with illustrative factors)")),
     )
     for code, day in (READ_DAYS | {DAILY_CYCLE: 1}).items():

@@ -207,7 +207,9 @@ class Admin(ModelAdmin):
         return rows[key]
 
     def formfield_for_foreignkey(self, db_field: Any, request: HttpRequest, **options: Any) -> Any:
-        if is_adoptable(db_field):
+        # A saved row may name one that is not in use, which must stay among its choices.
+        is_saved = request.resolver_match and "object_id" in request.resolver_match.kwargs
+        if is_adoptable(db_field) and not is_saved:
             options.setdefault("form_class", InUseField)
         field = super().formfield_for_foreignkey(db_field, request, **options)
         if field:
