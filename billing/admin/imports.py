@@ -27,9 +27,9 @@ from tariffs.common.importing.columns import IGNORE
 from tariffs.common.importing.examples import template_rows
 from tariffs.common.importing.job import Importer
 from tariffs.common.importing.kept import forget_map
-from tariffs.common.importing.problems import BadRows
+from tariffs.common.importing.problems import BadRows, Problem
 from tariffs.common.importing.services import with_service
-from tariffs.common.importing.wording import for_a_browser
+from tariffs.common.importing.wording import for_a_browser, in_words
 from tariffs.models import ColumnMap, ImportRecord
 
 
@@ -112,7 +112,10 @@ class Upload(Screen, UploadForm):
         self.record = None if job.options.dry_run else job.record
 
     def _show(self, job: Importer) -> None:
-        self.problems = [p._replace(cause=for_a_browser(p.cause)) for p in job.problems.in_order()]
+        self.problems = [
+            Problem(row, in_words(column), for_a_browser(cause))
+            for row, column, cause in job.problems.in_order()
+        ]
         self.headings = preview.understood(job.glimpse)
         names = [column.name for column in with_service(job.columns)]
         self.column_names = [*names, IGNORE]

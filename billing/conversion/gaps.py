@@ -8,7 +8,9 @@ from django.db.models import Exists, Max, OuterRef, QuerySet, Subquery
 
 from accounts.models import Account, Contract, Installation, Read
 from billing.drafting.load import history_of
+from billing.metering.heating import summer_of
 from tariffs.catalog import load_catalog
+from tariffs.rating.charges import Weather
 from tariffs.rating.demand import months_missing, ratchet_seasons
 from tariffs.rating.period import DAY, Period, add_months
 
@@ -26,7 +28,7 @@ class Gap(NamedTuple):
 
 def gaps(accounts: QuerySet[Account]) -> list[Gap]:
     running = Contract.objects.filter(account__in=accounts, end=None).order_by("account__number")
-    return [*_no_cycle(running), *_no_read(running), *_no_history(running)]
+    return [*_no_cycle(running), *_no_read(running), *_no_history(running), *_no_summer(running)]
 
 
 def _no_cycle(running: QuerySet[Contract]) -> Iterator[Gap]:
@@ -90,4 +92,20 @@ def _no_history(running: QuerySet[Contract]) -> Iterator[Gap]:
                 f"Its ratchet needs the use of {months}. Import that usage or, if it was not a "
                 "customer then, set the date from which it was."
             )
+            yield Gap(account.pk, account.number, "history", reason)
+
+
+def _no_summer(running: QuerySet[Contract]) -> Iterator[Gap]:
+    months = {
+        id_: charge.base_months
+        for id_, each in load_catalog().by_id.items()
+        for charge in each.rules.versions[-1].charges
+        if isinstance(charge, Weather) and charge.method == "customer"
+    }
+    contracts = running.filter(tariff__in=months, account__assumed_summer_use=None)
+    for contract in contracts.select_related("account"):
+        account = contract.account
+        start = max(account.billed_to or date.min, contract.start)
+        if not summer_of(history_of(account.pk), months[contract.tariff_id], start):
+            reason = "Its weather charge needs a summer's use. Import that usage, or assume one."
             yield Gap(account.pk, account.number, "history", reason)

@@ -131,6 +131,8 @@ def test_a_template_has_every_column():
 
 def test_a_browser_is_told_of_boxes_and_not_flags():
     assert for_a_browser("is 5; use --replace to correct it") == "is 5; tick Replace to correct it"
+    said = "my_file.csv: 'my_own' looks like start_read."
+    assert for_a_browser(said) == "my_file.csv: 'my_own' looks like start read."
     assert for_a_browser("name it with --encoding") == "name it with the Encoding box"
 
 
@@ -138,7 +140,7 @@ def test_a_browser_is_told_of_boxes_and_not_flags():
 def test_a_program_imports_and_ties_out(office, client):
     office.open()
     token = create_token(username="sam", account_number=None)
-    client.defaults["HTTP_AUTHORIZATION"] = f"Bearer {token}"
+    client.defaults["HTTP_AUTHORIZATION"] = f"Token {token}"
     file = SimpleUploadedFile(
         "i.csv", b"account,date,due_date,amount\nA,2024-12-03,2024-12-19,60\n"
     )
@@ -146,3 +148,17 @@ def test_a_program_imports_and_ties_out(office, client):
     assert client.get("/api/v1/conversion/?accounts=1&receivable=60").json()["ties"]
     assert not client.get("/api/v1/conversion/?receivable=61&utility=example").json()["ties"]
     assert client.get("/api/v1/conversion/?recievable=61").status_code == 400
+
+
+@pytest.mark.slow
+def test_a_weather_charge_wants_a_summer(office):
+    charge = "      - {code: wna, label: Weather, kind: weather, method: customer, rate: 0.2}\n"
+    office.tariff(FLAT.replace("FLAT", "WNA") + charge)
+    office.open(tariff="example/WNA", cycle=1)
+    assert [gap.lacks for gap in checked().gaps] == ["history"]
+    office.load(
+        "usage",
+        "account,start,end,usage,unit\nA,2024-07-01,2024-08-01,9,ccf\n",
+        end_dates="exclusive",
+    )
+    assert checked().gaps == []
