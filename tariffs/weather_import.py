@@ -27,7 +27,7 @@ from tariffs.weather_entry import (
 # A leap year, and before any bill, so that such a normal stands for every year.
 _ANY_YEAR = 1972
 _MISSING = re.compile(r"(?i)m|mm|n/?a|nan|null|missing|-+|-?9999(\.0+|\.9)?|-999(\.0+|\.9)?")
-_NOT_FAHRENHEIT = re.compile(r"(?i)celsius|centigrade|kelvin|tenths|(\b|_|deg)c\b")
+_NOT_FAHRENHEIT = re.compile(r"(?i)℃|celsius|centigrade|kelvin|tenths|(\b|_|deg)c\b")
 
 
 class _DayOfAnyYear(date):

@@ -74,7 +74,9 @@ def test_what_cannot_be_weather_is_rejected(office):
     assert job.record.created == 2
 
 
-@pytest.mark.parametrize("heading", ["TMAX (C)", "Max Temp (°C)", "HDD (base 60)", "Rain"])
+@pytest.mark.parametrize(
+    "heading", ["TMAX (C)", "TMAX ℃", "Max Temp (°C)", "HDD (base 60)", "Rain"]
+)
 def test_another_measure_is_refused(office, heading):
     with pytest.raises(Refused, match=r"°F|no column for any"):
         office.load("weather", f"utility,date,{heading}\nexample,2025-01-01,5\n")
