@@ -127,6 +127,7 @@ class DemoFiles:
         if large and n > 6:
             account |= {"supply": "supplier", "supplier": "Example Gas Marketing"}
             account["delivery"] = "basic" if basic else "standard"
+            account["reading_device"] = "utility" if n == 10 else "customer"
 
         base, heating = self.random.randint(*kind.base_ccf), self.random.randint(*kind.heating_ccf)
 

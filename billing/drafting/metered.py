@@ -15,7 +15,7 @@ from tariffs.common.database import array, named_rows, query
 from tariffs.factors import FactorTable
 from tariffs.rating.numbers import ZERO, six_places
 from tariffs.rating.period import DAY, Period
-from tariffs.rating.units import convert, needs_therm_factor
+from tariffs.rating.units import convert, needs_therm_factor, unrounded
 
 _SPANS = "unnest(%s::bigint[], %s::date[], %s::date[]) AS span (id, since, until)"
 _INTERVALS = (
@@ -106,6 +106,7 @@ class _InstalledReads(NamedTuple):
     multiplier: Decimal
     pressure_psig: Decimal
     corrects_pressure: bool
+    index_unit: str
     days: list[date] | None
     readings: list[Decimal] | None
 
@@ -119,10 +120,11 @@ def _add_reads(
         _InstalledReads,
         f"""
         SELECT a.id AS account_id, i.start, i."end", i.dials, i.multiplier, i.pressure_psig,
-               i.corrects_pressure, r.days, r.readings
+               i.corrects_pressure, m.index_unit, r.days, r.readings
         FROM {_SPANS} JOIN accounts_account a ON a.id = span.id
         JOIN accounts_installation i ON i.premise_id = a.premise_id
-             AND i.start < until AND (i."end" IS NULL OR i."end" > since),
+             AND i.start < until AND (i."end" IS NULL OR i."end" > since)
+        JOIN accounts_meter m ON m.id = i.meter_id,
         LATERAL (SELECT array_agg(date ORDER BY date, type = 'actual') AS days,
                         array_agg(reading ORDER BY date, type = 'actual') AS readings
                  FROM accounts_read WHERE meter_id = i.meter_id AND type <> 'estimated'
@@ -138,7 +140,11 @@ def _add_reads(
             corrected=meter.corrects_pressure,
         )
         advances = ((day, _advance(reads[day], reads.get(day + DAY), meter.dials)) for day in reads)
-        ccf = {day: six_places(by * factor) for day, by in advances if by is not None}
+        ccf = {
+            day: unrounded(six_places(by * factor), meter.index_unit, "ccf")
+            for day, by in advances
+            if by is not None
+        }
         meters[id_].append((meter, ccf))
     for id_, each in meters.items():
         for day in {day for _, ccf in each for day in ccf}:

@@ -144,7 +144,7 @@ def _why_no_peak(facts: AccountFacts, name: str, missing: Sequence[date]) -> str
                 f"{day} from {since.astimezone(zone):%H:%M} to {until.astimezone(zone):%H:%M}"
             )
     named = []
-    for _, run in groupby(enumerate(missing), lambda e: parts.get(e[1], e[1] - DAY * e[0])):
+    for _, run in groupby(enumerate(missing), lambda e: parts.get(e[1]) or e[1] - DAY * e[0]):
         first, *rest = (day for _, day in run)
         named.append(parts.get(first) or (f"{first} through {rest[-1]}" if rest else str(first)))
     if name == PEAK_DAY:

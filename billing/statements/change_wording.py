@@ -102,10 +102,12 @@ def _rows(old: Side, new: Side, parts: Parts, cold: Cold) -> Iterator[tuple[str,
         parts.gas_cost,
     )
     yield f"{_more(parts.rates, 'Higher', 'Lower')} rates", _rates(old, new), parts.rates
+    hourly = any(line.unit.endswith("/hour") for line in new.bill.lines.all())
+    per = "an hour" if hourly else "a day"
     demands = (grouped(cents(side.terms.demand or ZERO)) for side in (now, was))
     yield (
         f"{_more(parts.demand, 'Higher', 'Lower')} billing demand",
-        "{} {units} a day, against {}".format(*demands, units=units),
+        "{} {units} {per}, against {}".format(*demands, units=units, per=per),
         parts.demand,
     )
     yield (

@@ -13,12 +13,13 @@ from functools import reduce
 from operator import or_
 
 from django.db import transaction
-from django.db.models import Q, QuerySet
+from django.db.models import Min, Q, QuerySet
 
 from accounts.events import BEFORE_EVENT
 from accounts.models import Account, Contract, Installation, Meter, Read
 from accounts.reads import DESCRIBED_SQL, lock_premises
 from billing.models import Bill
+from billing.runs.affected import sentence_on_use
 from billing.runs.rejudge import judge_holds_again
 from billing.undo.marks import made_regular_by, marked_by, restore_marks
 from billing.undo.replaced import Replaced, replaced_by
@@ -29,6 +30,7 @@ from billing.undo.voiding import (
     Voided,
     Voiding,
     refuse_if_billed,
+    sentences,
 )
 from tariffs.common.database import among, copy_rows, query
 from tariffs.common.errors import Refused
@@ -101,7 +103,8 @@ def void_read(*, read: Read, how: Voiding) -> Voided:
         _check("this read", CORRECT_OR_CANCEL)
         _apply(how, None)
     judge_holds_again(accounts, how.today)
-    return Voided(f"{read} is void.")
+    first_days = dict.fromkeys(accounts.values_list("pk", flat=True), read.date)
+    return Voided(sentences(f"{read} is void.", sentence_on_use(first_days, today=how.today)))
 
 
 def void_event_reads(meters: Iterable[Meter], day: date, how: Voiding) -> int:
@@ -142,6 +145,8 @@ def void_imported_reads(record: ImportRecord, how: Voiding) -> Voided:
     accounts = _lock(its_own, regular, Read.objects.filter(pk__in=among(marked_by(record))))
     marked = marked_by(record)  # Again, since it may have waited.
     _check_marks(marked, record)
+    firsts = its_own.values_list("meter__installations__premise__accounts").annotate(Min("date"))
+    first_days = {id_: day for id_, day in firsts if id_}
     with _staged("r.source_import_id = %s", [record.pk]):
         _leave_corrected(record)
         _set_earlier_values(record)
@@ -153,7 +158,7 @@ def void_imported_reads(record: ImportRecord, how: Voiding) -> Voided:
     _leave_to_the_work(regular)
     judge_holds_again(accounts, how.today)
     kept = max(0, record.created + record.replaced - removed - restored)
-    return Voided("", removed, restored, kept)
+    return Voided(sentence_on_use(first_days, today=how.today), removed, restored, kept)
 
 
 def drop_reads_of(record: ImportRecord, how: Voiding) -> None:

@@ -7,11 +7,13 @@ from typing import NamedTuple, TypeVar
 from django.db.models import Model, QuerySet
 
 from accounts.models import Account, Contract, Meter
+from billing.models import Curtailment, FlowOrder
 from billing.undo import (
     attributes,
     factors,
     gas_days,
     meters,
+    orders,
     reads,
     service,
     supply_targets,
@@ -114,6 +116,17 @@ def _attribute(how: Voiding, *, account: str, date: date, attribute: str) -> Voi
     return attributes.void_attribute(account=_account(account), on=date, name=attribute, how=how)
 
 
+def _flow_order(how: Voiding, *, id: int) -> Voided:
+    order = _one(FlowOrder.objects.filter(pk=id), f"There is no flow order {id}.")
+    return orders.withdraw_flow_order(order=order, how=how)
+
+
+def _curtailment(how: Voiding, *, id: int, account: str | None = None) -> Voided:
+    order = _one(Curtailment.objects.filter(pk=id), f"There is no curtailment {id}.")
+    only = _account(account) if account else None
+    return orders.withdraw_curtailment(curtailment=order, how=how, account=only)
+
+
 def find_import(*, id: int | None = None, file: str | None = None) -> ImportRecord:
     """By its number, or by its file's name if only one import that stands stored anything."""
     records = ImportRecord.objects.defer("rejected_csv").order_by("-pk")
@@ -201,6 +214,14 @@ TARGETS = {
         supply_targets._election,
         _ON_ACCOUNT,
     ),
+    "flow-order": Target("A flow order.", "billing.add_floworder", _flow_order, ("id",)),
+    "curtailment": Target(
+        "A curtailment, for one account or for all.",
+        "billing.add_curtailment",
+        _curtailment,
+        ("id",),
+        ("account",),
+    ),
 }
 ARGUMENTS = {
     "supplier": "The supplier's name.",
@@ -214,6 +235,6 @@ ARGUMENTS = {
     "station": "Which station's, if several have that day.",
     "month": "The billing month.",
     "previous_stays": "The tenant who moved out that day did not leave either.",
-    "id": "The import's number, as on its page.",
+    "id": "Its number, as on its page.",
     "file": "The name of the file that was imported, in place of the id.",
 }

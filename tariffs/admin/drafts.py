@@ -11,7 +11,8 @@ from tariffs.admin.attribute_fields import attribute_fields, entered
 from tariffs.common.admin import Admin, DayField, Screen, number_field
 from tariffs.factors import FactorTable
 from tariffs.models import TariffDraft
-from tariffs.rating.determinants import DegreeDays, Determinants, FrozenMap, Terms
+from tariffs.rating.demand_rule import PEAKS
+from tariffs.rating.determinants import DegreeDays, Determinants, FrozenMap, Peak, Terms
 from tariffs.rating.engine import price
 from tariffs.rating.lines import compared
 from tariffs.rating.numbers import ZERO
@@ -82,6 +83,8 @@ class TryOnABill(Screen):
         rules, utility, factors = self.tariffs[0], draft.based_on.tariff.utility_id, FactorTable()
         if rules.versions[0].billing_demand:
             self.fields["demand"] = number_field(label="Contract demand", required=False)
+        if (rule := rules.versions[0].billing_demand) and rule.peak:
+            self.fields[rule.peak] = number_field(label=f"Use in the peak {rule.per}", initial=10)
         if rules.charges_by_meter:
             self.fields["size"] = forms.CharField(label="Meter size", max_length=40)
         self.fields |= attribute_fields({0: rules})
@@ -114,6 +117,7 @@ class TryOnABill(Screen):
             meter_sizes=[values["size"]] if "size" in values else [],
             degree_days=DegreeDays(values.get("normal", ZERO), values.get("actual", ZERO)),
             base_use_per_day=values.get("base_use_per_day"),
+            peaks={name: Peak(values[name]) for name in PEAKS if name in values},
         )
         old, new = (price(tariff, given) for tariff in self.tariffs)
         self.next, self.sample = None, compared(old.lines, new.lines)

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from tariffs.rating.attributes import ByAttribute, NonNegativeFigure
+from tariffs.rating.attributes import NonNegativeFigure
 from tariffs.rating.values import Misplaced, Months, Strict
 
 PEAK_DAY, PEAK_HOUR = PEAKS = "peak_day", "peak_hour"
@@ -21,8 +21,7 @@ class Rolling(Strict):
 
     @model_validator(mode="after")
     def _at_most_the_peak(self) -> Self:
-        percent = self.percent
-        if max(percent.values.values() if isinstance(percent, ByAttribute) else [percent]) > 100:
+        if isinstance(self.percent, Decimal) and self.percent > 100:
             raise Misplaced("must not be above 100", "percent")
         return self
 

@@ -16,6 +16,7 @@ from billing.models import CurtailedAccount, Curtailment, FlowOrder, Hold, Notic
 from billing.transport.notices import send_notices
 from billing.transport.orders import curtail, issue_flow_order, record_use
 from billing.undo import orders
+from billing.undo.targets import TARGETS
 from billing.undo.voiding import Voiding
 from tariffs.errors import Refused
 from tests.billing.transport_helpers import balance, charged, fill_month, set_prices, shipper
@@ -232,7 +233,7 @@ def test_of_overlapping_flow_orders_the_strictest_charges_and_a_change_names_the
     assert "Run balancing" in orders.end_flow_order(order=late, last_day=late.first_day, how=HOW)
     balance("2025-04")
     assert charged()[1:] == [("a3", "114", "2.28"), ("a3", "194", "3.88")]
-    assert "Run balancing" in orders.withdraw_flow_order(order=late, how=HOW).message
+    assert "Run balancing" in TARGETS["flow-order"].void(HOW, id=late.pk).message
     balance("2025-04")
     assert charged()[1:] == [("a3", "228", "4.56")]
 
