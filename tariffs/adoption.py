@@ -18,7 +18,7 @@ class InUse(NamedTuple):
 def _has_contracts() -> Exists:
     # By the relation, since the accounts app is above this one.
     contracts = Tariff._meta.get_field("contracts").related_model
-    return Exists(contracts._default_manager.filter(tariff=OuterRef("pk")))  # type: ignore[union-attr]
+    return Exists(contracts._default_manager.filter(tariff=OuterRef("pk")))
 
 
 def adopted_tariffs() -> QuerySet[Tariff]:

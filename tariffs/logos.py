@@ -31,7 +31,7 @@ def checked_logo(content: bytes) -> str:
         inputs = {"logo": json.dumps(list(content))}
         # Drawing it unpacks all of it, where a PDF would take a JPEG on trust.
         for form in ("png", "pdf"):
-            typst.compile(_PROBE, sys_inputs=inputs, format=form, ignore_system_fonts=True)  # type: ignore[call-overload]
+            typst.compile(_PROBE, sys_inputs=inputs, format=form, ignore_system_fonts=True)
     except typst.TypstError:
         raise Refused("The logo's file is damaged. Save it again as a PNG or JPEG.") from None
     return kind

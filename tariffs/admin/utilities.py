@@ -155,12 +155,16 @@ class SetUpUtility(Screen):
 class UtilityForm(forms.ModelForm):
     logo = forms.FileField(
         label="New logo",
+        widget=widgets.UnfoldAdminFileFieldWidget,
         required=False,
         help_text=f"A PNG or JPEG picture of up to {MOST_LOGO_BYTES // 1000} KB.",
     )
     remove_logo = forms.BooleanField(
         label="Remove the logo", required=False, widget=widgets.UnfoldBooleanWidget
     )
+
+    class Meta:
+        labels = {"code": _WORDS["code"][0]}
 
     def clean(self) -> None:
         given = self.cleaned_data

@@ -70,7 +70,7 @@ class ShippedFilter(admin.SimpleListFilter):
 
     def choices(self, changelist: Any) -> Iterator[Any]:
         first, *rest = super().choices(changelist)
-        yield from (first | {"display": "In use"}, *rest)  # type: ignore[operator]
+        yield from (first | {"display": "In use"}, *rest)
 
     def queryset(self, request: Any, rows: QuerySet[Any]) -> QuerySet[Any]:
         used = _IN_USE[rows.model]().values("pk")
