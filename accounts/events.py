@@ -137,7 +137,7 @@ def move_out(
             _end_contract(contract, on)
             _read_all(account.premise, on, readings, by, today)
         if forwarding_address:
-            account.customer.mailing_address = forwarding_address
+            account.customer.forward_mail(forwarding_address)
             _save(account.customer)
     return done
 

@@ -10,6 +10,7 @@ from django.core.validators import validate_email
 from django.utils import timezone
 
 from accounts.applicability import breaches
+from accounts.imports import contacts
 from accounts.imports.index_units import index_unit_named, on_the_dial
 from accounts.models import (
     Account,
@@ -38,7 +39,7 @@ COLUMNS = (
     Column(
         "service_address",
         "text",
-        "premise address, street address, address",
+        "premise address, svc address, service addr, svc addr, street address, address",
         required=True,
         spared_by="end_date",
     ),
@@ -112,6 +113,7 @@ COLUMNS = (
     Column("due_days", "count", "days to pay, payment days, net days"),
     Column("customer_since", "date", "customer since date, original start date, date opened"),
     Column("unit", "text", "read unit, reading unit, meter unit, units, uom, unit of measure"),
+    *contacts._COLUMNS,
 )
 _PER_METER = (
     "meter",
@@ -215,11 +217,14 @@ class NewAccount:
             address=self.values["service_address"],
             weather_station=get("weather_station", ""),
             sales_tax_percent=get("sales_tax_percent", Decimal(0)),
+            **contacts._details(self.values, Premise),
         )
+        details = contacts._details(self.values, Customer)
         self.account = Account(
             number=self.values["account"],
             utility=utility,
-            customer=Customer(name=self.values["name"], email=get("email", "")),
+            customer=Customer(name=self.values["name"], email=get("email", ""), **details),
+            sector=get("sector", ""),
             premise=premise,
             paperless=get("paperless", False),
             tax_exempt=get("tax_exempt", False),

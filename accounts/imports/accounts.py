@@ -17,6 +17,7 @@ from accounts.imports.attributes import (
     has_only_attributes,
 )
 from accounts.imports.closed import AccountCells, ClosedAccounts
+from accounts.imports.contacts import _ContactRows
 from accounts.imports.index_units import left_in_ccf
 from accounts.models import (
     Account,
@@ -47,7 +48,7 @@ class AccountImporter(Importer):
     kind = "accounts"
     model = Account
     columns = COLUMNS
-    own_options = ()
+    own_options = ("replace",)
     cell_reader = AccountCells
 
     def opened(self, accounts: Sequence[NewAccount]) -> None:
@@ -83,7 +84,9 @@ class AccountImporter(Importer):
         if "start_date" in found and "start_read" in found:
             _check_read_is_dated(self.table.header)
             self.warnings += left_in_ccf(self.table)
-        closed = ClosedAccounts(self, self.catalog, self.opened)
+        self._contacts = _ContactRows(self)
+        rows = self._contacts.tidied(rows)
+        closed = ClosedAccounts(self, self.catalog, self.opened, self._contacts)
         self.cycles = {(c.utility_id, c.code): c for c in Cycle.objects.all()}
         self.groups: dict[tuple[int, str], SupplyGroup] = {}
         self._filled_in = 0
@@ -91,7 +94,7 @@ class AccountImporter(Importer):
         cycles_before = len(self.cycles)
         for groups in batched(self._by_account(rows), 1000):
             self._load_batch(closed.take_from(groups))
-        self.warnings += closed.warnings()
+        self.warnings += closed.warnings() + self._contacts.warnings()
         Correction.objects.bulk_create(self._gains, batch_size=2000)
         self.warnings += self.attributes.warnings()
         if new_cycles := len(self.cycles) - cycles_before:
@@ -146,7 +149,8 @@ class AccountImporter(Importer):
             .order_by(Case(When(type=Read.Type.CUSTOMER, then=0), default=1))
             .values_list("meter__number", "date", "reading")
         }
-        if {"read_day", "customer_since", *NAMING_TAXES} & self.table.header.found.keys():
+        writing = {"read_day", "customer_since", *NAMING_TAXES, *self._contacts.names}
+        if writing & self.table.header.found.keys():
             # In order, as a run locks them, since these accounts may be written to.
             lock_premises(Premise.objects.filter(pk__in=[a.premise_id for a in stored.values()]))
         self.attributes.load(list(stored.values()))
@@ -157,6 +161,7 @@ class AccountImporter(Importer):
             new = NewAccount(group, self.catalog, self.record)
             if new.ok and (account := stored.get(new.account.number)):
                 new.compare_with(account, start_reads)
+                self._contacts.check(group, account)
             for row in new.rows_with_new_meters():
                 if (meter := row.get("meter")) in owners:
                     place = f"on account {owners[meter]}" if owners[meter] else "stored"
@@ -172,6 +177,7 @@ class AccountImporter(Importer):
                 accepted.append(new)
                 is_filled_in = self._fill_in(new) | taxes.adds_to(new)
                 is_filled_in |= self.attributes.accept(new)
+                is_filled_in |= self._contacts.accept(new.values, new.account)
                 owners |= {each.meter.number: new.account.number for each in new.installations}
                 self.record.created += len(new.installations)
                 repeated = len(group) - len(new.installations)
@@ -183,6 +189,7 @@ class AccountImporter(Importer):
                     row.reject("account", "left out because another of its rows was rejected")
         self._store(accepted)
         taxes.store(accepted)
+        self._contacts.save()
         self.attributes.save()
 
     def _store(self, accepted: list[NewAccount]) -> None:

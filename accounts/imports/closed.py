@@ -11,6 +11,7 @@ from decimal import Decimal
 from django.utils import timezone
 
 from accounts.imports.account_rows import COLUMNS, NewAccount, _compare, _find_tariff
+from accounts.imports.contacts import _ContactRows
 from accounts.models import Account, Customer, Premise
 from tariffs.catalog import Catalog
 from tariffs.common.errors import Refused
@@ -40,8 +41,13 @@ class ClosedAccounts:
     """Takes the closed accounts out of a file's rows, and stores them."""
 
     def __init__(
-        self, job: Importer, catalog: Catalog, opened: Callable[[Sequence[NewAccount]], None]
+        self,
+        job: Importer,
+        catalog: Catalog,
+        opened: Callable[[Sequence[NewAccount]], None],
+        contacts: _ContactRows,
     ) -> None:
+        self._contacts = contacts
         self._job, self._table, self._catalog, self._opened = job, job.table, catalog, opened
         found = job.table.header.found
         self._absent = [c.name for c in COLUMNS if c.required and c.name not in found]
@@ -98,7 +104,10 @@ class ClosedAccounts:
             new = _ClosedAccount(rows, self._catalog, record, utility)
             if new.ok and old:
                 new.compare_with(old, {})
-            if new.ok:
+                self._contacts.check(rows, old)
+            if new.ok and old and self._contacts.accept(new.values, old):
+                record.replaced += len(rows)
+            elif new.ok:
                 fresh += [] if old else [new]
                 record.created += not old
                 record.unchanged += len(rows) - (not old)
@@ -108,6 +117,7 @@ class ClosedAccounts:
         Customer.objects.bulk_create(new.account.customer for new in fresh)
         Premise.objects.bulk_create(new.account.premise for new in fresh)
         Account.objects.bulk_create(new.account for new in fresh)
+        self._contacts.save()
         self._opened(fresh)
         self._count += len(fresh)
 

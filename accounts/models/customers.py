@@ -2,14 +2,18 @@
 
 from datetime import date, timedelta
 from decimal import Decimal
+from typing import Any
 
 from django.conf import settings
 from django.contrib.postgres.indexes import GinIndex
 from django.contrib.postgres.search import SearchVectorField
+from django.core.exceptions import ValidationError
 from django.db import models
 from django.db.models.functions import Now
 
+from accounts.contacts import PHONES, read_detail, whole_address
 from tariffs.common.database import ExactField, check, money_field
+from tariffs.common.errors import Refused
 from tariffs.models import Imported, Utility
 from tariffs.rating.period import add_months
 
@@ -22,29 +26,107 @@ def words_of(field: str) -> models.Func:
     )
 
 
+def _words(*fields: str) -> models.Func:
+    """As `words_of`, for several fields together."""
+    template = words_of("").extra["template"]
+    return models.Func(
+        *fields, template=template, arg_joiner=" || ' ' || ", output_field=SearchVectorField()
+    )
+
+
+_NAME_WORDS = ("name", "contact", "mailing_city")
+_PLACE_WORDS = ("address", "city", "owner")
+
+
+def _detail(label: str, longest: int = 100, **options: Any) -> "models.CharField[str, str]":
+    return models.CharField(
+        label, max_length=longest, blank=True, default="", db_default="", **options
+    )
+
+
+def _tidy(row: models.Model) -> None:
+    """Puts phones and ZIP codes in the form in which they are stored and searched."""
+    errors = {}
+    for field in row._meta.fields:
+        if isinstance(field, models.CharField):
+            try:
+                setattr(row, field.name, read_detail(field.name, getattr(row, field.name)))
+            except Refused as fault:
+                errors[field.name] = f"{fault}."
+    if errors:
+        raise ValidationError(errors)
+
+
 class Customer(models.Model):
     name = models.CharField(max_length=500)
     email = models.EmailField(blank=True)
     mailing_address = models.CharField(
         max_length=500, blank=True, help_text="Leave blank to use the service address."
     )
+    mailing_city = _detail("mailing city")
+    mailing_state = _detail("mailing state", 40)
+    mailing_zip = _detail("mailing ZIP", 20)
+    phone = _detail("phone")
+    mobile_phone = _detail("mobile phone")
+    work_phone = _detail("work phone")
+    other_phone = _detail("other phone")
+    contact = _detail("second contact", 200)
+    contact_phone = _detail("contact's phone")
+    language = _detail("language", 2, choices=[("en", "English"), ("es", "Spanish")])
 
     class Meta:
-        indexes = [GinIndex(words_of("name"), name="words_of_name")]
+        indexes = [
+            GinIndex(_words(*_NAME_WORDS), name="words_of_customer"),
+            GinIndex(_words(*PHONES), name="words_of_phones"),
+            models.Index(
+                fields=["mailing_zip"], name="mailing_zips", opclasses=["varchar_pattern_ops"]
+            ),
+        ]
 
     def __str__(self) -> str:
         return self.name
+
+    def clean(self) -> None:
+        _tidy(self)
+
+    @property
+    def whole_mailing_address(self) -> str:
+        """Blank if mail goes to the service address."""
+        parts = self.mailing_city, self.mailing_state, self.mailing_zip
+        return whole_address(self.mailing_address, *parts)
+
+    @property
+    def phones(self) -> list[tuple[str, str]]:
+        """The customer's own, each after its kind."""
+        kinds = ("", "mobile", "work", "other")
+        numbers = self.phone, self.mobile_phone, self.work_phone, self.other_phone
+        return [(kind, number) for kind, number in zip(kinds, numbers, strict=True) if number]
+
+    def forward_mail(self, address: str) -> None:
+        """To an address on one line, which the last one's city and ZIP must not follow."""
+        if address != self.whole_mailing_address:
+            self.mailing_address = address
+            self.mailing_city = self.mailing_state = self.mailing_zip = ""
 
 
 class Premise(models.Model):
     """A place that takes gas. Its meters stay when its tenants change."""
 
     address = models.CharField(max_length=500)
+    city = _detail("city")
+    state = _detail("state", 40)
+    zip = _detail("ZIP", 20)
+    owner = _detail("owner", 200, help_text="The landlord, if the customer rents.")
+    owner_phone = _detail("owner's phone")
     sales_tax_percent = ExactField(default=Decimal(0), help_text="0 where exempt.")
     weather_station = models.CharField(max_length=100, default="", db_default="", editable=False)
 
     class Meta:
-        indexes = [GinIndex(words_of("address"), name="words_of_address")]
+        indexes = [
+            GinIndex(_words(*_PLACE_WORDS), name="words_of_premise"),
+            GinIndex(_words("owner_phone"), name="words_of_owner_phone"),
+            models.Index(fields=["zip"], name="zips", opclasses=["varchar_pattern_ops"]),
+        ]
         constraints = [
             check(
                 "sales_tax_is_a_percent",
@@ -54,7 +136,14 @@ class Premise(models.Model):
         ]
 
     def __str__(self) -> str:
-        return self.address
+        return self.whole_address
+
+    def clean(self) -> None:
+        _tidy(self)
+
+    @property
+    def whole_address(self) -> str:
+        return whole_address(self.address, self.city, self.state, self.zip)
 
 
 class Cycle(models.Model):
@@ -136,6 +225,7 @@ class Account(Imported):
         blank=True,
         help_text="For a customer with longer terms. Blank: the same as everyone.",
     )
+    sector = _detail("sector", 40, help_text="Such as residential or commercial, for reports.")
     # Of an account that was closed in an earlier system. It came with no contract or meter.
     closed_on = models.DateField(null=True, editable=False)
     # Raising it makes a new sign-up code.

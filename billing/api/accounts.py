@@ -16,6 +16,7 @@ from accounts import models
 from accounts.reads import accept_read, mark_read
 from billing.api.attributes import SetsAttributes, attributes_field
 from billing.api.base import IDEMPOTENCY_KEY, DayField, Exact, money, naming_ignored, once, valid
+from billing.api.contacts import _SEARCH, _ContactFields, _NewContactFields, _set_contacts
 from billing.api.imports import ROWS_IMPORTED, import_rows
 from billing.api.resources import Resource, dated, filters, text
 from billing.models import Nomination
@@ -30,13 +31,11 @@ def _text(**options: Any) -> serializers.CharField:
     return serializers.CharField(max_length=500, **options)
 
 
-class AccountSerializer(serializers.Serializer):
+class AccountSerializer(_ContactFields):
     number = serializers.CharField(read_only=True)
     utility = serializers.CharField(source="utility.code", read_only=True)
     name = _text(source="customer.name")
     email = serializers.EmailField(source="customer.email", allow_blank=True, max_length=254)
-    mailing_address = _text(source="customer.mailing_address", allow_blank=True)
-    service_address = serializers.CharField(source="premise.address", read_only=True)
     paperless = serializers.BooleanField()
     due_days = serializers.IntegerField(
         allow_null=True, required=False, help_text="Longer terms than the utility's."
@@ -65,7 +64,7 @@ class _AsOfSerializer(serializers.Serializer):
     )
 
 
-class NewAccountSerializer(serializers.Serializer):
+class NewAccountSerializer(_NewContactFields):
     """One row of the accounts import. Send it again with another meter to add that meter."""
 
     account, name, service_address, tariff, meter = (_text() for _ in range(5))
@@ -106,6 +105,7 @@ class Accounts(Resource):
         utility=text("utility__code"),
         cycle=text("cycle__code"),
         name=text("customer__name", "icontains"),
+        search=_SEARCH,
         meter=text("premise__installations__meter__number"),
     )
 
@@ -138,8 +138,7 @@ class Accounts(Resource):
             account.utility.check_own_days(values.get("due_days"))
         except ValidationError as invalid:
             raise serializers.ValidationError({"due_days": invalid.messages}) from None
-        changes = values.pop("customer", {})
-        models.Customer.objects.filter(pk=account.customer_id).update(**changes)
+        changes = _set_contacts(account, values.pop("customer", {}), values.pop("premise", {}))
         models.Account.objects.filter(pk=account.pk).update(**values)
         log_change(request.user, account, f"Set by the API: {changes | values}")
         return naming_ignored(request, Response(AccountSerializer(self.get_object()).data))

@@ -188,7 +188,7 @@ class _Dated(Resource):
 
 
 class _PremiseTaxSerializer(serializers.ModelSerializer):
-    service_address = serializers.CharField(source="premise.address")
+    service_address = serializers.CharField(source="premise.whole_address")
 
     class Meta:
         model = PremiseTax

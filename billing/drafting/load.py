@@ -11,6 +11,7 @@ from typing import NamedTuple
 from django.db.models import JSONField, Value
 from django.db.models.functions import NullIf
 
+from accounts.contacts import whole_address
 from accounts.models import Account, ContractTerms
 from accounts.models.contracts import PRICED_TERMS, lapse_date
 from billing.drafting.meters import add_meters, unbilled_from
@@ -131,7 +132,13 @@ class _AccountRow(NamedTuple):
     utility_id: int
     name: str
     service_address: str
+    city: str
+    state: str
+    zip: str
     mailing_address: str
+    mailing_city: str
+    mailing_state: str
+    mailing_zip: str
     sales_tax_percent: Decimal
     read_day: int | None
     has_cycle: bool
@@ -152,7 +159,8 @@ def _accounts(ids: Sequence[int], utilities: Mapping[int, Utility]) -> Accounts:
         _AccountRow,
         """
         SELECT a.id, a.number, a.utility_id, c.name, p.address AS service_address,
-               c.mailing_address, p.sales_tax_percent, y.read_day,
+               p.city, p.state, p.zip, c.mailing_address, c.mailing_city, c.mailing_state,
+               c.mailing_zip, p.sales_tax_percent, y.read_day,
                y.id IS NOT NULL AS has_cycle, a.customer_since, a.due_days, p.weather_station,
                a.assumed_summer_use, a.billed_to,
                CASE WHEN a.tax_exempt THEN a.tax_certificate END AS exempt_under,
@@ -177,8 +185,10 @@ def _accounts(ids: Sequence[int], utilities: Mapping[int, Utility]) -> Accounts:
             number=row.number,
             utility=utilities[row.utility_id],
             name=row.name,
-            service_address=row.service_address,
-            mailing_address=row.mailing_address,
+            service_address=whole_address(row.service_address, row.city, row.state, row.zip),
+            mailing_address=whole_address(
+                row.mailing_address, row.mailing_city, row.mailing_state, row.mailing_zip
+            ),
             sales_tax_percent=row.sales_tax_percent,
             exempt_under=row.exempt_under,
             utility_has_taxes=row.utility_has_taxes,

@@ -29,6 +29,7 @@ from billing.receivables.books import Entry, changing
 from billing.receivables.history import OPENING
 from billing.runs.rejudge import judge_holds_again
 from billing.undo.attributes import set_by, take_back_attributes
+from billing.undo.contacts import _take_back_contacts, _with_contacts_from
 from billing.undo.conversion import of_voided_items
 from billing.undo.filled_in import filled_in_by, take_back_filled_in
 from billing.undo.reads import drop_reads_of
@@ -54,6 +55,7 @@ def void_imported_accounts(record: ImportRecord, how: Voiding) -> Voided:
         *accounts.values_list("premise", flat=True),
         *premises_taxed_by(record),
         *filled_in_by(record).values_list("premise", flat=True),
+        *_with_contacts_from(record).values_list("premise", flat=True),
         *set_by(record).values_list("premise", flat=True),
     }
     premises = Premise.objects.filter(pk__in=among(premise_ids))
@@ -87,13 +89,15 @@ def void_imported_accounts(record: ImportRecord, how: Voiding) -> Voided:
         raise Refused(f"{min(map(str, error.protected_objects))} depends on this import.") from None
     restored, staying = take_back_filled_in(record, how)
     attributes = take_back_attributes(record, how)
+    contacts, kept = _take_back_contacts(record, how)
     judge_holds_again(Account.objects.filter(premise__in=premises), how.today)
     note = (
         f"Accounts with ledger entries or notes cannot be deleted, so {shells:,} stay on record, "
         "closed, with nothing owed and VOID in their numbers."
     )
     message = sentences(note if shells else "", *staying, attributes.message)
-    return Voided(message, record.created, restored + attributes.restored, attributes.kept)
+    restored += attributes.restored + contacts
+    return Voided(message, record.created, restored, attributes.kept + kept)
 
 
 def _described(contract: Contract) -> str:

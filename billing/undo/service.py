@@ -43,7 +43,7 @@ def void_move_out(*, contract: Contract, how: Voiding) -> Voided:
         raise Refused(f"Account {account} is in service, so there is no move out to void.")
     plan = _reopen(contract, how)
     reads = _finish(contract, [day], how)
-    address = account.customer.mailing_address
+    address = account.customer.whole_mailing_address
     message = sentences(
         f"The move out on {day} is void, and account {account} is in service again.",
         plan,

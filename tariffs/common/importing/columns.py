@@ -241,6 +241,7 @@ class Header:
             )
         absent = {c.keys[0]: c.name for c in self.columns if c.name not in self.found}
         absent.pop("service", None)  # Its values give it away, however it is spelt.
+        absent.pop("state", None)  # "Stat" is a status.
         for position, text in enumerate(self.texts):
             if position in self.mapped or self.name_at(position):
                 continue
