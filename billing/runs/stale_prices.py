@@ -11,6 +11,7 @@ from typing import Any
 from django.db.models import Max, Q, QuerySet
 
 from billing.drafting.overruns import OVERRUN
+from billing.drafting.transport import _BACKUP, _BEYOND, _BUY_BACK, _FILL, _LAST_RESORT
 from billing.models import Bill
 from tariffs.catalog import StoredTariff, load_catalog
 from tariffs.common.database import among
@@ -26,7 +27,6 @@ from tariffs.rating.transport import Transport
 
 # Of up to this many bills on a tariff, those that the factor made no difference to are left out.
 _MOST_PRICED = 1000
-_FILL, _BUY_BACK = "Gas bought to fill the bank", "Bank buy-back"
 
 
 def governed(factor: Factor, *, monthly: bool) -> Period:
@@ -141,9 +141,9 @@ def _is_stale(
     by_label = {
         OVERRUN: prices.non_performance,
         _FILL: prices.monthly_balancing,
-        "Last-resort supply": prices.last_resort,
-        "Back-up gas": prices.backup_gas,
-        "Gas used beyond deliveries": prices.supply,
+        _LAST_RESORT: prices.last_resort,
+        _BACKUP: prices.backup_gas,
+        _BEYOND: prices.supply,
     }
     is_its = f"({factor.name.upper()})" in why or by_label.get(label) == factor.name
     return is_its and amount != factor.value

@@ -8,11 +8,14 @@ from zoneinfo import ZoneInfo
 import pytest
 
 from accounts import events
+from accounts.models import Read
 from billing.models import Confirmation, Hold, ReadWarning
 from billing.studies.best_rate import compare_rates
 from billing.undo.imports import void_import
+from billing.undo.reads import void_read
 from billing.undo.voiding import Voiding
 from tariffs.catalog import load_catalog
+from tariffs.models import Utility
 from tariffs.quotes import answer
 from tariffs.rating.period import Period
 from tariffs.rating.request import read_request
@@ -151,7 +154,7 @@ def test_a_missing_day_holds_the_bill_and_a_correction_names_those_that_follow(o
 @pytest.mark.slow
 def test_the_peak_hour_of_quarter_hours_across_a_change_of_the_clocks(office):
     customer(office, "2025-11-01", "therm", measure="peak_hour")
-    office.account().utility.__class__.objects.update(time_zone="America/Chicago")
+    Utility.objects.update(time_zone="America/Chicago")
     office.factors("example", "2025-11", therm_factor="1.05")
     office.monthly([2900], since="2025-11-01")
     # The two hours that begin at 01:00 have 12 and 20.
@@ -179,9 +182,7 @@ def test_daily_reads_give_the_peak_across_an_exchange_and_a_rollover(office):
         installation=office.installation(),
         on=day("2025-01-20"),
         reading=Decimal(index % 10_000),
-        new=events.NewMeter(
-            number="N", reading=Decimal(0), set_up=events.SetUp(multiplier=Decimal(10))
-        ),
+        new=events.NewMeter(number="N", reading=Decimal(0), index_unit="mcf"),
         by="test",
     )
     index, reads = 0, []
@@ -190,8 +191,12 @@ def test_daily_reads_give_the_peak_across_an_exchange_and_a_rollover(office):
             {"meter": "N", "date": on + timedelta(1), "reading": (index := index + turned)}
         )
     office.load("reads", as_csv(*reads))
+    Read.objects.filter(meter__number="MA", date=day("2025-01-20")).update(review="rollover")
     assert office.run("2025-01")["holds"] == []
-    assert office.totals() == ["62.00"]  # 310 CCF are 31 Mcf
+    assert office.totals() == ["62.00"]  # 31 Mcf, on the new meter's first day
+    how = Voiding("Another meter's", "test", day("2025-02-09"))
+    voided = void_read(read=Read.objects.get(date=day("2025-01-10")), how=how)
+    assert "missing for 2025-01-09 through 2025-01-10" in voided.message
 
 
 @pytest.mark.slow
