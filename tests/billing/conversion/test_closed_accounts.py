@@ -1,16 +1,20 @@
 from decimal import Decimal
 
 import pytest
+from django.contrib import admin
+from django.contrib.auth.models import User
+from django.urls import reverse
 
 from accounts.models import Account, Meter
 from accounts.search import search
+from billing.demo.conversion import bring_over_a_closed_account
 from billing.models import Hold
 from billing.payments.changes import write_off
 from billing.undo.imports import void_import
 from billing.undo.voiding import Voiding
 from tariffs.common.admin import admin_url
 from tariffs.common.errors import Refused
-from tests.helpers import account_row, as_csv, day
+from tests.helpers import account_row, as_csv, day, submit
 
 LIVE = account_row("A", end_date="12/31/9999", status="Active")
 CLOSED = LIVE | {"account": "OLD", "name": "Gone Away", "end_date": "2024-06-30", "tariff": "R9"}
@@ -69,3 +73,19 @@ def test_voiding_frees_its_number(office):
     assert not Account.objects.exclude(closed_on=None).exists()
     office.load("accounts", as_csv(CLOSED | {"opening_balance": 8}, LIVE))
     assert office.balance("OLD") == "8.00"
+
+
+@pytest.mark.slow
+def test_no_page_of_a_closed_account_trips_on_its_lack_of_a_meter(office, staff, quick_pages):
+    bring_over_a_closed_account(day("2025-01-01"))
+    old, supervisor = Account.objects.get(), staff("Supervisor")
+    assert office.balance(old.number) == "85.88"
+    for pattern in admin.site.get_model_admin(Account).get_urls():
+        if "object_id" in pattern.pattern.converters and pattern.name:
+            response = supervisor.get(reverse(f"admin:{pattern.name}", args=[old.pk]))
+            assert response.status_code < 500, pattern.name
+    page = submit(supervisor, old, "bill_now", month="2025-01", bill_date="2025-02-03")
+    assert "Bills issued: 0" in page
+    assert "Due on" in supervisor.get(admin_url(old.postings.first())).text
+    old.logins.add(User.objects.get())
+    assert "$85.88 is due now" in supervisor.get("/", follow=True).text
