@@ -28,7 +28,7 @@ _SCREENS = {
     "cycles": ("accounts_cycle_add", "accounts.add_cycle"),
     "customers": ("tariffs_importrecord_upload_accounts", "accounts.add_account"),
     "balances": ("tariffs_importrecord_upload_open_items", permission_to_import("open_items")),
-    "gas_cost": ("tariffs_factor_enter_a_factor", "tariffs.add_factor"),
+    "gas_cost": ("tariffs_factor_enter_the_gas_cost", "tariffs.add_factor"),
     "staff": ("billing_staff_add_a_staff_member", "billing.add_staff"),
     "trial": ("billing_billingrun_start_a_run", "billing.add_billingrun"),
 }
@@ -45,7 +45,7 @@ def _url(step: Step, utility: Utility | None, user: Any) -> str:
         route = "accounts_cycle_changelist"
     elif step.done and step.key in ("rate", "staff"):
         route = "tariffs_tariff_changelist" if step.key == "rate" else "billing_staff_changelist"
-    query = {"trial": "?dry_run=1", "gas_cost": "?name=gas_cost"}.get(step.key, "")
+    query = "?dry_run=1" if step.key == "trial" else ""
     return reverse(f"admin:{route}") + query
 
 
