@@ -17,7 +17,7 @@ from accounts.imports.attributes import (
     has_only_attributes,
 )
 from accounts.imports.closed import AccountCells, ClosedAccounts
-from accounts.imports.contacts import _ContactRows
+from accounts.imports.contacts import _ALONE, _ContactRows, _has_only_contacts
 from accounts.imports.index_units import left_in_ccf
 from accounts.models import (
     Account,
@@ -60,9 +60,12 @@ class AccountImporter(Importer):
         try:
             super().read(file, report)
         except Refused:
-            if not has_only_attributes(self.glimpse.header):
+            if has_only_attributes(self.glimpse.header):
+                self.columns = columns_of_attributes_alone(self.catalog)  # type: ignore[misc,assignment]
+            elif _has_only_contacts(self.glimpse.header):
+                self.columns = _ALONE  # type: ignore[misc,assignment]
+            else:
                 raise
-            self.columns = columns_of_attributes_alone(self.catalog)  # type: ignore[misc,assignment]
             self.glimpse = Glimpse()
             super().read(file, report)
 
@@ -78,13 +81,16 @@ class AccountImporter(Importer):
     def load(self, rows: Iterable[Row]) -> None:
         self.attributes = AttributeRows(self.table.header, self.catalog, self.record)
         found = self.table.header.found
+        self._contacts = _ContactRows(self)
+        if self.columns is _ALONE:
+            self._contacts.load_alone(self._by_account(self._contacts.tidied(rows)))
+            return
         if "start_date" not in found and "end_date" not in found:
             self._load_attributes_alone(rows)
             return
         if "start_date" in found and "start_read" in found:
             _check_read_is_dated(self.table.header)
             self.warnings += left_in_ccf(self.table)
-        self._contacts = _ContactRows(self)
         rows = self._contacts.tidied(rows)
         closed = ClosedAccounts(self, self.catalog, self.opened, self._contacts)
         self.cycles = {(c.utility_id, c.code): c for c in Cycle.objects.all()}

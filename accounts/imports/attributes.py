@@ -16,6 +16,7 @@ from accounts.attributes import (
     read_attribute,
     save_timelines,
 )
+from accounts.imports import contacts
 from accounts.imports.account_rows import NewAccount
 from accounts.models import Account
 from accounts.reads import lock_premises
@@ -55,6 +56,7 @@ def has_only_attributes(header: Header | None) -> bool:
     if header is None or not header.missing or "account" not in header.found:
         return False
     others = {name for name in header.found if not name.startswith(PREFIX)}
+    others -= {column.name for column in contacts._COLUMNS}
     return others <= _BESIDE and any(map(_names_an_attribute, (*header.found, *header.texts)))
 
 

@@ -9,10 +9,11 @@ from django.utils import timezone
 
 from accounts.contacts import read_detail
 from accounts.models import Account, Customer, Premise
+from accounts.reads import lock_premises
 from tariffs.common.errors import Refused, quoted
-from tariffs.common.importing.columns import Column
+from tariffs.common.importing.columns import ACCOUNT_NAMES, Column, Header
 from tariffs.common.importing.job import Importer
-from tariffs.common.importing.table import Row
+from tariffs.common.importing.table import Row, batched
 from tariffs.models import Correction
 
 _SERVICE = ("service", "svc", "serv", "srv", "premise", "location", "property", "service address")
@@ -71,6 +72,15 @@ _BY_KIND = {str(field.verbose_name): field for field in _FIELDS.values()}
 _CLOSED = re.compile(r"(?i)closed?|inactive|final(ed)?|terminated|disconnected|cancell?ed")
 _NOTHING = re.compile(r"(?i)n/?a|none|null|unknown|no phone|same( as .*)?|[\W0]*")
 _MOST_NAMED = 20
+# Of a file that only gives details to stored accounts.
+_ALONE = (Column("account", "id", ACCOUNT_NAMES, required=True), *_COLUMNS)
+
+
+def _has_only_contacts(header: Header | None) -> bool:
+    if header is None or not header.missing or "account" not in header.found:
+        return False
+    others = header.found.keys() - {"account", "name"}
+    return bool(others) and others <= {column.name for column in _COLUMNS}
 
 
 def _details(values: Mapping[str, Any], model: type[models.Model]) -> dict[str, str]:
@@ -172,6 +182,33 @@ class _ContactRows:
             )
         self._changed += len(self._notes) > before
         return len(self._notes) > before
+
+    def load_alone(self, by_account: Iterable[list[Row]]) -> None:
+        record = self._job.record
+        for groups in batched(by_account, 1000):
+            accounts = Account.objects.filter(number__in=[g[0].get("account") for g in groups])
+            lock_premises(accounts.values("premise"))
+            stored = {a.number: a for a in accounts.select_related("customer", "premise")}
+            for rows in groups:
+                if (account := stored.get(number := rows[0].get("account", ""))) is None:
+                    for row in (row for row in rows if number):
+                        row.reject("account", f"there is no account {quoted(number)}")
+                    continue
+                values: dict[str, Any] = {}
+                for row in rows:
+                    for name, value in list(row.items()):
+                        if (first := values.setdefault(name, value)) != value:
+                            row.reject(name, f"is {quoted(first)} in another row of the account")
+                self.check(rows, account)
+                if not all(row.ok for row in rows):
+                    for row in (row for row in rows if row.ok and self._job.options.skip_bad_rows):
+                        row.reject("account", "left out because another of its rows was rejected")
+                elif self.accept(values, account):
+                    record.replaced += len(rows)
+                else:
+                    record.unchanged += len(rows)
+            self.save()
+        self._job.warnings += self.warnings()
 
     def save(self) -> None:
         _store(self._rows.values(), {_BY_KIND[note.kind].name for note in self._notes})

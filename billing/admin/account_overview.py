@@ -13,7 +13,8 @@ from billing.admin.holds import next_steps
 from billing.admin.taxes import taxes_at
 from billing.ledger.balances import budget_difference
 from billing.payments.approvals import waiting
-from billing.receivables.standing import standing_now
+from billing.receivables.history import History, Movement, load_histories
+from billing.receivables.standing import standing_from
 from billing.runs.outlook import outlook
 from billing.statements.activity import ledger_of
 from billing.statements.change_wording import why_it_changed
@@ -42,13 +43,16 @@ WHERE a.id = %s
 def overview(account: Account) -> dict[str, Any]:
     installations = account.premise.installations.select_related("meter").order_by("-start")
     reads = Read.objects.filter(meter__in=[each.meter_id for each in installations])
-    standing = standing_now(account.pk, timezone.localdate())
+    money = load_histories([account.pk])[account.pk]
+    standing = standing_from(money, timezone.localdate())
     brought_forward, ledger = ledger_of(account.pk, _LEDGER_ROWS)
-    bills = account.bills.defer("record").order_by("-sequence")[:14]
+    bills = list(account.bills.defer("record").order_by("-sequence")[:14])
     services = account.service_charges.exclude(end__lte=account.billed_to or date.min)
     history = LogEntry.objects.filter(pk__in=RawSQL(_ENTRIES_ABOUT_ACCOUNT, [account.pk]))
     in_force = account.bills.filter(in_force=True)
-    latest = in_force.order_by("start").last()
+    latest = in_force.order_by("start").last() if bills else None
+    contracts = list(account.contracts.select_related("tariff__utility").order_by("-start"))
+    has_mandate = None in money.terms.mandates_ended
     plan = account.budget_plans.filter(ended_on=None).first()
     catalog = load_catalog()
     ahead = outlook(account, catalog, timezone.localdate())
@@ -63,12 +67,12 @@ def overview(account: Account) -> dict[str, Any]:
         "chart": usage_chart(account.pk, date.max),
         "daily_chart": daily_chart(account, timezone.localdate()),
         "code": sign_up_code(account),
-        "notes": account.notes.order_by("-pk")[:10],
+        "notes": list(account.notes.order_by("-pk")[:10]),
         "history": history.select_related("user")[:10],
         "hold": hold,
         "hold_steps": hold and next_steps(hold),
         "warnings": account.warnings.filter(seen_by="").order_by("-date")[:5],
-        "contracts": account.contracts.select_related("tariff__utility").order_by("-start"),
+        "contracts": contracts,
         "attributes": attributes_table(account.pk, catalog),
         "taxes": taxes_at(account, timezone.localdate()),
         "installations": installations,
@@ -80,8 +84,23 @@ def overview(account: Account) -> dict[str, Any]:
         "has_earlier_rows": len(ledger) == _LEDGER_ROWS,
         "waiting": waiting().filter(account=account),
         "plan": plan,
-        "awaits_final": plan and not account.contracts.filter(end=None).exists(),
+        "awaits_final": plan and all(contract.end for contract in contracts),
         "difference": plan and budget_difference(account),
-        "mandate": account.mandates.filter(ended_on=None).first(),
+        "mandate": account.mandates.filter(ended_on=None).first() if has_mandate else None,
+        "last_payment": _last_payment(money),
         "services": services.exclude(monthly=False, start__lt=account.billed_to or date.min),
     }
+
+
+def _last_payment(money: History) -> dict[str, Any]:
+    """The latest that still stands, and any later one that the bank sent back."""
+    undone = {each.reverses_id: each for each in money.movements}
+    paid = [each for each in money.movements if each.kind == "payment" or each.payment_id]
+    paid = sorted((each for each in paid if each.amount < 0), key=lambda each: each.date)
+    returned: Movement | None = None
+    for each in reversed(paid):
+        if not (undoing := undone.get(each.journal)):
+            return {"made": each, "amount": -each.amount, "returned": returned}
+        if undoing.kind == "return" and undoing.journal not in undone:
+            returned = returned or undoing
+    return {"returned": returned}

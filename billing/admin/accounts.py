@@ -14,10 +14,12 @@ from accounts.models import Account, Premise
 from billing.admin import tax_screens, void_screens
 from billing.admin.account_overview import overview
 from billing.admin.attribute_screens import SetAttributes, VoidAttribute
+from billing.admin.contact_screens import EditContacts
 from billing.admin.device_screens import SetReadingDevice
 from billing.admin.meter_screens import AddMeter, EnterRead, EstimateRead
 from billing.admin.money_screens import Adjust, Refund, TakePayment, TransferBalance, WriteOff
 from billing.admin.move_screens import ChangeRate, MoveIn, MoveOut, StartService
+from billing.admin.past_due import PastDue
 from billing.admin.plan_screens import AddService, JoinBudgetPlan, LeaveBudgetPlan, StartAutopay
 from billing.admin.rebill_screens import CheckBills
 from billing.admin.study_screens import CompareRates
@@ -124,7 +126,7 @@ class AccountAdmin(KeptAdmin):
     autocomplete_fields = ["customer", "premise", "logins"]
     fixed_fields = ["number", "utility", "customer", "premise"]
     change_form_outer_before_template = "admin/gasbill/account.html"
-    list_screens = [StartService]
+    list_screens = [StartService, PastDue]
     show_add_link = False
     screens = [
         ("Bills", [BillNow, CheckBills, CompareRates, AssumeSummerUse]),
@@ -135,6 +137,7 @@ class AccountAdmin(KeptAdmin):
             "Service",
             [
                 AddNote,
+                EditContacts,
                 MoveOut,
                 MoveIn,
                 ChangeRate,
@@ -169,8 +172,8 @@ class AccountAdmin(KeptAdmin):
 
 @admin.register(Premise)
 class PremiseAdmin(KeptAdmin):
-    list_display = ["address", "sales_tax_percent"]
-    search_fields = ["address"]
+    list_display = ["address", "city", "zip", "owner", "sales_tax_percent"]
+    search_fields = ["address", "city", "zip", "owner"]
     ordering = ["-pk"]
     readonly_fields = ["its_accounts", "its_meters"]
     screens = [AddMeter, MoveIn]

@@ -9,7 +9,9 @@ from django.utils.html import escape
 
 from accounts import events
 from accounts.attributes import Timeline, fitting, load_timelines, needed, read_attributes
-from accounts.models import Account, Contract, ContractTerms, Customer, Cycle, Premise
+from accounts.contacts import read_detail
+from accounts.models import Account, Contract, ContractTerms, Customer, Cycle, Installation, Premise
+from billing.admin.house_form import _needs, _next_number, _usual_use
 from billing.admin.meter_screens import NewMeterFields
 from tariffs.admin.attribute_fields import attribute_fields, entered, field_name
 from tariffs.catalog import load_catalog
@@ -23,6 +25,24 @@ _TERMS = (
     *("use", "demand", "minimum_bill", "cost_recovery"),
     *("delivery", "supply", "group", "banking", "automatic_reading", "reading_device"),
 )
+_WITH_DEFAULTS = (
+    *("sales_tax_percent", "multiplier", "pressure_psig", "index_unit"),
+    *("term_months", "delivery", "supply"),
+)
+
+
+class _Detail(forms.CharField):
+    """An optional phone, state or ZIP code."""
+
+    def __init__(self, name: str, longest: int = 100, **options: Any) -> None:
+        super().__init__(required=False, max_length=longest, **options)
+        self._name = name
+
+    def to_python(self, value: Any) -> str:
+        try:
+            return read_detail(self._name, super().to_python(value) or "")
+        except Refused as fault:
+            raise forms.ValidationError(f"{fault}.") from None
 
 
 class _WithReadings(Screen):
@@ -133,11 +153,12 @@ class MoveIn(_WithContract):
         help_text="A new number, or that of a customer who is coming back to this premise.",
     )
     name = forms.CharField(label="Customer's name", max_length=500, required=False)
+    phone = _Detail("phone")
     email = forms.EmailField(required=False)
 
     def prepare(self) -> None:
         super().prepare()
-        self.order_fields(["number", "name", "email"])
+        self.order_fields(["number", "name", "phone", "email"])
 
     def offer(self, last: Timeline, day: date) -> None:
         """A flag, such as for assistance, is taken to be about the customer and not the premise."""
@@ -155,11 +176,13 @@ class MoveIn(_WithContract):
             if not values["name"]:
                 raise Refused("A new account needs the customer's name.")
             last = self.premise.accounts.filter(utility=values["tariff"].utility).last()
-            customer = Customer(name=values["name"], email=values["email"])
+            customer = Customer(name=values["name"], email=values["email"], phone=values["phone"])
             account = Account(number=values["number"], customer=customer, premise=self.premise)
             account.cycle = last.cycle if last else None
         elif account.premise != self.premise or values["name"] not in ("", account.customer.name):
             raise Refused(f"Account {account} is {account.customer}'s, at {account.premise}.")
+        elif values["phone"]:
+            Customer.objects.filter(pk=account.customer_id).update(phone=values["phone"])
         events.move_in(account=account, **self.service())
         self.next = account
         return self.with_gaps(account, f"Account {account} moved in on {values['on']}.")
@@ -191,7 +214,13 @@ class StartService(_WithContract, NewMeterFields):
     permission = "accounts.add_account"
     intro = "For a new address and meter. At an address that has had service, use Move in."
 
-    account = forms.CharField(label="Account number", max_length=40)
+    template = "admin/gasbill/start_service.html"
+
+    account = forms.CharField(
+        label="Account number", max_length=40, required=False, help_text="Blank: the next number."
+    )
+    phone, city, state = _Detail("phone"), _Detail("city"), _Detail("state", 40)
+    zip = _Detail("zip", 20, label="ZIP")
     name = forms.CharField(label="Customer's name", max_length=500)
     email = forms.EmailField(required=False)
     address = forms.CharField(label="Service address", max_length=500)
@@ -200,30 +229,68 @@ class StartService(_WithContract, NewMeterFields):
 
     def prepare(self) -> None:
         super().prepare()
-        first = [
-            "account",
-            "name",
-            "email",
-            "address",
-            "sales_tax_percent",
-            "cycle",
-            "on",
-            "tariff",
-        ]
-        self.order_fields(
-            [*first, *self.attribute_fields, "use", "number", "start_reading", "size"]
-        )
+        self._asked = ["name", "address", "city", "state", "zip", "phone", "tariff"]
+        self._asked += [*self.attribute_fields, "number", "start_reading", "on"]
+        self.fields["tariff"].label = "Rate"
+        self._follow_the_utility()
+        for name in (*_WITH_DEFAULTS, "use"):
+            self.fields[name].required = False
+        self.fields["use"].help_text = "Blank: a home, or the first use that the rate allows."
+        for id_, tariff in self.catalog.by_id.items():
+            for name in _needs(tariff.rules):
+                attrs = self.fields[name].widget.attrs
+                attrs["data-needed-by"] = f"{attrs.get('data-needed-by', '')} {id_}".strip()
+        self.order_fields([*self._asked, "account", "email", "cycle", "sales_tax_percent"])
+
+    def _follow_the_utility(self) -> None:
+        """What would bill wrongly if it were passed over is asked wherever the utility uses it."""
+        if Cycle.objects.exists():
+            self._asked.append("cycle")
+            if len(cycles := Cycle.objects.all()[:2]) == 1:
+                self.initial["cycle"] = cycles[0].pk
+        percents = Premise.objects.order_by("-pk").values_list("sales_tax_percent", flat=True)
+        if any(latest := set(percents[:200])):
+            self._asked.append("sales_tax_percent")
+            if len(latest) == 1:
+                self.initial["sales_tax_percent"] = latest.pop()
+        units = Installation.objects.order_by("-pk").values_list("meter__index_unit", flat=True)
+        if (used := set(units[:200])) - {"ccf"}:
+            self._asked.append("index_unit")
+            if len(used) == 1:
+                self.initial["index_unit"] = used.pop()
+
+    def asked(self) -> list[Any]:
+        return [field for field in self if field.name in self._asked]
+
+    def more(self) -> list[Any]:
+        return [field for field in self if field.name not in self._asked]
+
+    def has_errors_in_more(self) -> bool:
+        return bool(self.non_field_errors() or set(self.errors) - set(self._asked))
+
+    def clean(self) -> None:
+        values = self.cleaned_data
+        if "term_months" not in self.data:  # A short form has no boxes to tick.
+            values |= {"renews": True, "banking": True}
+        for name in _WITH_DEFAULTS:
+            if values.get(name, 0) in (None, ""):
+                values[name] = self[name].initial
+        if values.get("tariff") and values.get("use") == "":
+            values["use"] = _usual_use(self.catalog.by_id[values["tariff"].pk].rules)
 
     def perform(self, **values: Any) -> str:
         if values["cycle"] and values["cycle"].utility_id != values["tariff"].utility_id:
             raise Refused("The cycle and the tariff are of different utilities.")
         premise = Premise.objects.create(
-            address=values["address"], sales_tax_percent=values["sales_tax_percent"]
+            **{n: values[n] for n in ("address", "city", "state", "zip", "sales_tax_percent")}
         )
         events.add_meter(premise=premise, on=values["on"], new=self.new_meter(), by=self.by)
-        customer = Customer(name=values["name"], email=values["email"])
+        customer = Customer(name=values["name"], email=values["email"], phone=values["phone"])
         account = Account(
-            number=values["account"], customer=customer, premise=premise, cycle=values["cycle"]
+            number=values["account"] or _next_number(),
+            customer=customer,
+            premise=premise,
+            cycle=values["cycle"],
         )
         events.move_in(account=account, **self.service())
         self.next = account

@@ -11,7 +11,7 @@ from django.db.models import QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
 
-from billing.admin import money_screens
+from billing.admin import money_screens, payment_sums
 from billing.admin.conversion import CorrectOpenItem, VoidBudgetPlan
 from billing.models import BudgetPlan, Posting, Reminder, ServiceCharge
 from billing.payments.approvals import check_discount
@@ -57,11 +57,13 @@ class PostingAdmin(ReadOnlyAdmin):
         "kind",
         "on_account",
         "its_amount",
+        "method",
         "reference",
         "reason",
         "author",
     ]
-    list_filter = ["kind", SuspenseFilter]
+    list_filter = ["kind", SuspenseFilter, *payment_sums._FILTERS]
+    list_before_template = "admin/gasbill/payment_sums.html"
     list_select_related = ["account"]
     search_fields = ["=account__number", "=reference", "=paid_to", "id__exact"]
     fields = ["kind", "on_account", "date", "its_amount", "its_tax", "reference", "method", "bill"]
@@ -83,6 +85,13 @@ class PostingAdmin(ReadOnlyAdmin):
         money_screens.Reverse,
         CorrectOpenItem,
     ]
+
+    def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> Any:
+        page: Any = super().changelist_view(request, extra_context)
+        if listed := (getattr(page, "context_data", None) or {}).get("cl"):
+            page.context_data |= payment_sums._filter_boxes(request)
+            page.context_data |= payment_sums._sums(listed.queryset)
+        return page
 
     def get_fields(self, request: HttpRequest, obj: Any = None) -> Any:
         fields = list(super().get_fields(request, obj))

@@ -4,7 +4,8 @@ import re
 from typing import Any
 
 from django import forms
-from django.db.models import QuerySet
+from django.db.models import QuerySet, Value
+from django.db.models.functions import Concat
 from django.utils import timezone
 
 from accounts.models import Account, Cycle, Tax, TaxExemption
@@ -142,7 +143,10 @@ class _ManyPremises(Screen):
         tax = self.subject
         accounts = coverage.numbered(tax, numbers) if numbers else tax.utility.accounts.all()
         accounts = accounts.filter(cycle=cycle) if cycle else accounts
-        return accounts.filter(premise__address__icontains=address)
+        comma, space = Value(", "), Value(" ")
+        parts = "premise__address", comma, "premise__city", comma, "premise__state", space
+        whole = Concat(*parts, "premise__zip")
+        return accounts.alias(address=whole).filter(address__icontains=address)
 
 
 class PutPremisesUnder(_ManyPremises):

@@ -104,12 +104,12 @@ class DemoFiles:
         periods = [Period(*dates[k : k + 2]) for k in range(len(self.months))]
         trade = "Fleet Fuels" if kind.tariff == "cps/CSV" else pick(_TRADES.split())
         person = f"{pick(_FIRST_NAMES.split())} {pick(_LAST_NAMES.split())}"
-        city = "Indianapolis, IN" if large else "San Antonio, TX"
         street = f"{self.random.randint(100, 9900)} {pick(_STREETS.split())}"
         account: DemoRow = {
             "account": number,
             "name": person if home else f"{pick(_STREETS.split())} {trade}",
-            "service_address": f"{street} St, {city}",
+            "service_address": f"{street} St",
+            **_contacts(n, home=home, large=large),
             "email": f"{number}@example.com",
             "tariff": kind.tariff,
             "start_date": dates[0],
@@ -205,3 +205,27 @@ class DemoFiles:
                 self.files["gas_days"].append(
                     flows | {"injected": injected, "withdrawn": withdrawn}
                 )
+
+
+def _contacts(n: int, *, home: bool, large: bool) -> DemoRow:
+    """Draws no random number, which would change every later amount. 555-01xx is for fiction."""
+    city, state, first_zip, area = (
+        ("Indianapolis", "IN", 46201, 317) if large else ("San Antonio", "TX", 78201, 210)
+    )
+    firsts, lasts = _FIRST_NAMES.split(), _LAST_NAMES.split()
+    row: DemoRow = {"city": city, "state": state, "zip": str(first_zip + n % 5)}
+    row |= {"phone": f"{area}-555-01{n % 100:02}", "sector": "residential"}
+    if not home:
+        row |= {"phone": f"{row['phone']} x{100 + n % 40}", "sector": "commercial"}
+        row |= {"mailing_address": f"PO Box {100 + n}", "mailing_city": city}
+        row |= {"mailing_state": state, "mailing_zip": str(first_zip)}
+    if home and n % 2:
+        row["mobile_phone"] = f"726-555-01{n * 7 % 100:02}"
+    if n % 4 == 1:
+        row["contact"] = f"{firsts[n % len(firsts)]} {lasts[n % len(lasts)]}"
+        row["contact_phone"] = f"{area}-555-01{(n + 50) % 100:02}"
+    if home and n % 6 == 1:
+        row |= {"owner": "Example Rentals", "owner_phone": "830-555-0100"}
+    if home and n % 5 == 1:
+        row["language"] = "Spanish"
+    return row

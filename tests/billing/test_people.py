@@ -88,3 +88,12 @@ def test_the_api_sets_and_finds_details(office):
     for text, count in (("210 555 0199", 1), ("nobody", 0)):
         found = api.get("/api/v1/accounts/", {"search": text}).json()["results"]
         assert len(found) == count
+
+
+def test_a_list_of_phones_needs_only_the_account(office):
+    office.open()
+    job = office.load(
+        "accounts", "Acct,Name,Cell\nA,Ann,555-0103\nZ,Zed,555-0104", skip_bad_rows=True
+    )
+    assert (job.record.replaced, job.record.rejected) == (1, 1)
+    assert office.account("A").customer.mobile_phone == "555-0103"

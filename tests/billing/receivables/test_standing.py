@@ -85,7 +85,7 @@ def test_the_export_the_pages_and_the_api_agree(owing, staff, client):
         assert figures.items() <= (shown | {"account": shown["number"]}).items()
     clerk = staff()
     page = clerk.get(admin_url(owing.account())).text
-    assert "Overdue <strong>$120.00</strong>, the oldest due on Feb 19, 2025" in page
+    assert "Past due</dt><dd><b>$120.00</b>The oldest due on Feb 19, 2025" in page
     assert "Written off <strong>$30.00</strong>" in page
     sheet = clerk.post("/admin/billing/closedmonth/standing/", {"day": "2025-03-10"}).getvalue()
     assert b"A,120.00,70.00,2025-02-19,70.00,30.00,0.00" in sheet
