@@ -73,7 +73,7 @@ _CLOSED = re.compile(r"(?i)closed?|inactive|final(ed)?|terminated|disconnected|c
 _NOTHING = re.compile(r"(?i)n/?a|none|null|unknown|no phone|same( as .*)?|[\W0]*")
 _MOST_NAMED = 20
 # Of a file that only gives details to stored accounts.
-_ALONE = (Column("account", "id", ACCOUNT_NAMES, required=True), *_COLUMNS)
+_ALONE: tuple[Column, ...] = (Column("account", "id", ACCOUNT_NAMES, required=True), *_COLUMNS)
 
 
 def _has_only_contacts(header: Header | None) -> bool:

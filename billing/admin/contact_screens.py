@@ -24,7 +24,7 @@ class EditContacts(Screen):
     button = "Save"
 
     def prepare(self) -> None:
-        self._rows = [(self.subject.customer, _OF_CUSTOMER)]
+        self._rows: list[tuple[Any, tuple[str, ...]]] = [(self.subject.customer, _OF_CUSTOMER)]
         self.fields |= forms.fields_for_model(Customer, _OF_CUSTOMER)
         if self.user.has_perm("accounts.change_premise"):
             self._rows.append((self.subject.premise, _OF_PREMISE))

@@ -72,7 +72,7 @@ def _set_contacts(
         if of_customer.get("mailing_address") == customer.mailing_address:
             of_customer = {n: v for n, v in of_customer.items() if v != getattr(customer, n)}
         of_customer = dict.fromkeys(MAILING_PARTS, "") | {"mailing_address": whole} | of_customer
-    done = {}
+    done: dict[str, str] = {}
     for row, values in ((account.premise, of_premise), (customer, of_customer)):
         if values:
             vars(row).update(values)

@@ -1,7 +1,10 @@
 import pytest
 
 from accounts.contacts import read_detail, whole_address
+from accounts.imports.account_rows import COLUMNS
 from tariffs.common.errors import Refused
+from tariffs.common.importing.columns import Header
+from tests.helpers import account_row
 
 
 @pytest.mark.parametrize(
@@ -54,3 +57,10 @@ def test_an_address_has_each_part_once(line):
 
 def test_a_street_may_be_named_for_its_town():
     assert whole_address("4 Old Ely", "Ely", "", "") == "4 Old Ely, Ely"
+
+
+def test_a_heading_that_is_only_like_a_contact_column_is_ignored():
+    others = ["Contract", "Stat", "Mailing Address 3"]
+    header = Header((1, [*account_row(), "Mailing Address", *others]), COLUMNS)
+    header.check()
+    assert header.ignored == others

@@ -241,7 +241,9 @@ class Header:
             )
         absent = {c.keys[0]: c.name for c in self.columns if c.name not in self.found}
         absent.pop("service", None)  # Its values give it away, however it is spelt.
-        absent.pop("state", None)  # "Stat" is a status.
+        # "Stat", "Contract" and "Mailing Address 3" are no misspellings of these.
+        for key in ("state", "contact", "mailingaddress2"):
+            absent.pop(key, None)
         for position, text in enumerate(self.texts):
             if position in self.mapped or self.name_at(position):
                 continue
