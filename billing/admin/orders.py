@@ -189,7 +189,7 @@ class WithdrawCurtailment(_OnCurtailment):
 class CurtailmentAdmin(ReadOnlyAdmin):
     list_display = ["__str__", "utility", "runs", "hourly", "reason", "state"]
     list_select_related = ["utility"]
-    fields = [*list_display[1:], "declared_at", "declared_by", "first_accounts"]
+    fields = [*list_display[1:], "notice_given", "declared_by", "first_accounts"]
     list_screens = [Curtail]
     screens = [EndCurtailment, WithdrawCurtailment]
 
@@ -200,6 +200,11 @@ class CurtailmentAdmin(ReadOnlyAdmin):
     @admin.display(ordering="starts_at")
     def runs(self, order: Curtailment) -> str:
         return span_of(order)
+
+    def notice_given(self, order: Curtailment) -> str:
+        return (
+            f"{order.declared_at.astimezone(ZoneInfo(order.utility.time_zone)):%Y-%m-%d %H:%M %Z}"
+        )
 
     def state(self, order: Any) -> str:
         return "Stands" if order.stands else "Withdrawn"
@@ -226,10 +231,10 @@ class RecordUse(Screen):
 
     def prepare(self) -> None:
         order, count = self.subject.curtailment, len(entry_edges(self.subject)[0]) - 1
-        each = f"{count} hours" if order.hourly else f"{count} days, or each hour,"
+        each = f"hour ({count} in all)" if order.hourly else f"day ({count} in all), or each hour,"
         self.intro = (
-            f"It runs {span_of(order)}. Give the gas taken in each of the {each} from its start. "
-            "This comes before gas days and interval use, which are taken without it."
+            f"It runs {span_of(order)}. Give the gas taken in each {each} from its start. "
+            "What you enter is used in place of gas days and interval use."
         )
         self.initial["uses"] = " ".join(self.subject.measured or ())
 
