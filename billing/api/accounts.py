@@ -82,11 +82,19 @@ class NewAccountSerializer(_NewContactFields):
     taxes_from = DayField(required=False)
     read_day, due_days = (serializers.IntegerField(required=False) for _ in range(2))
     customer_since = DayField(required=False)
+    end_date = DayField(required=False, help_text="Of a closed account, which needs no meter.")
     attributes = attributes_field(required=False, help_text="Those that the tariff declares.")
     attributes_from = DayField(required=False, help_text="To change a stored account's.")
     index_unit = _text(required=False, help_text="What the meter counts: ccf, mcf, cf or m3.")
     unit = _text(required=False, help_text="Of start_read. By default, the meter's.")
     service = _text(required=False, help_text="Any but gas is refused.")
+
+    def get_fields(self) -> Any:
+        fields, sent = super().get_fields(), getattr(self, "initial_data", None)
+        if isinstance(sent, dict) and sent.get("end_date"):
+            for name in ("service_address", "tariff", "meter", "start_date", "start_read"):
+                fields[name].required = False
+        return fields
 
 
 @extend_schema_view(

@@ -136,7 +136,7 @@ def test_an_estimate_is_known_under_any_heading(office, heading, cell):
     ("heading", "cell"),
     [
         *(("Standing", "Closed"), ("Status", "I"), ("Active", "N"), ("Inactive", "Yes")),
-        *(("Move Out Date", "2025-03-01"), ("Last read was", "Estimated")),
+        *(("Disconnect Date", "2025-03-01"), ("Last read was", "Estimated")),
     ],
 )
 def test_a_column_that_cannot_be_obeyed_refuses_the_file_until_it_is_ignored(office, heading, cell):
