@@ -47,6 +47,7 @@ LOOKING = {
     "tariffs_importrecord_check_the_conversion",
     "tariffs_importrecord_rejected",
     "tariffs_importrecord_template",
+    "tariffs_tariff_download",
     "tariffs_tariffdraft_try_it_on_a_bill",
 }
 # The admin's screens that a Clerk may not open.
@@ -108,6 +109,12 @@ SUPERVISORS = {
     "tariffs_tariff_upload_a_tariff_file",
     "tariffs_tariffdraft_edit_the_figures",
     "tariffs_tariffdraft_publish",
+    "tariffs_factor_enter_the_gas_cost",
+    "tariffs_tariffdraft_add_a_charge",
+    "tariffs_tariffdraft_remove_a_charge",
+    "tariffs_tariff_add_a_rate",
+    "tariffs_tariff_change_the_rate",
+    "tariffs_tariff_remove",
     "tariffs_tariff_adopt",
     "tariffs_tariff_adopt_a_shipped_rate",
     "tariffs_tariff_put_away",
