@@ -10,7 +10,7 @@ from billing.models import Bill, SupplierDefault
 from billing.runs.affected import changed_bills, naming
 from billing.runs.rejudge import judge_holds_again
 from billing.transport.failures import _suppliers_of
-from billing.transport.statements import _out_of_date
+from billing.transport.statements import _never_issued, _out_of_date
 from tariffs.common.database import among
 from tariffs.common.errors import MOST_NAMED, Refused, listed
 from tariffs.models import ImportRecord
@@ -27,10 +27,14 @@ def _news(
 
 
 def _statements_to_redo(suppliers: Sequence[Supplier], since: date) -> str:
-    stale = list(_out_of_date(SupplyGroup.objects.filter(supplier__in=suppliers), since))
-    months = listed(dict.fromkeys(f"{each.month:%Y-%m}" for each in stale))
-    names = listed(f"{each.pk} ({each.group})" for each in stale)
-    return f"Run balancing for {months} again, to correct statement {names}." if stale else ""
+    groups = list(SupplyGroup.objects.filter(supplier__in=suppliers))
+    due = [(each.month, each.group) for each in _out_of_date(groups, since)]
+    due += _never_issued(groups, since)
+    if not due:
+        return ""
+    months = ", ".join(sorted({f"{month:%Y-%m}" for month, _ in due}))
+    whose = listed(dict.fromkeys(group for _, group in due))
+    return f"Run balancing for {months} again, to correct the statements of {whose}."
 
 
 def _news_of_gas_days(record: ImportRecord, today: date) -> str:

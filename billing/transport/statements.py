@@ -5,6 +5,7 @@ from datetime import date
 from typing import Any
 
 from django.db import transaction
+from django.db.models import Max
 
 from accounts.models import Account, Customer, Premise, Supplier, SupplyGroup
 from billing.models import BalancingStatement, Posting
@@ -17,6 +18,7 @@ from tariffs.common.database import lock
 from tariffs.common.errors import Refused
 from tariffs.factors import FactorTable
 from tariffs.rating.numbers import ZERO, cents, dollars
+from tariffs.rating.period import add_months
 
 
 def run_balancing(*, month: date, on: date, by: str) -> dict[str, Any]:
@@ -55,6 +57,22 @@ def _out_of_date(groups: Iterable[SupplyGroup], since: date) -> Iterator[Balanci
             continue
         if (lines, [day.as_json() for day in netted.days]) != (old.lines, old.days):
             yield old
+
+
+def _never_issued(groups: Iterable[SupplyGroup], since: date) -> Iterator[tuple[date, SupplyGroup]]:
+    """Months that were balanced when the group had no customer in them, as it now has."""
+    known = set(BalancingStatement.objects.values_list("month", "group"))
+    if not known:
+        return
+    month, latest = since.replace(day=1), max(month for month, _ in known)
+    # A month in which no group had a customer left no sign of being balanced, but for its bills.
+    theirs = Account.objects.filter(contracts__terms__group__in=groups)
+    billed_to = theirs.aggregate(day=Max("billed_to", default=date.min))["day"]
+    while month <= latest or add_months(month, 1) <= billed_to:
+        for group in groups:
+            if (month, group.pk) not in known and GroupMonth(group, month).members:
+                yield month, group
+        month = add_months(month, 1)
 
 
 @transaction.atomic

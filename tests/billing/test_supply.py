@@ -142,7 +142,8 @@ def test_no_event_may_leave_banked_gas_outside_service(office):
     assert (inventory(), list(check_books())) == (0, [])
 
 
-def test_a_default_holds_its_bills_and_statement_until_it_is_declared(commands, office):
+def test_a_default_holds_its_bills_and_statement_until_it_is_declared(commands, committing):
+    office = committing
     set_prices(office, s3="0.90")
     shipper(office)
     assert "from 2025-04-13" in fill_month(office, "2025-04", **STOPS_ON_THE_10TH).warnings[0]
@@ -436,3 +437,13 @@ def test_a_missing_price_holds_what_needs_it(office, missing):
         move_out(account, "2025-11-01")
     (hold,) = office.run("2025-10")["holds"] + balance("2025-10")["holds"]
     assert missing in hold["reason"]
+
+
+@slow
+def test_a_voided_return_names_a_month_in_which_its_group_had_no_statement(office):
+    set_prices(office)
+    go_back(shipper(office, delivery="standard"), "2025-05-01")
+    shipper(office, "B", supplier="Other", start_date="2025-05-01")
+    fill_month(office, "2025-05", "B")
+    assert balance("2025-05")["issued"] == 1
+    assert "2025-05 again, to correct the statements of Acme" in void("supply-change", "2025-05-01")
