@@ -8,18 +8,20 @@ from django.db import transaction
 from tests.billing.machine.gas_year import GasYear
 
 # Chosen so that the rare things below all happen. A change to the machine may need others.
-SEEDS = (1,)
+SEEDS = (2,)
 MUST_HAPPEN = (
     "Bank buy-back",
     "Curtailment overrun",
     "Gas bought to fill the bank",
     "Gas delivered beyond use",
     "Gas supply (S1)",
-    "Gas used beyond deliveries",
+    "Last-resort supply",
     "bill replaced",
     "correct",
+    "default declared",
     "default excused late",
     "default holds",
+    "go_back",
     "move_out",
     "refuse",
     "statement replaced",
