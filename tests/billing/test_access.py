@@ -38,6 +38,7 @@ LOOKING = {
     "accounts_account_check_its_bills",
     "accounts_account_compare_rates",
     "accounts_account_ledger",
+    "accounts_account_past_due",
     "accounts_supplygroup_another_month",
     "billing_closedmonth_check_the_books",
     "billing_closedmonth_reports",
