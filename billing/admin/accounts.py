@@ -3,7 +3,7 @@
 from typing import Any
 
 from django import forms
-from django.contrib import admin
+from django.contrib import admin, messages
 from django.db.models import F, QuerySet
 from django.http import HttpRequest
 from django.utils import timezone
@@ -29,6 +29,7 @@ from billing.ledger.balances import balance_of, with_balance
 from billing.runs.outlook import outlook
 from billing.runs.run import bill_now, report_of
 from billing.statements.activity import ledger_of
+from billing.taxes.changing import sentence_on_undated
 from billing.wording.formats import dollars
 from tariffs.catalog import load_catalog
 from tariffs.common.admin import DayField, KeptAdmin, MonthField, Screen, link
@@ -162,6 +163,11 @@ class AccountAdmin(KeptAdmin):
     def get_exclude(self, request: HttpRequest, obj: Any = None) -> list[str]:
         return [] if request.user.has_perm("auth.view_user") else ["logins"]
 
+    def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
+        super().save_model(request, obj, form, change)
+        if "tax_exempt" in form.changed_data:
+            _name_taxed_bills(request, Account.objects.filter(pk=obj.pk))
+
     @admin.display(ordering="balance")
     def balance(self, account: Any) -> str:
         return dollars(account.balance)
@@ -178,6 +184,11 @@ class PremiseAdmin(KeptAdmin):
     readonly_fields = ["its_accounts", "its_meters"]
     screens = [AddMeter, MoveIn]
 
+    def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
+        super().save_model(request, obj, form, change)
+        if "sales_tax_percent" in form.changed_data:
+            _name_taxed_bills(request, obj.accounts.all())
+
     @admin.display(description="Accounts")
     def its_accounts(self, premise: Premise) -> str:
         return _links(premise.accounts.order_by("pk") if premise.pk else ())
@@ -185,6 +196,11 @@ class PremiseAdmin(KeptAdmin):
     @admin.display(description="Meters")
     def its_meters(self, premise: Premise) -> str:
         return _links(premise.installations.select_related("meter") if premise.pk else ())
+
+
+def _name_taxed_bills(request: HttpRequest, accounts: QuerySet[Account]) -> None:
+    if sentence := sentence_on_undated(accounts):
+        messages.warning(request, sentence)
 
 
 def _links(rows: Any) -> str:

@@ -21,6 +21,7 @@ from billing.api.imports import ROWS_IMPORTED, import_rows
 from billing.api.resources import Resource, dated, filters, text
 from billing.models import Nomination
 from billing.receivables.standing import standing, standing_now
+from billing.taxes.changing import sentence_on_undated
 from billing.transport.nominations import nominate
 from tariffs.common.history import log_change
 
@@ -149,7 +150,12 @@ class Accounts(Resource):
         changes = _set_contacts(account, values.pop("customer", {}), values.pop("premise", {}))
         models.Account.objects.filter(pk=account.pk).update(**values)
         log_change(request.user, account, f"Set by the API: {changes | values}")
-        return naming_ignored(request, Response(AccountSerializer(self.get_object()).data))
+        answer = dict(AccountSerializer(self.get_object()).data)
+        if values.get("tax_exempt", account.tax_exempt) != account.tax_exempt and (
+            sentence := sentence_on_undated(models.Account.objects.filter(pk=account.pk))
+        ):
+            answer["warnings"] = [sentence]
+        return naming_ignored(request, Response(answer))
 
 
 class TermsSerializer(serializers.ModelSerializer):

@@ -38,10 +38,24 @@ def check_bill(
 
     `issued` has the bills that a rebill set aside. One that `is_capped` cannot rise.
     """
+    if rates.has_other_units:
+        _check_units(facts, draft, rates)
     warnings = list(dict.fromkeys(_check_ratchets(facts, draft)))
     if not is_capped and draft.priced.total > facts.utility.high_bill_margin:
         _check_total(facts, draft, rates, issued)
     return warnings
+
+
+def _check_units(facts: AccountFacts, draft: Draft, rates: Rates) -> None:
+    for codes, doubt in rates.clashes(draft.contract.tariff.id, draft.period.month):
+        is_charged = any(line.code in codes for line in draft.priced.lines)
+        if is_charged and not rates.is_confirmed(facts.id, doubt):
+            raise Held(
+                "factor_unit",
+                f"The factor {doubt}, and one value cannot be right for both. Give one of those "
+                "tariffs a factor of its own, or confirm the bill.",
+                doubt=doubt,
+            )
 
 
 def _check_total(

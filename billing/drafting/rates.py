@@ -5,6 +5,7 @@ from decimal import Decimal
 from functools import cache
 
 from accounts.volume import INDEX_UNITS
+from billing.drafting.shared_factors import clashes
 from billing.models import Confirmation
 from tariffs.catalog import load_catalog
 from tariffs.common.database import lock, query
@@ -61,6 +62,9 @@ class Rates:
         self.utilities = Utility.objects.in_bulk()
         self.similar_use = cache(_similar_use)
         self.others_use = cache(_others_use)
+        units = {tariff.rules.unit for tariff in self.catalog.by_id.values()}
+        self.has_other_units = not units <= {"ccf", "therm"}
+        self.clashes = cache(lambda tariff_id, month: list(clashes(self.catalog, tariff_id, month)))
 
     def is_confirmed(self, account_id: int, doubt: str) -> bool:
         return Confirmation.objects.filter(account=account_id, doubt=doubt).exists()

@@ -109,19 +109,36 @@ def with_taxes(
     """Also gives the taxes that the account is excused."""
     if not facts.levies and facts.exempt_under is None and not tariff.has_taxes:
         return given, ()
-    charged, excused = taxes_on(facts.levies, tariff, given.period, facts.exempt_under)
+    return under_taxes(facts.levies, facts.exempt_under, tariff, given)
+
+
+def under_taxes(
+    levies: Sequence[Levy], exempt_under: str | None, tariff: Tariff, given: Determinants
+) -> tuple[Determinants, Sequence[ExemptionNote]]:
+    """With the address's taxes and the rate's own."""
+    charged, excused = taxes_on(levies, tariff, given.period, exempt_under)
     named = [*charged, *(Tax(each["name"], ZERO) for each in excused)]
     of_rate = rate_taxes(tariff, replace(given, taxes=named))
-    if facts.exempt_under is not None:
-        excused += (_exemption(tax, facts.exempt_under) for tax in of_rate)
+    if exempt_under is not None:
+        excused += (_exemption(tax, exempt_under) for tax in of_rate)
         # At 0 they stay on record, so that a quote of that record does not add them again.
         of_rate = [tax._replace(percent=ZERO) for tax in of_rate]
     charged[:0] = of_rate
     percent = given.sales_tax_percent
-    if facts.exempt_under is not None and percent:
-        excused.insert(0, _exemption(Tax(SALES_TAX_LABEL, percent), facts.exempt_under))
+    if exempt_under is not None and percent:
+        excused.insert(0, _exemption(Tax(SALES_TAX_LABEL, percent), exempt_under))
         percent = ZERO
     return replace(given, taxes=tuple(charged), sales_tax_percent=percent), excused
+
+
+def with_the_rates_taxes(facts: AccountFacts, tariff: Tariff, given: Determinants) -> Determinants:
+    """Only those that the account pays for being on this rate."""
+    if not tariff.has_taxes or facts.exempt_under is not None:
+        return given
+    day = given.period.last_day
+    named = [Tax(levy.name, ZERO) for levy in facts.levies if levy.percent_on(day)]
+    at_address = replace(given, taxes=named, sales_tax_percent=facts.sales_tax_percent)
+    return replace(given, taxes=tuple(rate_taxes(tariff, at_address)))
 
 
 def billed_sales_tax(record: BillRecord) -> Decimal:

@@ -55,7 +55,7 @@ def give_back(
         after = _repriced(pricer, past, kept, are)
         if not past.ccf and before.billing_demand == after.billing_demand:
             continue
-        lines[:0] = _credits(past, before, after)
+        lines[:0] = _credits(past, before, after, _usage(past, kept))
         usage += after.usage - before.usage
         demand = after.billing_demand
         revisions.insert(
@@ -109,23 +109,29 @@ def is_true_up_of(why: str, number: str) -> bool:
     return why.startswith(f"Bill {number} was for ")
 
 
+def _usage(past: PastPeriod, ccf: Decimal) -> Decimal:
+    assert past.record
+    therm_factor = Decimal(past.record.get("therm_factor", 1))
+    return six_places(unrounded(ccf, "ccf", past.unit, therm_factor))
+
+
 def _repriced(
     pricer: Pricer, past: PastPeriod, ccf: Decimal, revised: Mapping[Period, PastUse]
 ) -> Priced:
     assert past.record
-    therm_factor = Decimal(past.record.get("therm_factor", 1))
-    usage = six_places(unrounded(ccf, "ccf", past.unit, therm_factor))
     given = read_request(past.record["request"]).determinants()
     history = [replace(revised.get(e.period, e), peaks=e.peaks) for e in given.history]
-    return pricer(replace(given, usage=usage, history=history))
+    return pricer(replace(given, usage=_usage(past, ccf), history=history))
 
 
-def _credits(past: PastPeriod, before: Priced, after: Priced) -> Iterator[Line]:
+def _credits(past: PastPeriod, before: Priced, after: Priced, used: Decimal) -> Iterator[Line]:
     """A line for each charge that differs, so that revenue by charge stays right."""
     why = (
         f"Bill {past.bill} was for {grouped(before.usage)} {UNIT_NAMES[past.unit]}, and the new "
-        f"read shows {grouped(after.usage)}"
+        f"read shows {grouped(used)}"
     )
+    if used != after.usage:
+        why += f", which counts as {grouped(after.usage)}"
     sides: dict[tuple[object, ...], tuple[list[Line], list[Line]]] = defaultdict(lambda: ([], []))
     for side, priced in enumerate((before, after)):
         for line in priced.lines:

@@ -49,10 +49,12 @@ def _summer_use(
     summer = summer_of(facts.history, charge.base_months, given.period.start)
     if not summer:
         return facts.assumed_summer_use
-    used = ZERO
+    used, raises_use = ZERO, tariff.least_usage is not None or tariff.usage_rounding == "up"
     for past in summer:
-        factor = None
-        if needs_therm_factor(past.unit, tariff.unit):
+        usage, unit, factor = past.usage, past.unit, None
+        if raises_use and past.ccf is not None:
+            usage, unit = past.ccf, "ccf"
+        if needs_therm_factor(unit, tariff.unit):
             factor = rates.factors.therms_per_ccf(facts.utility.pk, past.period.month)
-        used += convert(past.usage, past.unit, tariff.unit, factor)
+        used += convert(usage, unit, tariff.unit, factor)
     return six_places(max(used, ZERO) / sum(past.period.days for past in summer))

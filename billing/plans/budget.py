@@ -37,7 +37,7 @@ def suggested_amount(account: Account, *, on: date) -> Decimal:
 
 
 def _amount(past: PastPeriod, facts: AccountFacts, rates: Rates, on: date) -> Decimal:
-    """What was billed or, for usage imported without that, what it costs on the latest factors."""
+    """What was billed or, for usage imported without that, what its season would cost now."""
     if past.amount is not None:
         return past.amount
     cause = ""
@@ -55,8 +55,10 @@ def _amount(past: PastPeriod, facts: AccountFacts, rates: Rates, on: date) -> De
                     sales_tax_percent=facts.sales_tax_percent,
                     degree_days=NORMAL_WEATHER,
                 )
-                given, _ = with_taxes(facts, contract.tariff.rules, given)
-                return price(contract.tariff.rules, given).total
+                rules = contract.tariff.rules
+                rules = rules.always_on(rules.version_on(period.last_day))
+                given, _ = with_taxes(facts, rules, given)
+                return price(rules, replace(given, period=past.period)).total
             except CannotBill as refusal:
                 cause = f" {refusal}" if refusal.kind == "attribute" else cause
     raise Refused(

@@ -133,11 +133,12 @@ def sentence_on_voided(factors: Iterable[Factor]) -> str:
 
 
 def sentence_on_use(first_days: Mapping[int, date], *, today: date) -> str:
-    """For news of those accounts' use by the day or hour, which only some bills rest on."""
+    """For news of those accounts' use by the day, hour or summer, which only some bills rest on."""
     tariffs = [
         tariff.id
         for tariff in load_catalog().by_id.values()
-        if any(version.billing_demand or version.transport for version in tariff.rules.versions)
+        if tariff.rules.adjusts_for_weather
+        or any(version.billing_demand or version.transport for version in tariff.rules.versions)
     ]
     bills = Bill.objects.filter(
         in_force=True, account__in=among(first_days), contract__tariff__in=tariffs

@@ -45,8 +45,10 @@ class Side(NamedTuple):
 
     @property
     def gas_costs(self) -> dict[str, Decimal]:
-        """The prices of the gas itself: the factors that are set anew each month."""
-        return {n: v for n, v in self.factors.items() if self.tariff.factors.get(n)}
+        """The prices of the gas itself: the factors on usage that are set anew each month."""
+        charges = (charge for version in self.tariff.versions for charge in version.charges)
+        on_usage = {name for each in charges if each.kind == "volume" for name in each.factors}
+        return {n: v for n, v in self.factors.items() if n in on_usage and self.tariff.factors[n]}
 
     @property
     def factors(self) -> dict[str, Decimal]:

@@ -11,7 +11,7 @@ from typing import Any
 
 from django.db.models import QuerySet
 
-from billing.models import Bill
+from billing.models import Bill, BillLine
 from billing.models.bill_record import is_true_up
 from billing.statements.change import Parts, Side, side_of, split_change, usage_in_unit_of
 from billing.statements.change_weather import Cold, cold_against
@@ -110,12 +110,23 @@ def _rows(old: Side, new: Side, parts: Parts, cold: Cold) -> Iterator[tuple[str,
         "{} {units} {per}, against {}".format(*demands, units=units, per=per),
         parts.demand,
     )
-    yield (
-        "Weather adjustment",
-        f"{_against_normal(new).capitalize()}; before, {_against_normal(old)}",
-        parts.weather_adjustment,
-    )
+    yield "Weather adjustment", _adjustments(old, new), parts.weather_adjustment
     yield "Other", _other(old, new), parts.other
+
+
+def _adjustments(old: Side, new: Side) -> str:
+    was, now = _against_normal(old), _against_normal(new)
+    if was != now:
+        return f"{now.capitalize()}; before, {was}"
+    later, earlier = (
+        dollars(sum((ln.amount for ln in lines if _is_own_adjustment(ln)), ZERO))
+        for lines in (new.bill.lines.all(), old.bill.lines.all())
+    )
+    return f"{later}, against {earlier}. Both periods were {now}"
+
+
+def _is_own_adjustment(line: BillLine) -> bool:
+    return line.kind == "weather" and not line.label.endswith(", true-up")
 
 
 def _against_normal(side: Side) -> str:
@@ -187,10 +198,11 @@ def _rates(old: Side, new: Side) -> str:
 
 def _other(old: Side, new: Side) -> str:
     was, now = old.bill.record["request"], new.bill.record["request"]
+    named = any(Decimal(tax["percent"]) for each in (was, now) for tax in each.get("taxes", ()))
     return _listed(
         {
-            "sales tax": "sales_tax_percent" in was or "sales_tax_percent" in now,
-            "taxes": "taxes" in was or "taxes" in now,
+            "sales tax": not named and ("sales_tax_percent" in was or "sales_tax_percent" in now),
+            "taxes": named,
             "other services": was.get("other_services") != now.get("other_services"),
             "a change of meters": sorted(old.given.meter_sizes) != sorted(new.given.meter_sizes),
             "a credit for gas billed before": any(

@@ -76,6 +76,16 @@ def _notes(bill: Bill, statement: dict[str, Any]) -> list[str]:
     return notes
 
 
+def _exemptions(bill: Bill) -> str:
+    names: dict[str, list[str]] = {}
+    for each in bill.record.get("exemptions", ()):
+        names.setdefault(each["certificate"], []).append(each["name"])
+    return " ".join(
+        f"Exempt from {', '.join(taxes)}{f', under certificate {number}' if number else ''}."
+        for number, taxes in names.items()
+    )
+
+
 def _budget(plan: BudgetNote | None) -> str:
     def against(difference: str) -> str:
         side = "more" if Decimal(difference) > 0 else "less"
@@ -180,6 +190,7 @@ def in_words(statement: dict[str, Any]) -> dict[str, Any]:
             for line in bill.lines.all()
         ],
         "total": dollars(bill.total),
+        "exemptions": _exemptions(bill),
         "changes": statement["changes"],
         "chart": statement["chart"],
         "sign_up_code": statement["sign_up_code"],

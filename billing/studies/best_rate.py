@@ -14,6 +14,7 @@ from billing.drafting.load import HISTORY_MONTHS, add_gas_days, load_accounts
 from billing.drafting.peaks import add_metered
 from billing.drafting.pricing import in_unit
 from billing.drafting.rates import Rates
+from billing.drafting.taxes import with_the_rates_taxes
 from billing.metering.facts import AccountFacts, PastPeriod
 from billing.models import Study
 from billing.studies.choices import Choice, Situation, choices, load_situations
@@ -168,6 +169,7 @@ def _offer(
                 terms=terms,
                 days=[facts.gas_days[day] for day in dates if day in facts.gas_days],
             )
+            given = with_the_rates_taxes(facts, rules, given)
             total += replay.price(with_extras(facts, choice.tariff, given, rates)).total
     except Refused as refusal:
         # A contract has no cause to state what only another tariff asks.

@@ -9,12 +9,14 @@ from itertools import groupby
 
 from accounts.attributes import fitting, load_timelines
 from accounts.models import Account, Contract
+from accounts.taxes import levies_of
 from billing.drafting.load import HISTORY_MONTHS, load_accounts
 from billing.drafting.peaks import add_metered
 from billing.drafting.rates import Rates
 from billing.drafting.weather import base_months, with_weather
 from billing.models import Study
 from billing.studies.found import UNPRICED, Found, Row
+from billing.studies.proposed_taxes import with_proposed_taxes
 from billing.studies.replay import Replay
 from billing.studies.start import start_study
 from billing.studies.stored import StoredBill, load_bills, price_again
@@ -86,7 +88,7 @@ def price_proposal(ids: Sequence[int], study: Study) -> Found:
 def _price_account(
     bills: Sequence[StoredBill], proposal: "_Proposal", account_id: int, found: Found
 ) -> None:
-    pricer = proposal.pricer(account_id)
+    pricer = proposal.pricer(account_id, bills)
     tally, count, before, after = found.tally, 0, ZERO, ZERO
     for bill in bills:
         try:
@@ -102,6 +104,8 @@ def _price_account(
         for new in priced.lines:
             tally["proposed", new.code] += new.amount
         note_usage(tally, bill)
+        if proposal.rules.has_taxes or "taxes" in bill.record["request"]:
+            tally["with_named_taxes",] += 1
         if proposal.rules.attributes:
             request = bill.record["request"]
             last_day = date.fromisoformat(request["end"]) - DAY
@@ -136,6 +140,8 @@ class _Proposal:
             or rules.adjusts_for_weather
             or (rules.charges_by_meter and "meters" not in bill.record["request"])
         }
+        taxed = {b.account_id for b in bills if rules.has_taxes or "taxes" in b.record["request"]}
+        self.levies = levies_of(taxed) if taxed else {}
         self.timelines = {}
         if rules.attributes:
             self.timelines = load_timelines({bill.account_id for bill in bills}, rates.catalog)
@@ -147,7 +153,9 @@ class _Proposal:
             add_metered(((facts, since) for facts in loaded), [rules])
             self.accounts = {facts.id: facts for facts in loaded}
 
-    def pricer(self, account_id: int) -> Pricer:
+    def pricer(self, account_id: int, bills: Sequence[StoredBill]) -> Pricer:
+        records = {bill.start: bill.record for bill in bills}
+        levies = self.levies.get(account_id, ())
         inner: Pricer = partial(price, self.rules)
         if facts := self.accounts.get(account_id):
             inner = Replay(facts, self.rules, self.rates, same_rule=self.same_rule).price
@@ -155,6 +163,7 @@ class _Proposal:
         def with_new_factors(given: Determinants) -> Priced:
             if new := self.new_factors(given.period):
                 given = replace(given, factors={**new, **given.factors})
+            given = self._with_each_months_factors(given)
             if self.rules.attributes:
                 known = self.attributes(account_id, given.period.last_day, given.terms.attributes)
                 given = replace(given, terms=replace(given.terms, attributes=known))
@@ -162,7 +171,9 @@ class _Proposal:
                 if facts and self.rules.adjusts_for_weather:
                     given = given if self.same_summer else replace(given, base_use_per_day=None)
                     given = with_weather(facts, self.rules, given, self.rates)
-                return inner(given)
+                # A true-up may price a bill from before the study's first.
+                record = records.get(given.period.start, bills[0].record)
+                return inner(with_proposed_taxes(given, record, levies, self.billed_on, self.rules))
             except MissingAttribute as missing:
                 if missing.name in self.billed_on.attributes:
                     raise
@@ -172,6 +183,17 @@ class _Proposal:
                 ) from None
 
         return with_new_factors
+
+    def _with_each_months_factors(self, given: Determinants) -> Determinants:
+        """The stored values of those that only the proposal takes by calendar month."""
+        if not (added := self.rules.factors_by_month - self.billed_on.factors_by_month):
+            return given
+        earlier = {}
+        for month in given.period.months()[:-1]:
+            stored = self.rates.factors.for_month(self.as_stored, month)
+            billed = {n: value for n, value in given.factors_in(month).items() if n not in added}
+            earlier[month] = billed | {n: value for n, value in stored.items() if n in added}
+        return replace(given, earlier_factors=earlier)
 
     def attributes(self, account_id: int, day: date, billed_on: Mapping[str, str]) -> FrozenMap:
         """What the bill lacks is the contract's on that day, or else the next one set."""

@@ -144,7 +144,8 @@ def _by_charge(tally: dict[str, Tally], *tariffs: Tariff) -> Iterator[list[Any]]
             yield row(labels.get(code, code), {code})
     if billed != revenue:
         yield row("Revenue", revenue)
-        yield from (row(label, {code}) for code, label in _NOT_REVENUE.items() if code in billed)
+        names = _NOT_REVENUE | ({SALES_TAX: "Taxes"} if tally["with_named_taxes"] else {})
+        yield from (row(label, {code}) for code, label in names.items() if code in billed)
     yield row("Total", billed)
 
 

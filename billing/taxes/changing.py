@@ -11,18 +11,23 @@ from django.utils import timezone
 
 from accounts.models import Account
 from accounts.taxes import levies_of
-from billing.drafting.taxes import taxes_on
-from billing.metering.facts import Held
+from billing.drafting.taxes import billed_sales_tax, under_taxes
 from billing.models import Bill
 from billing.payments.changes import check_reason
 from billing.runs.affected import naming
 from billing.runs.rejudge import judge_holds_again
 from tariffs.catalog import load_catalog
 from tariffs.common.database import lock
+from tariffs.common.errors import listed
 from tariffs.common.importing.table import batched
 from tariffs.models import Correction
+from tariffs.rating.determinants import Determinants, FrozenMap, Tax, Terms
+from tariffs.rating.errors import CannotBill
+from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import Period
 from tariffs.store import TARIFF_LOCK
+
+_NOTED = "tariff", "taxes", "attributes", "sales_tax_percent"
 
 
 class Changed(NamedTuple):
@@ -56,19 +61,55 @@ def changed(message: str, accounts: QuerySet[Account], since: date) -> Changed:
 def _on_other_taxes(accounts: QuerySet[Account], since: date) -> Iterator[str]:
     catalog = load_catalog()
     bills = Bill.objects.filter(account__in=accounts, in_force=True, end__gt=since)
-    noted = "record__request__tariff", "record__request__taxes", "record__exempt_under"
+    noted = (f"record__request__{key}" for key in _NOTED)
     rows = bills.order_by("account", "start").values_list(
-        "account", "number", "start", "end", *noted
+        "account", "number", "start", "end", "record__exempt_under", *noted
     )
     for batch in batched(rows.iterator(5000), 5000):
         levies = levies_of({account for account, *_ in batch})
-        for account, number, start, end, key, billed, exempt_under in batch:
+        for account, number, start, end, exempt_under, key, billed, attributes, percent in batch:
             was = [
-                (t["label"], Decimal(t["percent"]), tuple(t.get("of", ()))) for t in billed or ()
+                Tax(t["label"], Decimal(t["percent"]), tuple(t.get("of", ()))) for t in billed or ()
             ]
+            given = Determinants(
+                period=Period(start, end),
+                usage=ZERO,
+                terms=Terms(attributes=FrozenMap(attributes or {})),
+                sales_tax_percent=Decimal(str(percent or 0)),
+            )
             tariff = catalog.by_key[key].rules
             try:
-                if was != taxes_on(levies[account], tariff, Period(start, end), exempt_under)[0]:
-                    yield number
-            except Held:
+                now = under_taxes(levies[account], exempt_under, tariff, given)[0].taxes
+            except CannotBill:
                 yield number
+                continue
+            if [tax for tax in was if tax.percent] != [tax for tax in now if tax.percent]:
+                yield number
+
+
+def sentence_on_undated(accounts: QuerySet[Account]) -> str:
+    """After a change to the Tax exempt box or a premise's percent, neither of which has a date."""
+    bills = Bill.objects.filter(account__in=accounts, in_force=True)
+    other = [
+        bill.number
+        for bill in bills.select_related("account__premise").order_by("-end", "account")
+        if _is_taxed_otherwise(bill)
+    ]
+    if not other:
+        return ""
+    return (
+        f"The change has no date, so these bills keep their tax: {listed(other)}. If it reaches "
+        "back, rebill each that it covers with the present sales tax."
+    )
+
+
+def _is_taxed_otherwise(bill: Bill) -> bool:
+    account, record = bill.account, bill.record
+    if account.tax_exempt:
+        request = record["request"]
+        named = any(Decimal(tax["percent"]) for tax in request.get("taxes", ()))
+        return named or "sales_tax_percent" in request
+    percent = account.premise.sales_tax_percent
+    if "exempt_under" in record:
+        return bool(percent or record.get("exemptions"))
+    return billed_sales_tax(record) != percent

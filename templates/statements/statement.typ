@@ -103,6 +103,7 @@
     s.lines,
     total: ("New charges", "", "", s.total),
   )
+  if s.exemptions != "" { par(s.exemptions) }
   par(small[To see your account online, sign up with its number and the code #s.sign_up_code. #s.contact])
   if s.office.len() > 0 {
     par(text(size: 8.5pt, s.office.map(((name, value)) => [#strong(name + ":") #value]).join(h(1.2em))))

@@ -34,6 +34,11 @@ class Command(command.Command):
             default=Credits.BY_USAGE.value,
             help="what becomes of credits on the old bills; by default they fall with the usage",
         )
+        add(
+            "--todays-tax",
+            action="store_true",
+            help="with --account: use the premise's present sales tax and the Tax exempt box",
+        )
         add("--confirm", action="store_true", help="go ahead though a new bill looks too high")
         add("--dry-run", action="store_true", help="show old against new, and change nothing")
         add("--json", action="store_true", help="print the result as JSON")
@@ -43,6 +48,7 @@ class Command(command.Command):
             options["date"] or timezone.localdate(),
             options["reason"],
             operator(),
+            todays_tax=options.get("todays_tax", False),
             credits=Credits(options.get("credits", Credits.BY_USAGE)),
             confirmed=options.get("confirm", False),
         )
@@ -97,6 +103,8 @@ class Command(command.Command):
         }
 
     def _utility(self, code: str, month: date, how: Rebilling, dry_run: bool) -> dict[str, Any]:
+        if how.todays_tax:
+            raise Refused("--todays-tax is for one account. Give --account.")
         utility = utility_named(code)
         with Workers() as workers, command.progress("Rebilling chunks") as report:
             run = start_rebill(utility=utility, month=month, how=how, dry_run=dry_run)
