@@ -120,7 +120,7 @@ def under_taxes(
     named = [*charged, *(Tax(each["name"], ZERO) for each in excused)]
     of_rate = rate_taxes(tariff, replace(given, taxes=named))
     if exempt_under is not None:
-        excused += (_exemption(tax, exempt_under) for tax in of_rate)
+        excused += (_exemption(tax, exempt_under) for tax in of_rate if tax.percent)
         # At 0 they stay on record, so that a quote of that record does not add them again.
         of_rate = [tax._replace(percent=ZERO) for tax in of_rate]
     charged[:0] = of_rate

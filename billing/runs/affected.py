@@ -13,7 +13,7 @@ from billing.drafting.pricing import Draft
 from billing.models import BalancingStatement, Bill
 from billing.runs.cancel import Rebilling
 from billing.runs.rebill import rebill
-from billing.runs.stale_prices import governed, stale_bills
+from billing.runs.stale_prices import governed, looking_back_on, stale_bills
 from billing.transport.balancing import GroupMonth
 from tariffs.catalog import load_catalog
 from tariffs.common.database import among
@@ -21,6 +21,7 @@ from tariffs.common.errors import MOST_NAMED, Refused, listed
 from tariffs.factors import FactorTable
 from tariffs.models import Correction, Factor
 from tariffs.rating.period import DAY
+from tariffs.rating.tariff import THERM_FACTOR
 
 # Accounts that are priced again to see which of their bills change. Of more, all are named.
 _MOST_PRICED = 50
@@ -108,7 +109,10 @@ def bills_on_another_value(factor: Factor) -> QuerySet[Bill]:
 def sentence_on_factors(factors: Iterable[Factor]) -> str:
     """Names the bills and balancing statements that these values govern, and that lack them."""
     bills, statements = [], {}
+    later: list[str] = []
     for factor in factors:
+        if factor.name == THERM_FACTOR:
+            later += looking_back_on(factor).values_list("number", flat=True)
         bills.append(bills_on_another_value(factor).values_list("number", flat=True))
         span = governed(factor, monthly=False)
         for each in _standing().filter(
@@ -118,7 +122,10 @@ def sentence_on_factors(factors: Iterable[Factor]) -> str:
             if rates - {factor.value}:
                 statements[each.pk] = each
     numbers = dict.fromkeys(number for found in bills for number in found.iterator())
-    return " ".join(filter(None, [naming(numbers), _naming_statements(statements.values())]))
+    unsure = listed(number for number in dict.fromkeys(later) if number not in numbers)
+    perhaps = f"These later bills look back on that month, and may need a rebill: {unsure}."
+    said = naming(numbers), unsure and perhaps, _naming_statements(statements.values())
+    return " ".join(filter(None, said))
 
 
 def sentence_on_voided(factors: Iterable[Factor]) -> str:

@@ -8,16 +8,17 @@ from functools import reduce
 from operator import or_
 from typing import Any
 
-from django.db.models import Max, Q, QuerySet
+from django.db.models import Exists, Max, OuterRef, Q, QuerySet
 
 from billing.drafting.overruns import OVERRUN
 from billing.drafting.transport import _BACKUP, _BEYOND, _BUY_BACK, _FILL, _LAST_RESORT
-from billing.models import Bill
+from billing.drafting.weather import base_months
+from billing.models import Bill, BillLine
 from tariffs.catalog import StoredTariff, load_catalog
 from tariffs.common.database import among
 from tariffs.common.errors import Refused
 from tariffs.factors import FactorTable
-from tariffs.models import Factor
+from tariffs.models import Correction, Factor
 from tariffs.rating.engine import price
 from tariffs.rating.numbers import HUNDRED, plain
 from tariffs.rating.period import Period, add_months
@@ -56,6 +57,31 @@ def stale_bills(factor: Factor) -> QuerySet[Bill]:
                 if any(version.transport for version in tariff.rules.versions):
                     stale.append(Q(pk__in=among(_by_services(billed, tariff, factor))))
     return Bill.objects.filter(reduce(or_, stale))
+
+
+def looking_back_on(factor: Factor) -> QuerySet[Bill]:
+    """The later bills whose ratchet or summer use took gas that this therm factor converts."""
+    month, subject = factor.month, f"{factor.utility.code}/{factor.name}"
+    corrections = Correction.objects.filter(kind="factors", subject=subject, date=month)
+    if not corrections.exists():
+        return Bill.objects.none()
+    tariffs = (each.rules for each in load_catalog().by_id.values())
+    summers = [t.key for t in tariffs if any(month.month in each for each in base_months(t))]
+    ratchets = BillLine.objects.filter(
+        bill=OuterRef("pk"), kind="demand", why__regex=rf"set in {month:%B %Y}|{month:%B %Y}'s"
+    )
+    return Bill.objects.filter(
+        Exists(ratchets)
+        | Q(
+            record__request__tariff__in=summers,
+            record__request__has_key="base_use_per_day",
+            end__lte=add_months(month, 14),
+        ),
+        in_force=True,
+        account__utility=factor.utility_id,
+        end__gt=add_months(month, 1),
+        record__has_key=THERM_FACTOR,
+    ).order_by("number")
 
 
 def _by_charges(bills: QuerySet[Bill], tariff: Tariff, factor: Factor, last: date) -> Any:

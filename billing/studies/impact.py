@@ -103,7 +103,7 @@ def _price_account(
             tally["current", old.code] += old.amount
         for new in priced.lines:
             tally["proposed", new.code] += new.amount
-        note_usage(tally, bill)
+        note_usage(tally, bill, proposal.rules.unit)
         if proposal.rules.has_taxes or "taxes" in bill.record["request"]:
             tally["with_named_taxes",] += 1
         if proposal.rules.attributes:

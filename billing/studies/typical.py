@@ -19,9 +19,10 @@ from tariffs.rating.demand_rule import PEAK_DAY, PEAK_HOUR
 from tariffs.rating.determinants import Determinants, FrozenMap, Peak, Terms
 from tariffs.rating.engine import price
 from tariffs.rating.gas_days import steady_days
-from tariffs.rating.numbers import ONE, ZERO, rounded, six_places
+from tariffs.rating.numbers import ONE, ZERO, plain, rounded, six_places
 from tariffs.rating.period import Period, add_months
 from tariffs.rating.tariff import Tariff
+from tariffs.rating.units import UNITS
 from tariffs.weather import NORMAL_WEATHER
 
 _PERCENTILES = (10, 25, 50, 75, 90)
@@ -32,13 +33,15 @@ class _Season(NamedTuple):
     """Months in which the same charges apply, and how many of their bills had each usage."""
 
     months: list[date]
-    counts: Counter[int]
+    counts: Counter[Decimal]
 
 
-def note_usage(tally: Tally, bill: StoredBill) -> None:
+def note_usage(tally: Tally, bill: StoredBill, unit: str = "ccf") -> None:
     """Counts the bill's use and its set-up, from which the table's customer is chosen."""
     request, month = bill.record["request"], bill.month.isoformat()
-    tally["usage", month, int(rounded(_TWO_DIGITS.plus(Decimal(request["usage"])), 0))] += 1
+    # A summer month may be less than one of the larger units.
+    places = 1 if UNITS[unit][1] > 1 else 0
+    tally["usage", month, plain(rounded(_TWO_DIGITS.plus(Decimal(request["usage"])), places))] += 1
     terms = request.get("contract", {})
     options = (
         terms.get("delivery", "standard"),
@@ -80,7 +83,7 @@ def typical_bills(
         month = date.fromisoformat(text)
         months, counts = seasons[tuple(charge.applies(month.month, terms) for charge in charges)]
         months.append(month)
-        counts[usage] += int(count)
+        counts[Decimal(usage)] += int(count)
 
     factors = FactorTable()
     for months, counts in sorted(seasons.values(), key=lambda season: max(season.months)):
@@ -93,13 +96,13 @@ def typical_bills(
             yield [month, usage, before, after, after - before, percent_of(after - before, before)]
 
 
-def _levels(counts: Counter[int]) -> list[Decimal]:
-    levels, seen, total = {0}, 0, counts.total()
+def _levels(counts: Counter[Decimal]) -> list[Decimal]:
+    levels, seen, total = {ZERO}, 0, counts.total()
     for usage in sorted(counts):
         before, seen = seen, seen + counts[usage]
         if any(before * 100 < percentile * total <= seen * 100 for percentile in _PERCENTILES):
             levels.add(usage)
-    return [Decimal(level) for level in sorted(levels)]
+    return sorted(levels)
 
 
 def _total(

@@ -2,7 +2,7 @@
 
 from dataclasses import replace
 
-from tariffs.rating.attributes import look_up
+from tariffs.rating.attributes import MissingAttribute, look_up
 from tariffs.rating.determinants import Determinants, Tax
 from tariffs.rating.tariff import Tariff
 from tariffs.rating.taxes import SALES_TAX_LABEL
@@ -15,15 +15,19 @@ def rate_taxes(tariff: Tariff, given: Determinants) -> list[Tax]:
     names = {tax.label.casefold() for tax in given.taxes}
     if given.sales_tax_percent:
         names.add(SALES_TAX_LABEL.casefold())
-    return [
-        Tax(
-            tax.label,
-            look_up(tax.percent, given.terms, f"{tax.label} on {tariff.key}"),
-            tax.of or (),
-        )
-        for tax in tariff.nearest_version(given.period.last_day).taxes
-        if tax.label.casefold() not in names
-    ]
+    taxes = tariff.nearest_version(given.period.last_day).taxes
+    try:
+        return [
+            Tax(
+                tax.label,
+                look_up(tax.percent, given.terms, f"{tax.label} on {tariff.key}"),
+                tax.of or (),
+            )
+            for tax in taxes
+            if tax.label.casefold() not in names
+        ]
+    except MissingAttribute as missing:
+        raise MissingAttribute(missing.name, tariff.key, tariff.attributes[missing.name]) from None
 
 
 def with_rate_taxes(tariff: Tariff, given: Determinants) -> Determinants:

@@ -299,3 +299,48 @@ def test_a_true_up_says_what_the_read_shows_and_what_that_counts_as(office):
     office.read("2025-03-01", 2)
     office.run("2025-02")
     assert "shows 0.2, which counts as 1: $10.00 becomes $1.00" in str(words(office.bills()[1]))
+
+
+def test_a_rates_tax_by_city_names_what_it_lacks_and_excuses_only_what_is_due(office):
+    by_city = "{label: City tax, percent: {by: city, values: {Ely: 2, Avon: 0}}}"
+    office.tariff(rate(GAS, settings="attributes: {city: [Ely, Avon]}", taxes=by_city))
+    office.open()
+    office.open("B", tax_exempt="yes", **{"attr:city": "Avon"})
+    office.monthly([100])
+    office.monthly([100], "MB")
+    assert office.hold("2025-01").startswith("example/FLAT needs the attribute city")
+    assert words(office.bills("B")[0])["exemptions"] == ""
+
+
+def test_typical_bills_go_to_a_tenth_of_an_mcf(office):
+    billed(office, rate(SERVICE, GAS, unit="mcf"), [4, 14, 45])
+    rows = impact(rate(SERVICE, VOLUME + "rate: 2", unit="mcf"))["typical_bills"]
+    assert [(row[1], row[3]) for row in rows] == [
+        ("0", "10.00"),
+        ("0.4", "10.80"),
+        ("1.4", "12.80"),
+        ("4.5", "19.00"),
+    ]
+
+
+def test_a_corrected_therm_factor_names_the_bills_that_look_back_on_it(office):
+    demand = rate("code: demand, label: Demand, kind: demand, rate: 1", WEATHER, unit="dth")
+    rolling = "billing_demand: {rolling: {months: 1, percent: 80}}, source:"
+    office.tariff(demand.replace("source:", rolling))
+    office.factors("example", "2024-07 2024-08 2025-01 2025-02 2025-03", therm_factor=1)
+    office.open()
+    summer(office)
+    weather(office, "2025-01-01", "2025-04-01", degree_days=25, normal_degree_days=20)
+    office.monthly([310, 140, 155])
+    office.run("2025-03")
+
+    def corrected(text):
+        row = f"utility,factor,month,value\nexample,therm_factor,{text},1.05"
+        record = office.load("factors", row, replace=True).record
+        return sentence_on_import(record.pk, "factors", today=ASKED["today"])
+
+    assert corrected("2024-07").endswith("may need a rebill: A-0001, A-0002, A-0003.")
+    assert corrected("2025-01") == (
+        "These bills now need a rebill: A-0001. "
+        "These later bills look back on that month, and may need a rebill: A-0002."
+    )
