@@ -43,18 +43,22 @@ _PLAIN_BILLS = """
 
 def _part_of(charge: Volume, factor: str) -> Volume:
     """A charge whose price is only what this one recovers within its rate."""
-    kept: dict[str, Any] = {name: getattr(charge, name) for name in Volume.model_fields}
+    kept = {name: getattr(charge, name) for name in Volume.model_fields}
     kept |= {"optional": True, "never_negative": False, "less": ZERO}
+
+    def changed(**keys: Any) -> Volume:
+        return Volume.model_construct(**kept | keys)
+
     if charge.factor:
-        return Volume.model_construct(**kept | {"factor": None, "rate": charge.less})
+        return changed(factor=None, rate=charge.less)
     steps = charge.blocks or charge.tiers or ()
     if charge.tiers_by == "average_imbalance" or all(step.factor == factor for step in steps):
-        return Volume.model_construct(**kept | {"factor": factor, "blocks": None, "tiers": None})
+        return changed(factor=factor, blocks=None, tiers=None)
     own = tuple(
         RateStep.model_construct(up_to=step.up_to, factor=factor if step.factor == factor else None)
         for step in steps
     )
-    return Volume.model_construct(**kept | {"blocks" if charge.blocks else "tiers": own})
+    return changed(blocks=own) if charge.blocks else changed(tiers=own)
 
 
 def _reduced(rules: Tariff, factor: str) -> Tariff:
