@@ -1,9 +1,10 @@
 """The month's gas cost, as one labelled box."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import date
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
 
 from django import forms
 from django.utils import timezone
@@ -24,7 +25,8 @@ from tariffs.rating.tariff import THERM_FACTOR
 from tariffs.rating.units import is_heat
 
 
-class _Box(NamedTuple):
+@dataclass(frozen=True)
+class _Box:
     utility: Utility
     name: str
     title: str

@@ -80,6 +80,7 @@ class NewAccountSerializer(_NewContactFields):
     corrects_pressure = serializers.BooleanField(required=False)
     tax_exempt = serializers.BooleanField(required=False)
     tax_certificate, premise_taxes, exempt_taxes = (_text(required=False) for _ in range(3))
+    weather_station, mailing_address_2, phone_extension = (_text(required=False) for _ in range(3))
     taxes_from = DayField(required=False)
     read_day, due_days = (serializers.IntegerField(required=False) for _ in range(2))
     customer_since = DayField(required=False)

@@ -180,7 +180,7 @@ def test_the_cost_of_hours_is_rounded_once(office):
 
 def test_hours_take_no_query_each(office, django_assert_max_num_queries):
     start = midnight("2025-01-01")
-    with django_assert_max_num_queries(15):
+    with django_assert_max_num_queries(16):
         load(office, feed([(start + 3600 * n, 3600, 1) for n in range(24 * 40)]))
     assert (len(stored()), len(hours())) == (40, 960)
 

@@ -171,9 +171,9 @@ def test_a_payment_without_its_account_does_not_pass_for_a_total(office):
         office.load("payments", text)
 
 
-def test_a_price_for_an_mcf_is_refused_under_any_heading(office):
-    with pytest.raises(Refused, match="'Per' holds 'Mcf'"):
-        office.load("factors", "utility,factor,month,value,Per\nexample,gas_cost,2025-01,4.2,Mcf")
+def test_a_price_for_an_mcf_is_refused_for_a_rate_in_ccf(office):
+    with pytest.raises(Refused, match="is in 'Mcf', but gas_cost is charged by cps/.* per CCF"):
+        office.load("factors", "utility,factor,month,value,Per\ncps,gas_cost,2025-01,4.2,Mcf")
 
 
 def test_a_last_reading_needs_more_than_the_move_in_date(office):
