@@ -99,7 +99,8 @@ def permission_to_import(kind: str) -> str:
 
 
 def _choice(values: Sequence[str], help_text: str) -> forms.ChoiceField:
-    options = [("", "Work it out"), *((value, value) for value in values)]
+    said = {"mdy": "Month first", "dmy": "Day first", "ymd": "Year first"}
+    options = [("", "Work it out"), *((v, said.get(v, v.capitalize())) for v in values)]
     return forms.ChoiceField(choices=options, required=False, help_text=help_text)
 
 

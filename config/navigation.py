@@ -1,118 +1,105 @@
-"""The admin's sidebar."""
+"""The admin's lists: the one name of each, and when the menu offers it."""
 
-from functools import cache
-from typing import Any
+from typing import NamedTuple
 
-from django.apps import apps
-from django.urls import get_script_prefix, reverse, reverse_lazy
-from django.utils.functional import lazy
+NAVIGATION = "billing.admin.menu.sidebar"
+ALL_LISTS = "All lists"
 
-_GROUPS: dict[str, list[tuple[str, ...]]] = {
+
+class Page(NamedTuple):
+    name: str
+    model: str
+    # A page with no icon is only under All lists.
+    icon: str = ""
+    # A key of billing.admin.features. The menu leaves the page out until that is in use.
+    feature: str = ""
+    # The menu offers it to those who may do this to its rows.
+    verb: str = "view"
+    route: str = "changelist"
+    query: str = ""
+
+
+TRANSPORT = "Transportation"
+GROUPS: dict[str, list[Page]] = {
+    "Customers": [
+        Page("Accounts", "accounts.account", "badge"),
+        Page("Past due", "accounts.account", "call", route="past_due"),
+        Page("Meters", "accounts.installation", "gas_meter"),
+        Page("Reads", "accounts.read", "speed"),
+        Page("Customers", "accounts.customer"),
+        Page("Premises", "accounts.premise"),
+        Page("Contracts", "accounts.contract"),
+        Page("Meter sizes and units", "accounts.meter"),
+        Page("Usage history", "accounts.usageperiod"),
+        Page("Budget plans", "billing.budgetplan"),
+        Page("Other services", "billing.servicecharge"),
+        Page("Corrections", "tariffs.correction"),
+    ],
     "Month-end": [
-        ("Imports", "upload_file", "tariffs.importrecord"),
-        ("Factors", "percent", "tariffs.factor"),
-        ("Weather", "thermostat", "tariffs.weatherday"),
-        ("Runs", "play_circle", "billing.billingrun"),
-        ("Holds", "pause_circle", "billing.hold"),
-        ("Warnings", "warning", "billing.readwarning"),
-        ("Bills", "receipt_long", "billing.bill"),
-        ("Statements", "print", "billing.printbatch"),
-        ("Reports and close", "summarize", "billing.closedmonth"),
-        ("Audits and studies", "query_stats", "billing.study"),
+        Page("Imports", "tariffs.importrecord", "upload_file"),
+        Page("Gas cost", "tariffs.factor", "percent"),
+        Page("Weather", "tariffs.weatherday", "thermostat", "weather"),
+        Page("Runs", "billing.billingrun", "play_circle"),
+        Page("Holds", "billing.hold", "pause_circle"),
+        Page("Warnings", "billing.readwarning", "warning", "warnings"),
+        Page("Bills", "billing.bill", "receipt_long"),
+        Page("Statements", "billing.printbatch", "print"),
+        Page("Reports and close", "billing.closedmonth", "summarize"),
+        Page("Audits and studies", "billing.study", "query_stats", "studies"),
+        Page("Deliveries", "billing.delivery"),
+        Page("Reminders", "billing.reminder"),
+        Page("Acknowledged faults", "billing.acknowledgement"),
     ],
     "Money": [
-        ("Payments", "payments", "billing.posting"),
-        ("Suspense", "help", "billing.posting", "?suspense=waiting"),
-        ("Approvals", "approval", "billing.changerequest"),
-        ("Debit files", "sync_alt", "billing.debitfile"),
-        ("Bank notices", "undo", "billing.banknotice"),
-        ("Ledger", "account_balance", "billing.ledgerentry"),
+        Page("Payments", "billing.posting", "payments"),
+        Page("Suspense", "billing.posting", "help", "suspense", query="suspense=waiting"),
+        Page("Approvals", "billing.changerequest", "approval", "approvals"),
+        Page("Debit files", "billing.debitfile", "sync_alt", "autopay"),
+        Page("Bank notices", "billing.banknotice", "undo", "autopay"),
+        Page("Mandates", "billing.mandate"),
+        Page("Debits", "billing.debit"),
+        Page("Ledger", "billing.ledgerentry"),
     ],
-    "Transport": [
-        ("Supplier groups", "hub", "accounts.supplygroup"),
-        ("Suppliers", "factory", "accounts.supplier"),
-        ("Nominations", "fact_check", "billing.nomination"),
-        ("Gas days", "today", "accounts.gasday"),
-        ("Supply changes", "swap_horiz", "billing.supplychange"),
-        ("Supplier defaults", "report", "billing.supplierdefault"),
-        ("Bank grants", "propane_tank", "billing.bankgrant"),
-        ("Balancing", "balance", "billing.balancingstatement"),
-        ("Flow orders", "valve", "billing.floworder"),
-        ("Curtailments", "block", "billing.curtailment"),
-        ("Notices", "mail", "billing.notice"),
+    TRANSPORT: [
+        Page("Supplier groups", "accounts.supplygroup", "hub"),
+        Page("Suppliers", "accounts.supplier", "factory"),
+        Page("Nominations", "billing.nomination", "fact_check"),
+        Page("Gas days", "accounts.gasday", "today"),
+        Page("Supply changes", "billing.supplychange", "swap_horiz"),
+        Page("Supplier defaults", "billing.supplierdefault", "report"),
+        Page("Bank grants", "billing.bankgrant", "propane_tank"),
+        Page("Balancing", "billing.balancingstatement", "balance"),
+        Page("Flow orders", "billing.floworder", "valve"),
+        Page("Curtailments", "billing.curtailment", "block"),
+        Page("Notices", "billing.notice", "mail"),
+        Page("Curtailed accounts", "billing.curtailedaccount"),
+        Page("Supply gaps", "billing.supplygap"),
+        Page("Pipeline exemptions", "billing.pipelineexemption"),
+        Page("Bank entries", "billing.bankentry"),
+        Page("Bank exceptions", "billing.bankexception"),
+        Page("Banking elections", "billing.bankingelection"),
+        Page("Election periods", "billing.electionperiod"),
     ],
-    "Gas cost": [
-        ("Worksheets", "calculate", "billing.worksheet"),
-        ("Monthly costs", "local_shipping", "billing.gascost"),
-        ("Regulatory asset", "savings", "billing.regulatoryasset"),
-    ],
-    "Customers": [
-        ("Premises", "home", "accounts.premise"),
-        ("Contracts", "contract", "accounts.contract"),
-        ("Meters", "gas_meter", "accounts.installation"),
-        ("Reads", "speed", "accounts.read"),
-        ("Corrections", "history", "tariffs.correction"),
+    "Working out the gas cost": [
+        Page("Worksheets", "billing.worksheet", "calculate", "worksheets"),
+        Page("Monthly costs", "billing.gascost", "local_shipping", "worksheets"),
+        Page("Regulatory asset", "billing.regulatoryasset", "savings", "asset"),
     ],
     "Set-up": [
-        ("Utilities", "domain", "tariffs.utility"),
-        ("Tariffs", "request_quote", "tariffs.tariff"),
-        ("Tariff drafts", "edit_note", "tariffs.tariffdraft"),
-        ("Meter classes", "category", "tariffs.meterclass"),
-        ("Taxes", "account_balance_wallet", "accounts.tax"),
-        ("Cycles", "event_repeat", "accounts.cycle"),
-        ("ACH originators", "assured_workload", "billing.originator"),
-        ("Election periods", "how_to_vote", "billing.electionperiod"),
-        ("History", "manage_history", "admin.logentry"),
-        ("Staff", "person", "billing.staff"),
-        ("Users", "group", "auth.user"),
+        Page("Rates", "tariffs.tariff", "request_quote"),
+        Page("Rate drafts", "tariffs.tariffdraft", "edit_note", "drafts"),
+        Page("Meter classes", "tariffs.meterclass", "category", "meter_classes"),
+        Page("Utilities", "tariffs.utility", "domain", verb="change"),
+        Page("Cycles", "accounts.cycle", "event_repeat"),
+        Page("Taxes", "accounts.tax", "account_balance_wallet", "taxes", "add"),
+        Page("ACH originators", "billing.originator", "assured_workload", "autopay", "change"),
+        Page("Staff", "billing.staff", "person"),
+        Page("Users", "auth.user", "group"),
+        Page("Rate versions", "tariffs.tariffversion"),
+        Page("Premises under a tax", "accounts.premisetax"),
+        Page("Tax exemptions", "accounts.taxexemption"),
+        Page("History", "admin.logentry"),
+        Page("Groups", "auth.group"),
+        Page("API tokens", "billing.apitoken"),
     ],
 }
-# Most utilities have none of these. Other staff reach them from an account that does.
-_NEEDS = {"accounts.tax": "accounts.add_tax"}
-# These are listed only once they have rows.
-_IF_USED = {"tariffs.weatherday"}
-
-
-def _is_used(model: str, request: Any) -> bool:
-    if model not in _IF_USED:
-        return True
-    known = vars(request).setdefault("_used_models", {})
-    if model not in known:
-        known[model] = apps.get_model(model).objects.exists()
-    return known[model]
-
-
-@cache
-def _reversed(view: str, script_prefix: str) -> str:
-    """Every page asks for every link three times. The prefix is all that can change one."""
-    return reverse(view)
-
-
-def _item(title: str, icon: str, model: str, query: str = "") -> dict[str, Any]:
-    app, name = model.split(".")
-
-    def url() -> str:
-        return _reversed(f"admin:{app}_{name}_changelist", get_script_prefix())
-
-    return {
-        "title": title,
-        "icon": icon,
-        "link": lazy(lambda: url() + query, str)(),
-        "active": lambda request: (
-            request.path.startswith(url()) and bool(query) == ("suspense" in request.GET)
-        ),
-        "permission": lambda request: (
-            request.user.has_perm(_NEEDS.get(model, f"{app}.view_{name}"))
-            and _is_used(model, request)
-        ),
-    }
-
-
-_HOME = {"title": "Home", "icon": "dashboard", "link": reverse_lazy("admin:index")}
-NAVIGATION = [
-    {"items": [_HOME, _item("Accounts", "badge", "accounts.account")]},
-    *(
-        {"title": title, "collapsible": n > 0, "items": [_item(*item) for item in items]}
-        for n, (title, items) in enumerate(_GROUPS.items())
-    ),
-]

@@ -9,7 +9,6 @@ from django.utils import timezone
 
 from accounts.models import Account, Read
 from billing.admin.attribute_table import attributes_table
-from billing.admin.holds import next_steps
 from billing.admin.taxes import taxes_at
 from billing.ledger.balances import budget_difference
 from billing.payments.approvals import waiting
@@ -70,7 +69,6 @@ def overview(account: Account) -> dict[str, Any]:
         "notes": list(account.notes.order_by("-pk")[:10]),
         "history": history.select_related("user")[:10],
         "hold": hold,
-        "hold_steps": hold and next_steps(hold),
         "warnings": account.warnings.filter(seen_by="").order_by("-date")[:5],
         "contracts": contracts,
         "attributes": attributes_table(account.pk, catalog),

@@ -103,6 +103,9 @@ class ResetLogins(Screen):
 
 
 class AccountForm(forms.ModelForm):
+    class Meta:
+        help_texts = {"customer_since": "When gas service first began, if known."}
+
     def clean(self) -> None:
         super().clean()
         cycle, utility = self.cleaned_data.get("cycle"), self.cleaned_data.get("utility")

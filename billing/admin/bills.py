@@ -12,6 +12,7 @@ from billing.statements.statement import statement_of
 from billing.statements.wording import in_words
 from billing.wording.formats import dollars, quantity
 from tariffs.common.admin import Admin, ReadOnlyAdmin
+from tariffs.common.admin_words import _worded
 
 
 @admin.register(Bill)
@@ -49,10 +50,12 @@ class BillAdmin(ReadOnlyAdmin):
 
 @admin.register(LedgerEntry)
 class LedgerEntryAdmin(ReadOnlyAdmin):
-    list_display = ["journal", "posted_on", "kind", "account", "book", "amount", "bill"]
+    list_display = ["journal", "posted_on", "its_kind", "account", "book", "amount", "bill"]
     list_filter = ["book"]
     list_select_related = ["account", "bill"]
     search_fields = ["=account__number"]
+    fields = list_display
+    its_kind = _worded("kind")
 
 
 @admin.register(ApiToken)

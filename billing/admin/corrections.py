@@ -11,6 +11,7 @@ from accounts.models import Contract
 from accounts.reads import lock_premise
 from billing.admin import void_screens
 from billing.admin.attribute_table import attributes_table
+from billing.admin.contract_fields import _FieldsOfUse, _TermsInline
 from billing.admin.gas_cost_box import EnterGasCost
 from billing.admin.holds import BillHeld
 from billing.admin.rebill_screens import CorrectTariff, RebillMonth
@@ -23,7 +24,8 @@ from tariffs.models import Factor
 
 
 @admin.register(Contract)
-class ContractAdmin(accounts_admin.ContractAdmin):
+class ContractAdmin(_FieldsOfUse, accounts_admin.ContractAdmin):  # type: ignore[misc]
+    inlines = [_TermsInline]
     screens = [CorrectTariff]
     change_form_outer_before_template = "admin/gasbill/attributes.html"
 

@@ -69,7 +69,7 @@ class Approve(Screen):
         done = f"gas_cost for {sheet.month:%Y-%m} is {sheet.factor}."
         factor = sheet.utility.factors.get(name="gas_cost", month=sheet.month)
         if doubt := doubt_of(factor):
-            done += f" {doubt.reason} Bills are held until it is confirmed, under Factors."
+            done += f" {doubt.reason} Bills are held until it is confirmed, under Gas cost."
         return f"{done} {sentence_on_factors([factor])}".strip()
 
 

@@ -7,24 +7,19 @@ from django.contrib import admin
 from django.core.exceptions import PermissionDenied
 from django.db.models import Q, QuerySet
 from django.http import HttpRequest, HttpResponse
-from django.urls import reverse
 from django.utils import timezone
-from django.utils.html import format_html, format_html_join
 
 from accounts.models import Account
-from billing.admin.weather import weather_steps
-from billing.drafting.doubts import HIGH_BILL, RATCHET
-from billing.drafting.overruns import CURTAILMENT
+from billing.admin.hold_fixes import next_steps
 from billing.models import Hold, ReadWarning
 from billing.runs import confirming
 from billing.runs.rejudge import judge_holds_again
 from billing.runs.run import bill_held
 from tariffs.common.admin import DayField, ReadOnlyAdmin, Screen, link
+from tariffs.common.admin_words import _InWordsFilter, _plainly, _worded
 from tariffs.common.history import log_change
+from tariffs.common.importing.wording import for_a_browser
 from tariffs.factor_doubts import doubt_of
-from tariffs.rating.demand import MissingPeak
-
-_LINK = '<a class="gb-link" href="{}">{}</a>'
 
 
 class OpenFilter(admin.SimpleListFilter):
@@ -96,52 +91,25 @@ class BillHeld(Screen):
         return f"{self.next} has started."
 
 
-def next_steps(hold: Hold) -> str:
-    steps, account = [], hold.account
-    if hold.read:
-        steps.append(link(hold.read, "Correct the read", "review"))
-    elif hold.factor:
-        steps.append(link(hold.factor, "Correct the factor", "correct"))
-    elif hold.kind == "read":
-        steps.append(link(account, "Enter a read", "enter_a_read"))
-        steps.append(link(account, "Estimate", "estimate_a_read"))
-    elif hold.kind == "attribute":
-        steps.append(link(account, "Set the attribute", "set_attributes"))
-    elif hold.kind == "gas_day":
-        steps.append(link(account, "Enter a gas day", "enter_a_gas_day"))
-    elif hold.kind in ("default", "supply"):
-        rows = "supplierdefault" if hold.kind == "default" else "supplychange"
-        steps.append(format_html(_LINK, reverse(f"admin:billing_{rows}_changelist"), "Decide"))
-    elif hold.kind == CURTAILMENT:
-        url = reverse("admin:billing_curtailedaccount_changelist")
-        steps.append(format_html(_LINK, f"{url}?account={account.pk}", "Enter its use"))
-    elif hold.kind == "factor":
-        url = reverse("admin:tariffs_factor_enter_a_factor")
-        steps.append(format_html(_LINK, f"{url}?month={hold.month:%Y-%m}", "Enter it"))
-    elif hold.kind in (RATCHET, MissingPeak.kind):
-        url = reverse("admin:tariffs_importrecord_upload_usage")
-        steps.append(format_html(_LINK, url, "Import the usage"))
-    elif hold.kind == HIGH_BILL:
-        url = reverse("admin:accounts_contract_changelist")
-        steps.append(format_html(_LINK, f"{url}?account={account.pk}", "Correct the contract"))
-    steps += (format_html(_LINK, *step) for step in weather_steps(hold))
-    if confirming.can_be_confirmed(hold):
-        steps.append(link(hold, "Confirm", "confirm"))
-    steps.append(link(account, "Bill now", "bill_now"))
-    return format_html('<span class="gb-steps">{}</span>', format_html_join("", "{}", zip(steps)))
-
-
 @admin.register(Hold)
 class HoldAdmin(ReadOnlyAdmin):
     still_open = confirming.TO_WORK
-    list_display = ["its_account", "billing_month", "reason", "next_step"]
+    list_display = ["its_account", "billing_month", "its_reason", "next_step"]
     list_display_links = None
-    list_filter = [OpenFilter, "kind"]
+    list_filter = [OpenFilter, ("kind", _InWordsFilter)]
     list_select_related = ["account", "read", "factor"]
     list_before_template = "admin/gasbill/factor_items.html"
-    fields = ["account", "month", "kind", "reason", "held_at", "cleared_at"]
+    fields = ["account", "month", "its_kind", "its_reason", "held_at", "cleared_at"]
     screens = [ConfirmHold]
     search_fields = ["account__number", "reason"]
+    its_kind = _worded("kind")
+    its_reason = _worded("reason", say=lambda reason: for_a_browser(_plainly(reason)))
+
+    def get_list_display(self, request: HttpRequest) -> list[Any]:
+        def next_step(hold: Hold) -> str:
+            return self.next_step(hold, request.user)
+
+        return [*self.list_display[:-1], next_step]
 
     @admin.display(description="Account", ordering="account__number")
     def its_account(self, hold: Hold) -> str:
@@ -151,8 +119,8 @@ class HoldAdmin(ReadOnlyAdmin):
     def billing_month(self, hold: Hold) -> str:
         return f"{hold.month:%Y-%m}"
 
-    def next_step(self, hold: Hold) -> str:
-        return "Cleared" if hold.cleared_at else next_steps(hold)
+    def next_step(self, hold: Hold, user: Any = None) -> str:
+        return "Cleared" if hold.cleared_at else next_steps(hold, user)
 
     def changelist_view(self, request: HttpRequest, extra_context: Any = None) -> HttpResponse:
         context = {"factor_items": confirming.factor_items()}

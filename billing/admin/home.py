@@ -10,10 +10,11 @@ from django.http import HttpRequest
 from django.utils import timezone
 
 from billing.admin.going_live import getting_started
+from billing.admin.sending import SendStatements
 from billing.models import Delivery, PrintBatch
 from billing.runs.status import month_status
-from billing.statements.delivery import send_statements, why_unsent
-from tariffs.common.admin import MonthField, ReadOnlyAdmin, Screen, download
+from tariffs.common.admin import MonthField, ReadOnlyAdmin, Screen, download, link
+from tariffs.common.admin_words import _plainly, _worded
 from tariffs.common.errors import Refused
 from tariffs.rating.period import add_months
 
@@ -29,24 +30,6 @@ def dashboard(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
         month = add_months(timezone.localdate(), -1, on_day=1)
     around = {"previous": add_months(month, -1), "following": add_months(month, 1)}
     return context | around | getting_started(request.user) | {"status": month_status(month)}
-
-
-class SendStatements(Screen):
-    title = "Send statements"
-    slug = "send-statements"
-    permission = "billing.add_delivery"
-    intro = "Mails paperless customers, and builds print batches for the rest. None is sent twice."
-
-    month = MonthField(
-        label="Up to billing month", initial=lambda: add_months(timezone.localdate(), -1)
-    )
-
-    def perform(self, **values: Any) -> str:
-        counts, why = send_statements(by=self.by, **values), why_unsent(values["month"])
-        if why and not any(counts.values()):
-            raise Refused(f"Nothing was sent. {why}")
-        self.next_url = "admin:billing_printbatch_changelist"
-        return f"{counts['mailed']:,} to mail, and {counts['printed']:,} to print. {why}".strip()
 
 
 class DownloadBatch(Screen):
@@ -80,17 +63,21 @@ class PrintBatchAdmin(ReadOnlyAdmin):
 
 @admin.register(Delivery)
 class DeliveryAdmin(ReadOnlyAdmin):
-    list_display = ["bill", "email", "batch_id", "sent_at", "attempts", "error"]
+    list_display = ["bill", "email", "print_batch", "sent_at", "attempts", "error"]
     list_filter = [("sent_at", admin.EmptyFieldListFilter)]
     search_fields = ["^bill__number"]
+
+    def print_batch(self, delivery: Delivery) -> str:
+        return link(PrintBatch(pk=delivery.batch_id) if delivery.batch_id else None)
 
 
 @admin.register(LogEntry)
 class HistoryAdmin(ReadOnlyAdmin):
-    list_display = ["action_time", "user", "object_repr", "what"]
+    list_display = ["action_time", "user", "record", "what"]
     list_select_related = ["user"]
-    fields = ["action_time", "user", "content_type", "object_repr", "what"]
+    fields = ["action_time", "user", "content_type", "record", "what"]
     search_fields = ["object_repr", "user__username"]
+    record = _worded("object_repr", "record", _plainly)
 
     def what(self, entry: LogEntry) -> str:
-        return entry.get_change_message() or entry.get_action_flag_display()
+        return _plainly(entry.get_change_message()) or entry.get_action_flag_display()

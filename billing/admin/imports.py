@@ -18,9 +18,11 @@ from unfold import widgets
 
 from billing.admin import void_screens
 from billing.admin.conversion import CheckConversion
+from billing.admin.features import _columns_in_use, _uploads_in_use
 from billing.autopay.banks import decrypt, encrypt
 from billing.imports import IMPORTERS, UploadForm, options_of, permission_to_import, uploaded
 from tariffs.common.admin import ReadOnlyAdmin, Screen, download, download_csv, link
+from tariffs.common.admin_words import _InWordsFilter, _worded
 from tariffs.common.errors import Refused
 from tariffs.common.importing import held, limits, preview
 from tariffs.common.importing.columns import IGNORE
@@ -45,7 +47,13 @@ class Upload(Screen, UploadForm):
     def prepare(self) -> None:
         self.token = "" if self.files else self.data.get("held", "")
         self.fields["file"].required = not self.token
-        if self.importer.columns:
+        self.intro = "A NACHA file from the bank."
+        if columns := _columns_in_use(self, self.importer.columns):
+            required, optional = (
+                ", ".join(in_words(c.name) for c in columns if c.required == need)
+                for need in (True, False)
+            )
+            self.intro = f"CSV, TSV or xlsx. Columns: {required}. Optional: {optional}."
             self.template_url = reverse(
                 "admin:tariffs_importrecord_template", args=[self.importer.kind]
             )
@@ -152,20 +160,10 @@ class _KeptMaps(Screen):
 
 
 def _upload(of_kind: str) -> type[Upload]:
-    columns = IMPORTERS[of_kind].columns
-    required, optional = (
-        [c.name.replace("_", " ") for c in columns if c.required == need] for need in (True, False)
-    )
-
     class UploadKind(Upload):
         title = f"Upload {of_kind.replace('_', ' ').replace('ach', 'ACH')}"
         slug = f"upload-{of_kind.replace('_', '-')}"
         permission = permission_to_import(of_kind)
-        intro = (
-            f"CSV, TSV or xlsx. Columns: {', '.join(required)}. Optional: {', '.join(optional)}."
-            if columns
-            else "A NACHA file from the bank."
-        )
 
         def __init__(self, *args: Any, **options: Any) -> None:
             super().__init__(*args, kind=of_kind, **options)
@@ -175,13 +173,18 @@ def _upload(of_kind: str) -> type[Upload]:
 
 @admin.register(ImportRecord)
 class ImportRecordAdmin(ReadOnlyAdmin):
-    list_display = ["imported_at", "kind", "file_name", "imported_by"]
+    list_display = ["imported_at", "its_kind", "file_name", "imported_by"]
     list_display += ["created", "replaced", "unchanged", "rejected"]
-    list_filter = ["kind"]
+    list_filter = [("kind", _InWordsFilter)]
     fields = [*list_display, "sha256", "changes", "rejected_rows", "voided"]
     screens = void_screens.ON_IMPORT
     list_screens = [("Upload", [_upload(kind) for kind in IMPORTERS]), _KeptMaps]
     list_screens += [CheckConversion]
+
+    its_kind = _worded("kind")
+
+    def get_actions_list(self, request: HttpRequest) -> list[Any]:
+        return _uploads_in_use(request, super().get_actions_list(request))
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[ImportRecord]:
         return super().get_queryset(request).defer("rejected_csv")

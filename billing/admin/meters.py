@@ -29,6 +29,10 @@ class _MadeByScreens(KeptAdmin):
 
 @admin.register(Meter)
 class MeterAdmin(accounts_admin.MeterAdmin):
+    def lookup_allowed(self, lookup: str, value: Any, request: Any = None) -> bool:
+        """A hold links to the meters of one premise."""
+        return lookup == "installations__premise" or super().lookup_allowed(lookup, value, request)
+
     def save_model(self, request: HttpRequest, obj: Any, form: Any, change: bool) -> None:
         lock_meter(obj.pk)
         super().save_model(request, obj, form, change)

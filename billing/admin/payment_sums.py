@@ -10,6 +10,7 @@ from django.db.models import Count, Q, QuerySet, Sum
 from django.db.models.functions import Abs, Coalesce
 from django.http import HttpRequest
 
+from billing.admin.features import _choices_in_use
 from billing.models import Posting
 from tariffs.common.admin import DayField
 
@@ -76,7 +77,7 @@ def _filter_boxes(request: HttpRequest) -> dict[str, Any]:
     own = {"from", "to", "method", "kind", "p"}
     return {
         "methods": [methods[key] for key in sorted(methods)],
-        "kinds": _Kind.choices,
+        "kinds": _choices_in_use(request, _Kind.choices),
         "other_filters": [pair for pair in request.GET.items() if pair[0] not in own],
     }
 

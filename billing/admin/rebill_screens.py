@@ -209,7 +209,7 @@ class RebillMonth(_Correcting):
 
 
 class CorrectTariff(Screen):
-    title = "Correct the tariff"
+    title = "Correct the rate"
     slug = "correct-the-tariff"
     permission = "accounts.change_contract"
     intro = (

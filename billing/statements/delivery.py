@@ -3,10 +3,11 @@
 import logging
 from contextlib import suppress
 from datetime import date, timedelta
+from typing import NamedTuple
 
 from django.core.mail import EmailMessage
 from django.db import transaction
-from django.db.models import QuerySet
+from django.db.models import Count, Q, QuerySet, Sum
 from django.db.models.functions import Now
 from django.template.loader import render_to_string
 from django.utils import timezone
@@ -25,6 +26,7 @@ log = logging.getLogger(__name__)
 
 BATCH_STATEMENTS = 200
 MOST_ATTEMPTS = 5
+_BY_MAIL = Q(account__paperless=True) & ~Q(account__customer__email="")
 
 
 @transaction.atomic
@@ -32,7 +34,7 @@ def send_statements(*, month: date, by: str) -> dict[str, int]:
     """Queues each bill in force, up to that month, that has never been sent. Gives the counts."""
     lock("send statements")
     unsent = _unsent(month).filter(live_bills()).order_by("number")
-    mailed = unsent.filter(account__paperless=True).exclude(account__customer__email="")
+    mailed = unsent.filter(_BY_MAIL)
     counts = {"mailed": 0, "printed": 0}
     for rows in batched(list(mailed.values_list("pk", "account__customer__email")), 2000):
         counts["mailed"] += len(rows)
@@ -49,6 +51,22 @@ def send_statements(*, month: date, by: str) -> dict[str, int]:
 
 def _unsent(month: date) -> QuerySet[Bill]:
     return Bill.objects.filter(in_force=True, month__lte=month, delivery=None)
+
+
+class _ToSend(NamedTuple):
+    month: date
+    mailed: int
+    printed: int
+    # Tells one set of bills from another of the same size.
+    sum_of_keys: int
+
+
+def _to_send(month: date) -> list[_ToSend]:
+    """What `send_statements` would send now, by billing month."""
+    months = _unsent(month).filter(live_bills()).order_by("month").values_list("month")
+    counts = Count("pk", filter=_BY_MAIL), Count("pk", filter=~_BY_MAIL), Sum("pk")
+    named = dict(zip(_ToSend._fields[1:], counts, strict=True))
+    return [_ToSend(*row) for row in months.annotate(**named)]
 
 
 def why_unsent(month: date) -> str:

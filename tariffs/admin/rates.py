@@ -12,23 +12,25 @@ from tariffs import models
 from tariffs.admin.drafts import DraftVersion, sheet_of
 from tariffs.admin.rate_form import AddRate, ChangeRate, DownloadRate, RemoveRate
 from tariffs.admin.shipped import Adopt, AdoptShipped, PutAway
+from tariffs.adoption import adopted_tariffs
 from tariffs.catalog import load_catalog
 from tariffs.clauses import settings_of
 from tariffs.common.admin import MonthField, ReadOnlyAdmin, Screen, link, number_field
+from tariffs.common.admin_words import _InWordsFilter, _worded
 from tariffs.common.choices import ShippedFilter, utility_field
 from tariffs.common.errors import Refused
+from tariffs.common.importing.wording import in_words
 from tariffs.factor_doubts import confirm_factor, doubt_of
 from tariffs.factors import correct_factor, enter_factor
+from tariffs.rating.tariff import THERM_FACTOR
 from tariffs.store import import_tariff
 
 
 class UploadTariff(Screen):
-    title = "Upload a tariff file"
+    title = "Upload a rate file"
     slug = "upload-a-tariff-file"
     permission = "tariffs.add_tariffversion"
-    intro = (
-        "Adds a tariff, or new versions of one. A version that has been billed on cannot change."
-    )
+    intro = "Adds a rate, or new versions of one. A version that has been billed on cannot change."
 
     file = forms.FileField(help_text="YAML or JSON.")
 
@@ -69,9 +71,21 @@ class TariffAdmin(ReadOnlyAdmin):
         return format_html_join("", "<p>{}: {}</p>", rows)
 
 
+def _shipped_by(path: str) -> type[ShippedFilter]:
+    """For rows that belong to a rate."""
+
+    class Filter(ShippedFilter):
+        def queryset(self, request: Any, rows: QuerySet[Any]) -> QuerySet[Any]:
+            used = {f"{path}__in": adopted_tariffs().values("pk")}
+            return rows.exclude(**used) if self.value() else rows.filter(**used)
+
+    return Filter
+
+
 @admin.register(models.TariffVersion)
 class TariffVersionAdmin(ReadOnlyAdmin):
     list_display = ["__str__", "source", "billed_to"]
+    list_filter = [_shipped_by("tariff")]
     list_select_related = ["tariff__utility"]
     fields = ["tariff", "effective", "billed_to"]
     change_form_outer_before_template = "admin/gasbill/rate_sheet.html"
@@ -103,6 +117,7 @@ class TariffVersionAdmin(ReadOnlyAdmin):
 @admin.register(models.MeterClass)
 class MeterClassAdmin(ReadOnlyAdmin):
     list_display = ["name", "version", "sizes", "monthly_charge"]
+    list_filter = [_shipped_by("version__tariff")]
     list_select_related = ["version__tariff__utility"]
 
 
@@ -112,12 +127,15 @@ class EnterFactor(Screen):
     permission = "tariffs.add_factor"
 
     utility = utility_field()
-    name = forms.CharField(label="Factor", max_length=40, help_text="Such as gas_cost.")
+    name = forms.CharField(label="Factor", max_length=40, help_text="Such as gas cost.")
     month = MonthField(label="Billing month")
     value = number_field(min_value=None, decimal_places=8)
     source = forms.CharField(max_length=500, required=False, help_text="Where it was published.")
 
     def perform(self, **values: Any) -> str:
+        if " " in values["name"] or values["name"].istitle():  # As the pages show it.
+            name = "_".join(values["name"].lower().split())
+            values["name"] = THERM_FACTOR if name == "heat_content" else name
         self.next = enter_factor(**values)
         return f"{self.next} is entered.{_doubt_about(self.next)}"
 
@@ -168,14 +186,14 @@ class CorrectFactor(Screen):
 class FactorAdmin(ReadOnlyAdmin):
     """Billing registers this, adding the screens that know about bills."""
 
-    list_display = ["name", "utility", "billing_month", "value", "source"]
-    list_filter = ["utility", "name"]
+    list_display = ["its_name", "utility", "billing_month", "value", "source"]
+    list_filter = ["utility", ("name", _InWordsFilter)]
     list_select_related = ["utility"]
     search_fields = ["name"]
     ordering = ["-month", "name"]
     fields = [
         "utility",
-        "name",
+        "its_name",
         "billing_month",
         "value",
         "source",
@@ -183,14 +201,28 @@ class FactorAdmin(ReadOnlyAdmin):
         "source_import",
     ]
     list_screens = [EnterFactor]
+    its_name = _worded("name", "factor")
+
+    def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> Any:
+        term = search_term.lower().replace("heat content", THERM_FACTOR)
+        return super().get_search_results(request, queryset, term)
 
     @admin.display(ordering="month")
     def billing_month(self, factor: models.Factor) -> str:
         return f"{factor.month:%Y-%m}"
 
 
+def _subject_in_words(subject: str) -> str:
+    """A factor's is utility/name. The others begin with a number that somebody chose."""
+    utility, slash, name = subject.partition("/")
+    return utility + slash + in_words(name)
+
+
 @admin.register(models.Correction)
 class CorrectionAdmin(ReadOnlyAdmin):
-    list_display = ["corrected_at", "subject", "date", "old_value", "new_value", "corrected_by"]
-    list_filter = ["kind"]
+    list_display = ["corrected_at", "its_subject", "date", "old_value", "new_value", "corrected_by"]
+    list_filter = [("kind", _InWordsFilter)]
+    fields = ["its_kind", *list_display, "reason", "source_import"]
+    its_kind = _worded("kind")
+    its_subject = _worded("subject", say=_subject_in_words)
     search_fields = ["subject"]

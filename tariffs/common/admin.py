@@ -23,6 +23,7 @@ from unfold.decorators import action
 
 from tariffs.common import once
 from tariffs.common.admin_lists import QuickList
+from tariffs.common.admin_words import _plainly
 from tariffs.common.choices import InUseField, is_adoptable
 from tariffs.common.errors import Refused
 from tariffs.common.history import log_change
@@ -268,14 +269,15 @@ class Admin(ModelAdmin):
                 message = self._perform(form, request)
             except Refused as refusal:
                 for line in str(refusal).splitlines():
-                    form.add_error(None, line)
+                    form.add_error(None, _plainly(line))
             else:
                 if form.response:
                     return form.response
                 if message:
-                    messages.success(request, message)
+                    messages.success(request, _plainly(message))
                 if url := _next_url(form):
                     return redirect(url)
+        form.intro, form.obstacle = _plainly(form.intro), _plainly(form.obstacle)
         context = {"title": screen.title, "form": form, "opts": self.opts, "original": subject}
         return render(request, form.template, self.admin_site.each_context(request) | context)
 

@@ -33,13 +33,11 @@ def test_a_clerks_month_end(signed_in, committing, tmp_path):
     sees(page, "1 new")
 
     page.goto(home)
-    sees(page, "Missing: cps/gas_cost")
-    follow(page, "Enter factors")
-    page.get_by_label("Utility").select_option(label="CPS Energy")
-    page.locator("[name=name]").fill("gas_cost")
-    page.get_by_label("Value").fill("0.4249")
-    press(page, "Enter a factor")
-    sees(page, "is entered")
+    sees(page, "Missing: gas cost (cps)")
+    follow(page, "Enter the gas cost")
+    page.get_by_label("Gas cost for").fill("0.4249")
+    press(page, "Save")
+    sees(page, "is $0.4249")
 
     page.goto(home)
     follow(page, "Preview the totals")
