@@ -22,7 +22,7 @@ from billing.metering.stretches import Stretch, measure, use_of
 from billing.models.bill_record import RECORD_VERSION, BillRecord
 from tariffs.rating import gas_days
 from tariffs.rating.demand import ratchet_seasons, rules_of
-from tariffs.rating.determinants import Determinants, OtherService, PastUse
+from tariffs.rating.determinants import DayFlow, Determinants, OtherService, PastUse
 from tariffs.rating.engine import price
 from tariffs.rating.lines import Priced
 from tariffs.rating.numbers import ZERO, dollars, grouped, plain
@@ -71,16 +71,14 @@ def price_period(
     contract = service  # The parameter keeps its released name.
     tariff = contract.tariff.rules
     terms = contract.terms_on(period.last_day)
-    given = Determinants(
-        period=period,
-        usage=ZERO,
-        factors=rates.factors.for_bill(contract.tariff, period.month),
-        terms=terms if budget is None else replace(terms, budget_amount=budget),
-        meter_sizes=meter_sizes(facts, tariff, period),
-        history=demand_history(facts, tariff, period, rates),
-        sales_tax_percent=facts.sales_tax_percent,
-        services=list(_other_services(facts, period, rates)),
+    # Gathered in this order, since the first thing that is missing names the hold.
+    factors = rates.factors.for_bill(contract.tariff, period.month)
+    sizes, history = (
+        meter_sizes(facts, tariff, period),
+        demand_history(facts, tariff, period, rates),
     )
+    services = list(_other_services(facts, period, rates))
+    days: Sequence[DayFlow] = ()
     stretches: list[Stretch] = []
     ccf = warning = therm_factor = therms = None
     if is_daily(contract, period.start):
@@ -90,7 +88,7 @@ def price_period(
             if not is_heat(tariff.unit):
                 therm_factor = rates.factors.therms_per_ccf(facts.utility.pk, period.month)
             days = days_in_unit(days, tariff.unit, therm_factor)
-        given = replace(given, usage=gas_days.usage_of(days, period), days=days)
+        usage = gas_days.usage_of(days, period)
     else:
         stretches = measure(facts, period, earlier)
         if check_reads:
@@ -99,7 +97,18 @@ def price_period(
         ccf = sum((stretch.ccf for stretch in stretches), ZERO)
         if is_heat(tariff.unit):
             therm_factor = rates.factors.therms_per_ccf(facts.utility.pk, period.month)
-        given = replace(given, usage=max(use_of(stretches, tariff.unit, therm_factor), ZERO))
+        usage = max(use_of(stretches, tariff.unit, therm_factor), ZERO)
+    given = Determinants(
+        period=period,
+        usage=usage,
+        factors=factors,
+        terms=terms if budget is None else replace(terms, budget_amount=budget),
+        meter_sizes=sizes,
+        history=history,
+        days=days,
+        sales_tax_percent=facts.sales_tax_percent,
+        services=services,
+    )
     given = with_transport(facts, given, tariff.nearest_version(period.last_day), rates.factors)
     given = with_extras(facts, contract.tariff, given, rates)
     given, excused = with_taxes(facts, tariff, given)

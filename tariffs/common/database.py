@@ -112,7 +112,7 @@ def copy_rows(table: str, columns: Sequence[str], rows: Iterable[Sequence[Any]])
 
 def array(values: Iterable[int | date | Decimal | None]) -> str:
     """An SQL array's text, which is far quicker to make than psycopg's from a list."""
-    return "{" + ",".join("NULL" if value is None else str(value) for value in values) + "}"
+    return "{" + ",".join(["NULL" if value is None else str(value) for value in values]) + "}"
 
 
 def among(ids: Iterable[int]) -> RawSQL:

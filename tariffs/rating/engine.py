@@ -90,10 +90,9 @@ def _price(tariff: Tariff, given: Determinants) -> Priced:
 
         closing = parts[-1][1]
         late_codes = closing.late_charge.of if closing.late_charge else None
-        late_base = sum(
-            (ln.amount for ln in lines if not late_codes or ln.code in late_codes), ZERO
-        )
-        tax_base = sum((line.amount for line in lines), ZERO)
+        tax_base = late_base = sum([line.amount for line in lines], ZERO)
+        if late_codes:
+            late_base = sum([line.amount for line in lines if line.code in late_codes], ZERO)
         for service in given.services:
             lines.append(line := _service_line(service, tariff, given.period.days, closing))
             late_base += line.amount if service.in_late_charge else 0
@@ -137,5 +136,7 @@ def _late_charge(rule: LateCharge | None, base: Decimal, terms: Terms) -> Decima
         upper = base if block.up_to is None else min(base, figure(block.up_to))
         charge += (upper - lower) * figure(block.percent) / HUNDRED
         lower = upper
-    flat = (figure(each) for each in (rule.amount, rule.at_least) if base and each is not None)
-    return cents(max([charge, *flat]))
+    for flat in (rule.amount, rule.at_least):
+        if base and flat is not None:
+            charge = max(charge, figure(flat))
+    return cents(charge)

@@ -15,12 +15,14 @@ _STEPS = [ONE.scaleb(-places) for places in range(7)]
 
 def rounded(value: Decimal, places: int) -> Decimal:
     """Halves go away from zero, so a credit mirrors its charge. Never gives -0."""
-    result = value.quantize(_STEPS[places], context=EXACT)
-    return result if result else abs(result)
+    result = EXACT.quantize(value, _STEPS[places])
+    return result or abs(result)
 
 
 def cents(value: Decimal) -> Decimal:
-    return rounded(value, 2)
+    # `rounded`, spelt out, since a bill calls this a dozen times.
+    result = EXACT.quantize(value, _STEPS[2])
+    return result or abs(result)
 
 
 def six_places(value: Decimal) -> Decimal:

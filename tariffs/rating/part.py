@@ -35,7 +35,7 @@ class Part(Span):
         whole_usage: Decimal,
     ) -> None:
         month = (period if tariff.rate_change == "monthly" else given.period).month
-        super().__init__(tariff, version, given, period, usage, whole_usage, month, [])
+        super().__init__(tariff, version, given, period, usage, whole_usage, month)
         self.billing_demand: BillingDemand | None = None
         self._minimums: dict[str, Decimal] = {}
         for charge in version.charges:
@@ -68,7 +68,7 @@ class Part(Span):
             # A factor that is missing is asked for by its first month.
             month = months[alike[0] if None in price else alike[-1]].month
             span = Span(
-                self.tariff, self.version, given, period, usage, self.whole_usage, month, self.lines
+                self.tariff, self.version, given, period, usage, self.whole_usage, month, self
             )
             if isinstance(charge, charges.Percent):
                 add_percent(span, charge, sum((bases[n] for n in alike), ZERO))

@@ -10,7 +10,7 @@ from itertools import pairwise
 DAY = timedelta(days=1)
 
 
-# A run asks these two about the same few dates for every account.
+# A run asks these three about the same few dates for every account.
 @lru_cache(maxsize=4096)
 def add_months(day: date, months: int, *, on_day: int | None = None) -> date:
     """The same day of a later or earlier month, or that month's last day if it is shorter."""
@@ -22,6 +22,11 @@ def add_months(day: date, months: int, *, on_day: int | None = None) -> date:
 def billing_month(read_date: date) -> date:
     """The month of the last day of service, for a period that a read on this date closes."""
     return (read_date - DAY).replace(day=1)
+
+
+@lru_cache(maxsize=4096)
+def month_name(month: date) -> str:
+    return f"{month:%B %Y}"
 
 
 @dataclass(frozen=True, slots=True, order=True)
@@ -70,4 +75,6 @@ class Period:
 
     def split(self, cuts: Iterable[date]) -> list["Period"]:
         inside = sorted({cut for cut in cuts if self.start < cut < self.end})
+        if not inside:
+            return [self]
         return [Period(*ends) for ends in pairwise([self.start, *inside, self.end])]

@@ -234,11 +234,7 @@ def write_request(tariff: str, given: Determinants) -> dict[str, Any]:
         **_period(given.period),
         "usage": plain(given.usage),
         "factors": _factors(given),
-        "contract": {
-            name: plain(value) if isinstance(value, Decimal) else value
-            for name in _CONTRACT_KEYS
-            if (value := getattr(given.terms, name)) != getattr(_DEFAULT_TERMS, name)
-        },
+        "contract": given.terms != _DEFAULT_TERMS and _contract(given.terms),
         "meters": list(given.meter_sizes),
         "history": list(map(_past, given.history)),
         "days": [
@@ -263,6 +259,14 @@ def write_request(tariff: str, given: Determinants) -> dict[str, Any]:
             for label, percent, of in given.taxes
         ]
     return {key: value for key, value in request.items() if value}
+
+
+def _contract(terms: Terms) -> dict[str, Any]:
+    return {
+        name: plain(value) if isinstance(value, Decimal) else value
+        for name in _CONTRACT_KEYS
+        if (value := getattr(terms, name)) != getattr(_DEFAULT_TERMS, name)
+    }
 
 
 def _factors(given: Determinants) -> dict[str, Any]:

@@ -29,7 +29,7 @@ def shares_of(total: Decimal, days: Sequence[int], places: int) -> list[Decimal]
 
 
 class Span:
-    """`usage` is its share of the bill's `whole_usage`. Its lines join those in `lines`."""
+    """`usage` is its share of the bill's `whole_usage`. Its lines join those of any `whole`."""
 
     def __init__(
         self,
@@ -40,15 +40,20 @@ class Span:
         usage: Decimal,
         whole_usage: Decimal,
         month: date,
-        lines: list[Line],
+        whole: "Span | None" = None,
     ) -> None:
         self.tariff, self.version, self.given = tariff, version, given
         self.period, self.usage, self.whole_usage = period, usage, whole_usage
-        self.month, self.lines = month, lines
+        self.month = month
+        self.lines: list[Line] = whole.lines if whole else []
+        # The charge of each line.
+        self._charges: list[Charge] = whole._charges if whole else []
         self.units = UNIT_NAMES[tariff.unit]
         self.per_unit = f"per {self.units.removesuffix('s')}"
-        self.per_bill = Scale(period.days, given.period.days)
-        self.per_month = monthly_scale(tariff.proration, given.period.days, period.days)
+        days, all_days = period.days, given.period.days
+        self.per_bill = Scale(days, all_days)
+        self.per_month = monthly_scale(tariff.proration, all_days, days)
+        self._dates = "" if days == all_days else f" ({period.start} through {period.last_day})"
         # The attributes that chose the figures of the charge in hand.
         self.chosen_by: dict[str, str] = {}
 
@@ -77,14 +82,15 @@ class Span:
         # A free block is shown, so that the blocks add up to the usage.
         if not quantity or not (rate or detail):
             return
+        amount, scaled = quantity * rate, "1"
         if scale.above != scale.below:
+            amount, scaled = scale.of(amount), str(scale)
             why += f", for {scale.above} of {scale.below} days"
         if charge.when and (tested := charge.when.attributes):
             self.chosen_by |= {name: self.given.terms.attributes[name] for name in tested}
         if self.chosen_by:
             why += f" ({in_words(self.chosen_by)})"
-        if self.period != self.given.period:
-            why += f" ({self.period.start} through {self.period.last_day})"
+        self._charges.append(charge)
         self.lines.append(
             Line(
                 charge.code,
@@ -93,26 +99,19 @@ class Span:
                 quantity,
                 unit,
                 rate,
-                str(scale),
-                cents(scale.of(quantity * rate)),
+                scaled,
+                cents(amount),
                 self.version.effective,
-                why,
+                why + self._dates,
             )
         )
 
     def charged(self, codes: Sequence[str] | None = None) -> Decimal:
-        return sum((ln.amount for ln in self.lines if codes is None or ln.code in codes), ZERO)
+        return sum([ln.amount for ln in self.lines if codes is None or ln.code in codes], ZERO)
 
     def labels(self, codes: Sequence[str]) -> str:
         """The names of those of the charges that have lines so far."""
-        found = (
-            charge.label
-            for line in self.lines
-            for charge in self.version.charges
-            if charge.code == line.code and line.code in codes
-            if line.label == charge.label or line.label.startswith(f"{charge.label}, ")
-        )
-        return ", ".join(dict.fromkeys(found))
+        return ", ".join({charge.label: None for charge in self._charges if charge.code in codes})
 
     def rounding_note(self) -> str:
         """Says so where the use billed is more than rounding to the nearest would make it."""

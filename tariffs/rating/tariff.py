@@ -148,7 +148,8 @@ class Version(Strict):
         return [c for c in volumes if c.tiers_by == "average_imbalance"]
 
     def needs_gas_days(self, terms: Terms) -> bool:
-        return any(c.when is None or c.when.options_hold(terms) for c in self._imbalance_charges)
+        found = self._imbalance_charges
+        return bool(found) and any(c.when is None or c.when.options_hold(terms) for c in found)
 
 
 def version_name(effective: date | None) -> str:
@@ -268,8 +269,10 @@ class Tariff(Strict):
 
     def nearest_version(self, day: date) -> Version:
         """The version in force on that day, or the first one if the day is before them all."""
-        started = (v for v in reversed(self.versions) if v.effective is None or v.effective <= day)
-        return next(started, self.versions[0])
+        for version in reversed(self.versions):
+            if version.effective is None or version.effective <= day:
+                return version
+        return self.versions[0]
 
     def version_on(self, day: date) -> Version:
         version = self.nearest_version(day)

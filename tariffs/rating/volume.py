@@ -9,6 +9,7 @@ from tariffs.rating.charges import RateStep, Volume, step_for
 from tariffs.rating.errors import MissingPrice
 from tariffs.rating.lines import Scale
 from tariffs.rating.numbers import HUNDRED, ONE, ZERO, dollars, grouped, six_places
+from tariffs.rating.period import month_name
 from tariffs.rating.span import Span
 
 
@@ -34,7 +35,7 @@ def _rate(span: Span, charge: Volume) -> tuple[Decimal | None, str]:
     value = span.factor(charge, charge.factor)
     if value is None:
         return None, ""
-    reason, less = f": the factor for {span.month:%B %Y}", span.figure(charge, charge.less)
+    reason, less = f": the factor for {month_name(span.month)}", span.figure(charge, charge.less)
     if less > 0:
         reason += f", {dollars(value)}, less the {dollars(less)} already in the rate"
     elif less:
@@ -47,7 +48,7 @@ def _step_price(span: Span, charge: Volume, step: RateStep) -> tuple[Decimal, st
     value = span.factor(charge, step.factor) if step.factor else None
     if value is None:
         return rate, ""
-    reason = f"the factor for {span.month:%B %Y}"
+    reason = f"the factor for {month_name(span.month)}"
     if rate:
         reason = f"{dollars(rate)} plus {reason}, {dollars(value)}"
     return max(rate + value, ZERO) if charge.never_negative else rate + value, f" ({reason})"

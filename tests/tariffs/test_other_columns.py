@@ -172,7 +172,7 @@ def test_a_payment_without_its_account_does_not_pass_for_a_total(office):
 
 
 def test_a_price_for_an_mcf_is_refused_for_a_rate_in_ccf(office):
-    with pytest.raises(Refused, match="is in 'Mcf', but gas_cost is charged by cps/.* per CCF"):
+    with pytest.raises(Refused, match=r"is in .Mcf., but gas_cost is charged by cps/\w+ per CCF"):
         office.load("factors", "utility,factor,month,value,Per\ncps,gas_cost,2025-01,4.2,Mcf")
 
 
