@@ -29,8 +29,9 @@ def words_of(field: str) -> models.Func:
 def _words(*fields: str) -> models.Func:
     """As `words_of`, for several fields together."""
     template = words_of("").extra["template"]
+    # The keywords are in a migration's order, or Django takes the index for a changed one.
     return models.Func(
-        *fields, template=template, arg_joiner=" || ' ' || ", output_field=SearchVectorField()
+        *fields, arg_joiner=" || ' ' || ", output_field=SearchVectorField(), template=template
     )
 
 

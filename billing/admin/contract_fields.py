@@ -50,5 +50,5 @@ class _FieldsOfUse:
         return [name for name in super().get_fields(request, obj) if name in wanted]  # type: ignore[misc]
 
 
-class _TermsInline(_FieldsOfUse, accounts_admin.TermsInline):  # type: ignore[misc]
+class _TermsInline(_FieldsOfUse, accounts_admin.TermsInline):
     pass

@@ -24,7 +24,7 @@ from tariffs.models import Factor
 
 
 @admin.register(Contract)
-class ContractAdmin(_FieldsOfUse, accounts_admin.ContractAdmin):  # type: ignore[misc]
+class ContractAdmin(_FieldsOfUse, accounts_admin.ContractAdmin):
     inlines = [_TermsInline]
     screens = [CorrectTariff]
     change_form_outer_before_template = "admin/gasbill/attributes.html"

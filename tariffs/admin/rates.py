@@ -1,6 +1,6 @@
 """Utilities, tariffs and factors in the admin."""
 
-from typing import Any
+from typing import Any, ClassVar
 
 from django import forms
 from django.contrib import admin
@@ -15,7 +15,7 @@ from tariffs.admin.shipped import Adopt, AdoptShipped, PutAway
 from tariffs.adoption import adopted_tariffs
 from tariffs.catalog import load_catalog
 from tariffs.clauses import settings_of
-from tariffs.common.admin import MonthField, ReadOnlyAdmin, Screen, link, number_field
+from tariffs.common.admin import Menu, MonthField, ReadOnlyAdmin, Screen, link, number_field
 from tariffs.common.admin_words import _InWordsFilter, _worded
 from tariffs.common.choices import ShippedFilter, utility_field
 from tariffs.common.errors import Refused
@@ -200,7 +200,7 @@ class FactorAdmin(ReadOnlyAdmin):
         "confirmed_by",
         "source_import",
     ]
-    list_screens = [EnterFactor]
+    list_screens: ClassVar[Menu] = [EnterFactor]
     its_name = _worded("name", "factor")
 
     def get_search_results(self, request: HttpRequest, queryset: Any, search_term: str) -> Any:
