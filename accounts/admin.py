@@ -69,7 +69,7 @@ class ContractForm(forms.ModelForm):
             contract.premise = account.premise
             tariff, start = values.get("tariff"), values.get("start")
             if tariff and tariff.utility_id != account.utility_id:
-                self.add_error("tariff", f"This is not a tariff of {account.utility}.")
+                self.add_error("tariff", f"This is not a rate of {account.utility}.")
             if start and account.billed_to and start < account.billed_to:
                 self.add_error("start", f"The account is billed up to {account.billed_to}.")
             if start and (other := account.premise.contracts.exclude(end__lte=start).first()):

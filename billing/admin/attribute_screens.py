@@ -29,7 +29,7 @@ class _OfAttributes(Screen):
     def prepare(self) -> None:
         self.timelines = timelines_of(self.subject.pk, load_catalog())
         if not self.timelines:
-            self.obstacle = "This account's tariff has no attributes."
+            self.obstacle = "This account's rate has no attributes."
 
 
 class SetAttributes(_OfAttributes):

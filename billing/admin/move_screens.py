@@ -280,7 +280,7 @@ class StartService(_WithContract, NewMeterFields):
 
     def perform(self, **values: Any) -> str:
         if values["cycle"] and values["cycle"].utility_id != values["tariff"].utility_id:
-            raise Refused("The cycle and the tariff are of different utilities.")
+            raise Refused("The cycle and the rate are of different utilities.")
         premise = Premise.objects.create(
             **{n: values[n] for n in ("address", "city", "state", "zip", "sales_tax_percent")}
         )

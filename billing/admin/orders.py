@@ -127,11 +127,11 @@ class Curtail(Screen):
 
     tariff = tariff_field()
     numbers = forms.CharField(
-        label="Accounts", required=False, help_text="Separated by commas. Blank: all on the tariff."
+        label="Accounts", required=False, help_text="Separated by commas. Blank: all on the rate."
     )
     starts_at = _Moment()
     ends_at = _Moment()
-    limit = number_field(help_text="For each account, in the tariff's unit.")
+    limit = number_field(help_text="For each account, in the rate's unit.")
     hourly = forms.BooleanField(label="The limit is for each hour, not each day", required=False)
     reason = forms.CharField(max_length=500)
     declared_at = _Moment(

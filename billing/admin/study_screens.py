@@ -78,7 +78,7 @@ class _Impact(_Starting):
 
 class ImpactOfFile(_Impact):
     intro = (
-        "Prices past bills on a tariff file's last version. The file is not imported, and no "
+        "Prices past bills on a rate file's last version. The file is not imported, and no "
         "bill changes."
     )
     field_order = ["file"]

@@ -115,7 +115,9 @@ class Screen(forms.Form):
         self.response: HttpResponseBase | None = None
         self.key = self.data.get(once.KEY_FIELD) or secrets.token_hex(16)
         self.prepare()
-        for field in self.fields.values():
+        for name, field in self.fields.items():
+            if name == "tariff" and not field.label:
+                field.label = "Rate"
             if isinstance(field, forms.FileField):
                 # Beside a plain file input, Unfold's script types the name into the next box.
                 field.widget = widgets.UnfoldAdminFileFieldWidget()

@@ -34,7 +34,7 @@ def test_a_clerks_month_end(signed_in, committing, tmp_path):
 
     page.goto(home)
     sees(page, "Missing: gas cost (cps)")
-    follow(page, "Enter the gas cost")
+    page.get_by_role("link", name="Enter the gas cost").last.click()
     page.get_by_label("Gas cost for").fill("0.4249")
     press(page, "Save")
     sees(page, "is $0.4249")
