@@ -16,6 +16,7 @@ from billing.demo.conversion import bring_over_a_closed_account
 from billing.demo.invent import BANK_THERMS, DAILY_CYCLE, ILLUSTRATIVE, READ_DAYS, DemoFiles
 from billing.demo.money import BY, import_rows, set_up_money
 from billing.demo.taxes import set_up_taxes
+from billing.demo.town import set_up_town
 from billing.demo.weather import demo_weather
 from billing.roles import CLERK
 from billing.transport.banking import grant_one
@@ -41,6 +42,7 @@ def load_demo(today: date, say: Callable[[str], None]) -> list[date]:
             _set_up_transport(months)
         import_rows(kind, rows)
         say(f"  Imported {len(rows):,} rows of {kind.replace('_', ' ')}")
+    set_up_town(months)
     import_rows("weather", list(demo_weather(months[0], today)))
     say("  Imported invented weather")
     set_up_money(months)

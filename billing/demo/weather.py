@@ -5,11 +5,12 @@ from collections.abc import Iterator
 from datetime import date
 
 from billing.demo.invent import _HEATING, DemoRow
+from billing.demo.town import TOWN
 from tariffs.rating.period import DAY, Period, add_months
 
 _STATION = "Illustrative, invented"
 # Degree days on a normal January day.
-_JANUARY = {"cps": 16, "citizens": 36}
+_JANUARY = {"cps": 16, "citizens": 36, TOWN: 30}
 
 
 def demo_weather(first_month: date, today: date) -> Iterator[DemoRow]:

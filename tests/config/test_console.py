@@ -80,8 +80,10 @@ def test_the_demo_from_nothing_to_pages_and_back_to_nothing(gasbill):
 
         # A second command attaches, and leaves the servers up.
         bills = gasbill.json("export_bills", "--format", "json")
-        assert {bill["tariff"] for bill in bills} == {"cps/G", "cps/CSV", "cps/LVG", "citizens/D5"}
-        assert (len({bill["month"] for bill in bills}), len(bills)) == (14, 300 * 14 - 4)
+        assert {bill["tariff"] for bill in bills} == {
+            *("cps/G", "cps/CSV", "cps/LVG", "citizens/D5", "example-town/RES", "example-town/IND")
+        }
+        assert (len({bill["month"] for bill in bills}), len(bills)) == (14, 306 * 14 - 4)
         with psycopg.connect((gasbill.home / "postgres/url").read_text()) as database:
             assert database.execute("SHOW listen_addresses").fetchone() == ("",)
         runtimes = [
