@@ -64,6 +64,21 @@ MOVED = {
     "billing.statements.statement:Kind": "billing.statements.activity:Kind",
     "billing.transport.bank:Bank": "billing.transport.bank:GasBank",
     "tariffs.admin.rates:UtilityAdmin": "tariffs.admin.utilities:UtilityAdmin",
+    **{
+        f"billing.api.accounts:{name}": f"billing.api.metering:{name}"
+        for name in (
+            "ReadSerializer",
+            "ReadsSerializer",
+            "Reads",
+            "GasDaySerializer",
+            "GasDaysSerializer",
+            "GasDays",
+            "NominationSerializer",
+            "Nominations",
+        )
+    },
+    "tariffs.rating.charges:Step": "tariffs.rating.steps:Step",
+    "tariffs.rating.charges:step_for": "tariffs.rating.steps:step_for",
     "tariffs.rating.charges:Delivery": "tariffs.rating.charges:DeliveryOption",
 }
 _LOST_NAMES = {path.partition(":")[0] for path in MOVED if ":" in path}

@@ -1,41 +1,41 @@
-"""Accounts, contracts, meters, reads, gas days and nominations."""
+"""Accounts, contracts and meters."""
 
 from typing import Any
 
 from django.core.exceptions import ValidationError
 from django.db import transaction
-from django.db.models import Exists, OuterRef, Q, QuerySet
 from django.utils import timezone
 from drf_spectacular.utils import extend_schema, extend_schema_view
 from rest_framework import serializers
-from rest_framework.decorators import action
 from rest_framework.request import Request
 from rest_framework.response import Response
 
 from accounts import models
-from accounts.reads import accept_read, mark_read
 from billing.api.attributes import SetsAttributes, attributes_field
-from billing.api.base import IDEMPOTENCY_KEY, DayField, Exact, money, naming_ignored, once, valid
+from billing.api.base import (
+    IDEMPOTENCY_KEY,
+    DayField,
+    Exact,
+    money,
+    naming_ignored,
+    once,
+    short_text,
+    valid,
+)
 from billing.api.contacts import _SEARCH, _ContactFields, _NewContactFields, _set_contacts
 from billing.api.imports import ROWS_IMPORTED, import_rows
-from billing.api.resources import Resource, dated, filters, text
-from billing.models import Nomination
+from billing.api.resources import Resource, filters, text
 from billing.receivables.standing import standing, standing_now
 from billing.taxes.changing import sentence_on_undated
-from billing.transport.nominations import nominate
 from tariffs.common.history import log_change
 
 READ_TYPES = [*models.Read.Type.choices, ("check", "Check")]
 
 
-def _text(**options: Any) -> serializers.CharField:
-    return serializers.CharField(max_length=500, **options)
-
-
 class AccountSerializer(_ContactFields):
     number = serializers.CharField(read_only=True)
     utility = serializers.CharField(source="utility.code", read_only=True)
-    name = _text(source="customer.name")
+    name = short_text(source="customer.name")
     email = serializers.EmailField(source="customer.email", allow_blank=True, max_length=254)
     paperless = serializers.BooleanField()
     due_days = serializers.IntegerField(
@@ -68,28 +68,32 @@ class _AsOfSerializer(serializers.Serializer):
 class NewAccountSerializer(_NewContactFields):
     """One row of the accounts import. Send it again with another meter to add that meter."""
 
-    account, name, service_address, tariff, meter = (_text() for _ in range(5))
+    account, name, service_address, tariff, meter = (short_text() for _ in range(5))
     start_date = DayField()
     start_read = Exact()
-    email, cycle, meter_size, delivery, supply, supplier = (_text(required=False) for _ in range(6))
-    reading_device = _text(required=False, help_text="utility, or by default customer.")
+    email, cycle, meter_size, delivery, supply, supplier = (
+        short_text(required=False) for _ in range(6)
+    )
+    reading_device = short_text(required=False, help_text="utility, or by default customer.")
     dials = serializers.IntegerField(required=False)
     multiplier, pressure_psig, sales_tax_percent = (Exact(required=False) for _ in range(3))
     contract_demand, minimum_bill, opening_balance = (Exact(required=False) for _ in range(3))
     banking, paperless = (serializers.BooleanField(required=False) for _ in range(2))
     corrects_pressure = serializers.BooleanField(required=False)
     tax_exempt = serializers.BooleanField(required=False)
-    tax_certificate, premise_taxes, exempt_taxes = (_text(required=False) for _ in range(3))
-    weather_station, mailing_address_2, phone_extension = (_text(required=False) for _ in range(3))
+    tax_certificate, premise_taxes, exempt_taxes = (short_text(required=False) for _ in range(3))
+    weather_station, mailing_address_2, phone_extension = (
+        short_text(required=False) for _ in range(3)
+    )
     taxes_from = DayField(required=False)
     read_day, due_days = (serializers.IntegerField(required=False) for _ in range(2))
     customer_since = DayField(required=False)
     end_date = DayField(required=False, help_text="Of a closed account, which needs no meter.")
     attributes = attributes_field(required=False, help_text="Those that the tariff declares.")
     attributes_from = DayField(required=False, help_text="To change a stored account's.")
-    index_unit = _text(required=False, help_text="What the meter counts: ccf, mcf, cf or m3.")
-    unit = _text(required=False, help_text="Of start_read. By default, the meter's.")
-    service = _text(required=False, help_text="Any but gas is refused.")
+    index_unit = short_text(required=False, help_text="What the meter counts: ccf, mcf, cf or m3.")
+    unit = short_text(required=False, help_text="Of start_read. By default, the meter's.")
+    service = short_text(required=False, help_text="Any but gas is refused.")
 
     def get_fields(self) -> Any:
         fields, sent = super().get_fields(), getattr(self, "initial_data", None)
@@ -219,144 +223,3 @@ class Meters(Resource):
     filterset_class = filters(
         models.Meter, account=text("installations__premise__accounts__number"), size=text("size")
     )
-
-
-class ReadSerializer(serializers.Serializer):
-    id = serializers.IntegerField(read_only=True)
-    meter = _text()
-    date = DayField()
-    reading = Exact()
-    type = serializers.ChoiceField(READ_TYPES, required=False)
-    closes_period = serializers.BooleanField(
-        required=False, write_only=True, help_text="True marks it as closing, false as a check."
-    )
-    unit, service = (_text(required=False, write_only=True) for _ in range(2))
-    mark, review = (serializers.CharField(read_only=True) for _ in range(2))
-
-
-class MarkSerializer(serializers.Serializer):
-    mark = serializers.ChoiceField(models.Read.Mark.choices, allow_blank=True)
-    reason = _text(default="", allow_blank=True)
-
-
-class AcceptSerializer(serializers.Serializer):
-    review = serializers.ChoiceField(models.Read.Review.choices, default="accepted")
-    reason = _text()
-
-
-class ReadsSerializer(serializers.Serializer):
-    reads = ReadSerializer(many=True, allow_empty=False)
-    replace = serializers.BooleanField(default=False)
-
-
-class Reads(Resource):
-    queryset = models.Read.objects.select_related("meter")
-    serializer_class = ReadSerializer
-    owner = "meter__installations__premise__accounts__logins"
-    writes = dict.fromkeys(("create", "bulk"), "accounts.add_read")
-    writes |= dict.fromkeys(("mark", "accept"), "accounts.change_read")
-    filterset_class = filters(
-        models.Read, meter=text("meter__number"), type=text("type"), **dated()
-    )
-
-    def get_queryset(self) -> QuerySet[Any]:
-        reads, user = super().get_queryset(), self.request.user
-        if user.has_perm("accounts.view_read") or not user.is_authenticated:
-            return reads
-        # A meter's reads from before or after one's own service are another customer's.
-        on = OuterRef("date")
-        theirs = models.Contract.objects.filter(
-            Q(end=None) | Q(end__gte=on),
-            Q(premise__installations__end=None) | Q(premise__installations__end__gte=on),
-            account__logins=user.pk,
-            start__lte=on,
-            premise__installations__meter=OuterRef("meter"),
-            premise__installations__start__lte=on,
-        )
-        return reads.filter(Exists(theirs))
-
-    @extend_schema(responses=ROWS_IMPORTED)
-    def create(self, request: Request) -> Response:
-        return import_rows(request, "reads", [valid(ReadSerializer, request)])
-
-    @extend_schema(request=ReadsSerializer, responses=ROWS_IMPORTED)
-    @action(detail=False, methods=["post"])
-    def bulk(self, request: Request) -> Response:
-        given = valid(ReadsSerializer, request)
-        return import_rows(request, "reads", given["reads"], given["replace"])
-
-    @extend_schema(request=MarkSerializer)
-    @action(detail=True, methods=["post"])
-    def mark(self, request: Request, pk: str) -> Response:
-        """As closing or a check. With a blank mark, the cycle's day decides."""
-        read, given = self.get_object(), valid(MarkSerializer, request)
-        read = mark_read(read=read, by=request.user.get_username(), **given)
-        return naming_ignored(request, Response(ReadSerializer(read).data))
-
-    @extend_schema(request=AcceptSerializer)
-    @action(detail=True, methods=["post"])
-    def accept(self, request: Request, pk: str) -> Response:
-        """Vouches for a read that the checks doubt."""
-        read, given = self.get_object(), valid(AcceptSerializer, request)
-        accept_read(read=read, by=request.user.get_username(), **given)
-        log_change(request.user, read, f"{read} is accepted.")
-        return naming_ignored(request, Response(ReadSerializer(self.get_object()).data))
-
-
-class GasDaySerializer(serializers.Serializer):
-    id = serializers.IntegerField(read_only=True)
-    account = _text()
-    date = DayField()
-    used, delivered = Exact(), Exact()
-    nominated, withdrawn, injected = (Exact(required=False) for _ in range(3))
-    pipeline, unit, service = (_text(required=False, write_only=True) for _ in range(3))
-    pipelines = serializers.DictField(child=Exact(), read_only=True)
-
-
-class GasDaysSerializer(serializers.Serializer):
-    days = GasDaySerializer(many=True, allow_empty=False)
-    replace = serializers.BooleanField(default=False)
-
-
-class GasDays(Resource):
-    queryset = models.GasDay.objects.select_related("account")
-    serializer_class = GasDaySerializer
-    owner = "account__logins"
-    writes = {"create": "accounts.add_gasday"}
-    filterset_class = filters(models.GasDay, account=text("account__number"), **dated())
-
-    @extend_schema(request=GasDaysSerializer, responses=ROWS_IMPORTED)
-    def create(self, request: Request) -> Response:
-        given = valid(GasDaysSerializer, request)
-        return import_rows(request, "gas_days", given["days"], given["replace"])
-
-
-class NominationSerializer(serializers.Serializer):
-    id = serializers.IntegerField(read_only=True)
-    account = _text()
-    date = DayField()
-    nominated = Exact(min_value=0)
-    pipelines = serializers.DictField(child=Exact(min_value=0), required=False)
-    injected, withdrawn = (Exact(min_value=0, required=False) for _ in range(2))
-    state, note = (serializers.CharField(read_only=True) for _ in range(2))
-
-
-class Nominations(Resource):
-    queryset = Nomination.objects.select_related("account")
-    serializer_class = NominationSerializer
-    owner = "account__logins"
-    writes = {"create": "billing.add_nomination"}
-    filterset_class = filters(
-        Nomination, account=text("account__number"), state=text("state"), **dated()
-    )
-
-    def create(self, request: Request) -> Response:
-        given = valid(NominationSerializer, request)
-        account = models.Account.objects.filter(number=given.pop("account")).first()
-        if account is None:
-            raise serializers.ValidationError({"account": "There is no such account."})
-        day, therms, by = given.pop("date"), given.pop("nominated"), request.user.get_username()
-        made = nominate(
-            account=account, day=day, therms=therms, today=timezone.localdate(), by=by, **given
-        )
-        return naming_ignored(request, Response(NominationSerializer(made).data, 201))

@@ -110,3 +110,7 @@ def naming_ignored(request: Request, response: Response) -> Response:
     if ignored := vars(request).get("ignored_fields"):
         response.data = {**response.data, "ignored": ignored}
     return response
+
+
+def short_text(**options: Any) -> serializers.CharField:
+    return serializers.CharField(max_length=500, **options)

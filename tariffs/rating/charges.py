@@ -1,15 +1,12 @@
 """The kinds of charge that a tariff file can hold. docs/tariff-format.md describes each."""
 
-from collections.abc import Iterator, Sequence
-from decimal import Decimal
 from functools import cached_property
-from typing import Annotated, Any, Literal, Self, cast
+from typing import Annotated, Literal, Self
 
 from pydantic import ConfigDict, Discriminator, Field, Tag, model_validator
 
 from tariffs.common.errors import quoted
 from tariffs.rating.attributes import (
-    ByAttribute,
     Figure,
     NonNegativeFigure,
     PositiveFigure,
@@ -20,6 +17,7 @@ from tariffs.rating.attributes import (
 )
 from tariffs.rating.determinants import Terms
 from tariffs.rating.numbers import HUNDRED, ZERO
+from tariffs.rating.steps import RateStep, check_steps, meetings
 from tariffs.rating.values import Code, Misplaced, Months, Strict, Text
 
 DeliveryOption = Literal["standard", "basic"]
@@ -77,63 +75,6 @@ class Condition(Strict):
             for name, wanted in self.attributes.items()
             if name in other.attributes
         )
-
-
-class Step(Strict):
-    up_to: NonNegativeFigure | None = None
-
-
-class RateStep(Step):
-    """Its price is its rate, its factor's value, or their sum."""
-
-    rate: Figure = ZERO
-    factor: Code | None = None
-
-    @model_validator(mode="after")
-    def _has_a_price(self) -> Self:
-        if self.factor is None and "rate" not in self.model_fields_set:
-            raise Misplaced("is required", "rate")
-        return self
-
-
-def _meetings(*figures: Decimal | ByAttribute) -> Iterator[tuple[Decimal, Decimal]]:
-    """The pairs of numbers that two figures can come to for one contract."""
-    table = next((each for each in figures if isinstance(each, ByAttribute)), None)
-    if table is None:
-        yield figures  # type: ignore[misc]
-        return
-    for value in table.values:
-        chosen = [_given(figure, table.by, value) for figure in figures]
-        if None not in chosen:
-            yield from _meetings(*chosen)
-
-
-def _given(figure: Any, name: str, value: str) -> Any:
-    """The figure, once one attribute is known. None if it has nothing for that value."""
-    if not isinstance(figure, ByAttribute):
-        return figure
-    if figure.by == name:
-        return _given(figure.entry(value), name, value)
-    inner = {key: _given(each, name, value) for key, each in figure.values.items()}
-    left = {key: each for key, each in inner.items() if each is not None}
-    return figure.model_copy(update={"values": left})
-
-
-def check_steps(steps: Sequence[Step], key: str) -> None:
-    if not steps:
-        raise Misplaced("must not be empty", key)
-    below: Decimal | ByAttribute = ZERO
-    for n, step in enumerate(steps[:-1]):
-        if step.up_to is None:
-            raise Misplaced("only the last step may leave out up_to", key, n)
-        for lower, upper in _meetings(below, step.up_to):
-            # Some contracts may have nothing in a step, such as an allowance that they lack.
-            if upper < lower or (upper == lower and isinstance(step.up_to, Decimal)):
-                raise Misplaced(f"limits must rise, but {upper} follows {lower}", key, n, "up_to")
-        below = step.up_to
-    if steps[-1].up_to is not None:
-        cause = "the last step must have no up_to, or what lies beyond it would have no price"
-        raise Misplaced(cause, key, len(steps) - 1, "up_to")
 
 
 class BaseCharge(Strict):
@@ -241,7 +182,7 @@ class Percent(FactorCharge):
         if self.gross_up and any(n >= HUNDRED for _, n in figures_in(self.percent or ZERO)):
             raise Misplaced("must be under 100 to be grossed up", "percent")
         if self.at_least is not None and self.at_most is not None:
-            for least, most in _meetings(self.at_least, self.at_most):
+            for least, most in meetings(self.at_least, self.at_most):
                 if least > most:
                     raise Misplaced(f"{least} is above at_most, {most}", "at_least")
         return self
@@ -329,9 +270,3 @@ Charge = Annotated[
     Fixed | Volume | Demand | Percent | PerMeter | Minimum | Shield | Quantity | Weather,
     Field(discriminator="kind"),
 ]
-
-
-def step_for(steps: Sequence[RateStep], above: Decimal, below: Decimal) -> int:
-    """The index of the step that holds above/below. It never divides, so edges are exact."""
-    limits = (cast("Decimal | None", step.up_to) for step in steps)
-    return next(n for n, limit in enumerate(limits) if limit is None or above <= limit * below)

@@ -20,7 +20,6 @@ from tariffs.rating.charges import (
     Minimum,
     Percent,
     Shield,
-    Step,
     Supply,
     Volume,
     check_steps,
@@ -30,6 +29,7 @@ from tariffs.rating.determinants import FrozenMap, Terms
 from tariffs.rating.errors import MissingVersion
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import Period
+from tariffs.rating.steps import Step
 from tariffs.rating.transport import Transport
 from tariffs.rating.units import UNIT_NAMES, Unit
 from tariffs.rating.values import Code, Day, Misplaced, NonNegative, Positive, Strict, Text

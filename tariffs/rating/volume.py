@@ -5,12 +5,13 @@ from decimal import Decimal
 
 from tariffs.rating import gas_days
 from tariffs.rating.attributes import attribute
-from tariffs.rating.charges import RateStep, Volume, step_for
+from tariffs.rating.charges import Volume
 from tariffs.rating.errors import MissingPrice
 from tariffs.rating.lines import Scale
 from tariffs.rating.numbers import HUNDRED, ONE, ZERO, dollars, grouped, six_places
 from tariffs.rating.period import month_name
 from tariffs.rating.span import Span
+from tariffs.rating.steps import RateStep, step_for
 
 
 def add_volume(span: Span, charge: Volume) -> None:
