@@ -18,6 +18,7 @@ from billing.runs.affected import sentence_on_import
 from billing.runs.attributes import follow_up
 from billing.runs.supply_news import _news_of_gas_days
 from billing.runs.weather import near, sentence_on_weather, waiting_for_weather
+from billing.transport.contracts import _untested_opt_outs
 from billing.transport.gas_days import GasDayImporter
 from tariffs.common.errors import quoted
 from tariffs.common.importing.job import Importer
@@ -60,6 +61,7 @@ class CheckedGasDayImporter(GasDayImporter):
 class _CheckedAccountImporter(AccountAndBalanceImporter):
     def read(self, file: IO[bytes], report: OnProgress) -> None:
         super().read(file, report)
+        self.warnings += _untested_opt_outs(self.record)
         if self.attributes.changed and (not self.problems or self.options.skip_bad_rows):
             affected = follow_up(self.attributes.changed, timezone.localdate())
             self.warnings += [affected] if affected else []

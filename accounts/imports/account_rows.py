@@ -31,6 +31,7 @@ from tariffs.common.errors import Refused, quoted
 from tariffs.common.importing.columns import ACCOUNT_NAMES, METER_NAMES, YES_NO, Column, choices
 from tariffs.common.importing.table import Row
 from tariffs.models import ImportRecord, Utility
+from tariffs.rating.numbers import grouped
 from tariffs.rating.tariff import Version
 
 COLUMNS = (
@@ -85,6 +86,7 @@ COLUMNS = (
     Column("taxes_from", "date"),
     Column("weather_station", "text"),
     Column("contract_demand", "number", "demand"),
+    Column("annual_usage", "number"),
     Column("minimum_bill", "money", "min bill, contract minimum, minimum"),
     Column("opening_balance", "money", "balance forward, starting balance, balance", signed=True),
     Column("delivery", "choice", "delivery option", choices=choices(standard="", basic="")),
@@ -244,6 +246,7 @@ class NewAccount:
             premise=premise,
             tariff_id=self.tariff.id,
             start=start,
+            annual_usage=get("annual_usage"),
             term_months=max(12, rules.min_term_months or 0),
             waiver_reason=str(self.record)[:1000] if rules.min_annual_usage else "",
         )
@@ -331,6 +334,8 @@ class NewAccount:
         }
         if not self._exempts_singly:
             known["tax_certificate"] = stored.tax_certificate
+        if contract.annual_usage is not None:
+            known["annual_usage"] = contract.annual_usage
         if stored.customer_since:
             known["customer_since"] = stored.customer_since
         if stored.cycle is None and "read_day" in self.values:
@@ -361,6 +366,14 @@ class NewAccount:
         for name, rule in breaches(self.tariff.rules, self.contract, [self.terms], installations):
             named = (row for number, row in self._meter_rows.items() if f"meter {number} " in rule)
             next(named, self.rows[-1]).reject(name, rule)
+        rules = self.tariff.rules.nearest_version(self.contract.start).transport
+        usage = self.contract.annual_usage
+        opts_out = not (self.terms.banking or self.contract.pk)
+        if rules and opts_out and usage is not None and usage <= rules.banking.opt_out_above:
+            least = grouped(rules.banking.opt_out_above)
+            self.rows[-1].reject(
+                "banking", f"opting out of banking needs an annual usage above {least} therms"
+            )
 
 
 def _find_tariff(catalog: Catalog, name: str) -> StoredTariff:

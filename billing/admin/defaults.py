@@ -9,11 +9,11 @@ from django.utils import timezone
 from accounts.models import Supplier
 from billing.admin.void_screens import _Void
 from billing.models import SupplierDefault
-from billing.transport.failures import _undecided
-from billing.undo.supply import decide_default, withdraw_decision
+from billing.transport.failures import _left_out, _undecided
+from billing.undo.supply import _can_declare, decide_default, withdraw_decision
 from billing.undo.voiding import Voided, Voiding
 from tariffs.common.admin import ReadOnlyAdmin, Screen
-from tariffs.common.errors import Refused
+from tariffs.common.errors import Refused, listed
 
 
 def _is_decided(subject: Any) -> bool:
@@ -33,7 +33,7 @@ class DeclareDefault(Screen):
 
     @classmethod
     def applies_to(cls, subject: Any) -> bool:
-        return not _is_decided(subject)
+        return not _is_decided(subject) or (cls._declares and _can_declare(subject))
 
     @property
     def _supplier(self) -> Supplier:
@@ -41,14 +41,21 @@ class DeclareDefault(Screen):
 
     def prepare(self) -> None:
         self.intro = "Its gas days show no default."
-        if found := _undecided(self._supplier):
+        if self._declares and (missed := _left_out(self._supplier)):
+            first = missed[0][0]
+            accounts = listed(shipper.account for each, shipper in missed if each == first)
+            self.intro = (
+                f"The default of {self._supplier} from {first.start} was declared without "
+                f"account {accounts}. {self._effect}"
+            )
+        elif found := _undecided(self._supplier):
             self.intro = (
                 f"{self._supplier} nominated or delivered nothing from {found.first_day} through "
                 f"{found.last_day}, so it has been in default since {found.start}. {self._effect}"
             )
 
     def perform(self, **values: Any) -> str:
-        if _is_decided(self.subject):
+        if not self.applies_to(self.subject):
             raise Refused(f"This default is {self.subject.state} already.")
         return decide_default(
             supplier=self._supplier,

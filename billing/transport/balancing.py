@@ -6,9 +6,10 @@ from datetime import date
 from decimal import Decimal
 
 from accounts.models import Account, GasDay, SupplyGroup
-from billing.drafting.undecided import _default_waits
+from billing.drafting.undecided import _default_missed, _default_waits
 from billing.models import BankGrant, SupplierDefault
 from billing.transport.customers import ever_in, load_shippers
+from billing.transport.failures import _left_out
 from billing.transport.flow_charges import flow_order_charges
 from tariffs.common.errors import Refused
 from tariffs.factors import FactorTable
@@ -104,6 +105,9 @@ class GroupMonth:
         supplier = self.group.supplier
         waiting = supplier.defaults.filter(state=SupplierDefault.State.WAITING).first()
         days = [*(day.date for day in self.days), *(day for _, day in self.missing)]
+        for default, shipper in _left_out(supplier, self.members):
+            if default.start < self.period.end:
+                raise Refused(_default_missed(supplier.name, default.start, shipper.account))
         if waiting and any(day >= waiting.start for day in days):
             raise Refused(_default_waits(supplier.name, waiting.start))
         if self.missing:

@@ -76,6 +76,15 @@ class GasBank:
     def inventory_after(self, day: date) -> Decimal:
         return sum((entry.therms for entry in self.entries if entry.date <= day), ZERO)
 
+    def _expected_on(self, day: date, today: date) -> Decimal:
+        """That morning's inventory, counting a fill that cannot have been posted yet."""
+        eve = day - DAY
+        days: dict[date, Banked] = {
+            each: _IDLE for each in self._seasons().last_days(eve) if each >= today
+        }
+        days |= {eve: _IDLE} | {each.date: each for each in self.shipper.account.gas_days.all()}
+        return next(step.inventory for step in self.walk(days) if step.date == eve)
+
     def _position(self, day: date) -> _Position:
         terms, rules = self.shipper.terms_on(day), self.shipper.rules_on(day)
         if not (terms and rules):

@@ -12,8 +12,8 @@ from accounts.models import Account, Contract, ContractTerms, SupplyGroup
 from billing.transport.customers import _across_a_bill, locked_shipper
 from billing.transport.following import _follow
 from tariffs.catalog import load_catalog
-from tariffs.common.errors import Refused
-from tariffs.models import Correction
+from tariffs.common.errors import Refused, listed
+from tariffs.models import Correction, ImportRecord
 from tariffs.rating.numbers import ZERO, grouped
 from tariffs.rating.transport import Transport
 
@@ -62,6 +62,18 @@ def _breaches(contract: Contract, terms: Sequence[ContractTerms]) -> Iterator[st
 def _too_small_to_opt_out(rules: Transport, usage: Decimal) -> Iterator[str]:
     if usage <= (least := rules.banking.opt_out_above):
         yield f"Opting out of banking needs an annual usage above {grouped(least)} therms"
+
+
+def _untested_opt_outs(record: ImportRecord) -> Iterator[str]:
+    """A new account has no history, so only its file can show that it is large enough."""
+    found = Contract.objects.filter(
+        account__source_import=record.pk, terms__banking=False, annual_usage=None
+    ).select_related("account")
+    if accounts := listed(each.account for each in found.order_by("pk") if _rules_of(each)):
+        yield (
+            f"Account {accounts} has opted out of banking, and with no annual_usage its right to "
+            'was not checked. If it has none, use "Correct how its supply began".'
+        )
 
 
 def _supply_breaches(

@@ -8,7 +8,7 @@ from accounts.models import Account, Supplier
 from billing.ledger.locks import lock_accounts
 from billing.models import SupplierDefault, SupplyChange, SupplyGap
 from billing.transport.customers import Shipper, ever_in, locked_shipper
-from billing.transport.failures import _note_defaults, _supplies, _undecided
+from billing.transport.failures import _left_out, _note_defaults, _supplies, _undecided
 from billing.transport.following import _follow, _follow_bank
 from billing.transport.notices import notify_account, notify_supplier
 from billing.transport.supply import _check_no_later_change, _to_utility
@@ -78,9 +78,12 @@ def default_date(supplier: Supplier) -> date | None:
     return found.start if found else None
 
 
-def _to_decide(supplier: Supplier) -> SupplierDefault:
+def _to_decide(supplier: Supplier, *, declaring: bool) -> SupplierDefault:
     lock_accounts(s.account.pk for s in ever_in(supplier.groups.all()))
-    if waiting := _note_defaults([supplier]):
+    waiting = _note_defaults([supplier])
+    if declaring and (missed := _left_out(supplier)):
+        return missed[0][0]
+    if waiting:
         return waiting[0]
     raise Refused(
         f"{supplier} has no run of days without nomination or delivery that makes a default."
@@ -89,12 +92,16 @@ def _to_decide(supplier: Supplier) -> SupplierDefault:
 
 @transaction.atomic
 def declare_default(*, supplier: Supplier, by: str) -> list[Account]:
-    """Puts its customers on last-resort supply until their next cycle, and then the utility's."""
-    default = _to_decide(supplier)
+    """Puts its customers on last-resort supply until their next cycle, and then the utility's.
+
+    Declaring it again takes in those who have since been found to be its customers then.
+    """
+    default = _to_decide(supplier, declaring=True)
     on = default.start
-    # Later days are not ruled on: a customer who joins then may be failed in its turn.
-    default.state, default.decided_by, default.last_day = State.DECLARED, by, on - DAY
-    default.save()
+    if default.state == State.WAITING:
+        # Later days are not ruled on: a customer who joins then may be failed in its turn.
+        default.state, default.decided_by, default.last_day = State.DECLARED, by, on - DAY
+        default.save()
     left = [s for s in ever_in(supplier.groups.all()) if _supplies(supplier, s, on)]
     for shipper in left:
         _lose_supplier(shipper, default, by)
@@ -110,7 +117,7 @@ def excuse_default(*, supplier: Supplier, reason: str, by: str) -> SupplierDefau
     """The failed days so far are charged as imbalances, and the supplier keeps its customers."""
     if not reason.strip():
         raise Refused("Say why this is no default.")
-    default = _to_decide(supplier)
+    default = _to_decide(supplier, declaring=False)
     default.state, default.decided_by, default.reason = State.EXCUSED, by, reason
     default.save()
     _note_defaults([supplier])

@@ -71,6 +71,16 @@ def _note_defaults(suppliers: Iterable[Supplier]) -> list[SupplierDefault]:
     return waiting
 
 
+def _left_out(
+    supplier: Supplier, shippers: list[Shipper] | None = None
+) -> list[tuple[SupplierDefault, Shipper]]:
+    """Customers on the day of a declared default who were put on record only after it."""
+    declared = list(supplier.defaults.filter(state=State.DECLARED).order_by("start"))
+    if declared and shippers is None:
+        shippers = ever_in(supplier.groups.all())
+    return [(d, s) for d in declared for s in shippers or () if _supplies(supplier, s, d.start)]
+
+
 def _suppliers_of(accounts: Iterable[Account]) -> list[Supplier]:
     """Present and past."""
     ids = [account.pk for account in accounts]

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 from django.db import transaction
 from django.db.models import QuerySet
+from django.utils import timezone
 
 from accounts.models import Account, Supplier, SupplyGroup
 from billing.ledger.locks import lock_accounts
@@ -29,14 +30,14 @@ _LATEST_ENTRY_DAYS, _LONGEST_DAYS = 90, 183
 ORDERS_LOCK = "orders"
 
 
-def _check_dates(first: date, last: date, told: date | None, today: date | None) -> None:
+def _check_dates(first: date, last: date, told: date, today: date | None) -> None:
     if (days := days_through(first, last).days) > _LONGEST_DAYS:
         raise Refused(
             f"An order lasts {_LONGEST_DAYS} days at most, not {days:,}. Check its dates."
         )
-    if told and today and told > today:
+    if today and told > today:
         raise Refused(f"Notice cannot have been given on {told}, which is still to come.")
-    if told and today and (today - told).days > _LATEST_ENTRY_DAYS:
+    if today and (today - told).days > _LATEST_ENTRY_DAYS:
         raise Refused(
             f"An order is entered within {_LATEST_ENTRY_DAYS} days of its notice, and {told} is "
             "longer ago. Check its year."
@@ -48,9 +49,10 @@ def issue_flow_order(
     order: FlowOrder, groups: Sequence[SupplyGroup] = (), *, today: date | None = None
 ) -> FlowOrder:
     """With no groups named, it is for all of the utility's. By default they are told `today`."""
+    today = today or timezone.localdate(timezone=ZoneInfo(order.utility.time_zone))
     told = order.notified_on = order.notified_on or today
     _check_dates(order.first_day, order.last_day, told, today)
-    if told and order.first_day < told:
+    if order.first_day < told:
         raise Refused(
             f"A flow order cannot start on {order.first_day}, before the suppliers are told of it "
             f"on {told}. Start it later, or give the day on which they were told."

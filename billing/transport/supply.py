@@ -5,6 +5,7 @@ from decimal import Decimal
 from typing import Any
 
 from django.db import transaction
+from django.utils import timezone
 
 from accounts.models import Account, SupplyGroup
 from billing.models import Nomination, ServiceCharge, SupplyChange
@@ -26,6 +27,8 @@ Kind = SupplyChange.Kind
 def _check_no_later_change(shipper: Shipper, on: date) -> None:
     changes = shipper.account.supply_changes.exclude(approved_by="").order_by("effective")
     if later := changes.filter(effective__gte=on).last():
+        if later.default and on <= later.default.start:
+            raise Refused(f"{later.default} is declared for it. Withdraw that decision first.")
         if later.kind == Kind.FORCED:
             earliest = shipper.next_cycle_after(later.effective)
             raise Refused(f"The utility supplies it for one cycle at least, until {earliest}.")
@@ -98,7 +101,7 @@ def switch_supplier(
     switches = sum("renewal" not in (each.replaced or {}) for each in of_the_year)
     if kind == Kind.SUPPLIER and switches >= rules.free_switches_a_year:
         charge = ServiceCharge(account=account, label="Switching charge", start=on)
-        replaced["charge"] = add_service(charge.priced_by(rules.prices.switching, ONE, "switch")).pk
+        replaced["charge"] = _add_fee(charge.priced_by(rules.prices.switching, ONE, "switch")).pk
     change.replaced = replaced
     change.save()
     _lapse_nominations(account, on)
@@ -111,6 +114,15 @@ def switch_supplier(
     for each in filter(None, (terms.group, group)):
         notify_supplier(each.supplier, "A customer is changing supplier", body)
     return change
+
+
+def _add_fee(charge: ServiceCharge) -> ServiceCharge:
+    """With no bill to come it keeps its date, so that a rebill picks it up."""
+    account = Account.objects.get(pk=charge.account_id)
+    if account.contracts.exclude(end__lte=account.billed_to or date.min).exists():
+        return add_service(charge)
+    charge.save()
+    return charge
 
 
 def _make_way(shipper: Shipper, on: date) -> date | None:
@@ -193,7 +205,8 @@ def _check_return(shipper: Shipper, change: SupplyChange) -> None:
         )
     _check_can_change(shipper, on, Kind.RETURN, rules)
     bank = GasBank(shipper)
-    least, in_store = bank.least_on(on - DAY), bank.inventory_after(on - DAY)
+    least = bank.least_on(on - DAY) or bank.least_on(on)
+    in_store = bank._expected_on(on, timezone.localdate())
     if rules.banking.is_winter(on) and least and in_store < least.therms:
         raise Refused(
             f"A return in winter needs the bank's minimum of {grouped(least.therms)} therms for "
@@ -281,7 +294,10 @@ def reserve_backup(
     # A return or an opt-out that is on record already ends it, as one recorded later would.
     later = shipper._terms_from(on, date.max)
     ends = (each.effective for each in later if each.delivery != "basic" or not each.banking)
-    return add_service(_backup(account, rules, daily_therms, on, next(ends, None)))
+    reserved = _backup(account, rules, daily_therms, on, next(ends, None))
+    # It keeps a start in billed time, since it also prices the gas of a default then.
+    reserved.save()
+    return reserved
 
 
 def _backup(

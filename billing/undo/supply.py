@@ -20,7 +20,7 @@ from billing.transport import default as defaults
 from billing.transport.bank import GasBank
 from billing.transport.contracts import _breaches, _rules_of
 from billing.transport.customers import ever_in, locked_shipper
-from billing.transport.failures import _note_defaults, _suppliers_of
+from billing.transport.failures import _left_out, _note_defaults, _suppliers_of
 from billing.transport.following import _follow, _follow_bank
 from billing.transport.notices import notify_account, notify_supplier
 from billing.transport.supply import _backup
@@ -158,14 +158,20 @@ def _customers_of(supplier: Supplier, *more: Account) -> list[Account]:
     return accounts
 
 
+def _can_declare(default: SupplierDefault) -> bool:
+    """One that is declared already can be again, for customers that it left out."""
+    missed = _left_out(default.supplier) if default.state == _State.DECLARED else []
+    return default.state == _State.WAITING or any(each == default for each, _ in missed)
+
+
 @transaction.atomic
 def decide_default(*, supplier: Supplier, declare: bool, reason: str, by: str, today: date) -> str:
     """Says what was done, and which bills and statements it makes wrong."""
     accounts = _customers_of(supplier)
-    default = defaults._to_decide(supplier)
+    default = defaults._to_decide(supplier, declaring=declare)
     if declare:
         left = defaults.declare_default(supplier=supplier, by=by)
-        supplier.defaults.filter(pk=default.pk).update(reason=reason)
+        supplier.defaults.filter(pk=default.pk, reason="").update(reason=reason)
         done = f"On last-resort supply from {default.start}: {listed(left)}."
     else:
         defaults.excuse_default(supplier=supplier, reason=reason, by=by)

@@ -51,7 +51,8 @@ def test_a_whole_gas_year(office):
             tolerance_percent=Decimal(5),
             first_day=cold,
             last_day=cold,
-        )
+        ),
+        today=cold,
     )
     statements = {}
     for text in MONTHS:

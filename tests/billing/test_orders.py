@@ -33,7 +33,8 @@ def test_a_flow_order_charges_only_the_direction_that_it_forbids(office):
     issue_flow_order(
         FlowOrder(
             utility=utility, economic=True, forbids="long", tolerance_percent=Decimal(0), **days
-        )
+        ),
+        today=days["first_day"],
     )
     assert (send_notices(), send_notices(), mail.outbox[0].to) == (1, 0, ["acme@example.com"])
     fill_month(office, "2025-04", d1={"used": 894}, d2={"used": 1044}, d3={"used": 894})
@@ -210,6 +211,8 @@ def flow_order(account, tolerance, first="2025-04-01", last="2025-04-02", **opti
 def test_a_flow_order_cannot_be_dated_20_months_back(account):
     with pytest.raises(Refused, match="before the suppliers are told of it on 2026-12-01"):
         flow_order(account, 0, today=day("2026-12-01"))
+    with pytest.raises(Refused, match="before the suppliers are told of it"):
+        flow_order(account, 0)
     with pytest.raises(Refused, match="within 90 days of its notice"):
         flow_order(account, 0, today=day("2026-12-01"), told=day("2025-04-01"))
     with pytest.raises(Refused, match="183 days at most"):
@@ -220,9 +223,9 @@ def test_a_flow_order_cannot_be_dated_20_months_back(account):
 def test_of_overlapping_flow_orders_the_strictest_charges_and_a_change_names_the_statement(
     office, account
 ):
-    flow_order(account, 10)
+    flow_order(account, 10, today=day("2025-04-01"))
     with pytest.raises(Refused, match="says the same already"):
-        flow_order(account, 10)
+        flow_order(account, 10, today=day("2025-04-01"))
     fill_month(office, "2025-04", d1={"used": 800}, d2={"used": 800})
     balance("2025-04")
     assert charged()[1:] == [("a3", "228", "4.56")]  # 194 over on each day, less 80
