@@ -21,6 +21,7 @@ from tariffs.common.admin import DayField, ReadOnlyAdmin, Screen, link, number_f
 from tariffs.common.choices import tariff_field, utility_field
 from tariffs.common.errors import Refused
 from tariffs.models import Utility
+from tariffs.rating.numbers import grouped
 from tariffs.rating.values import FIRST_YEAR, LAST_YEAR
 
 
@@ -189,7 +190,10 @@ class WithdrawCurtailment(_OnCurtailment):
 class CurtailmentAdmin(ReadOnlyAdmin):
     list_display = ["__str__", "utility", "runs", "hourly", "reason", "state"]
     list_select_related = ["utility"]
-    fields = [*list_display[1:], "notice_given", "declared_by", "first_accounts"]
+    fields = [
+        *("utility", "runs", "limit", "reason", "state"),
+        *("notice_given", "declared_by", "first_accounts"),
+    ]
     list_screens = [Curtail]
     screens = [EndCurtailment, WithdrawCurtailment]
 
@@ -200,6 +204,10 @@ class CurtailmentAdmin(ReadOnlyAdmin):
     @admin.display(ordering="starts_at")
     def runs(self, order: Curtailment) -> str:
         return span_of(order)
+
+    def limit(self, order: Curtailment) -> str:
+        limits = order.accounts.order_by("limit").values_list("limit", flat=True).distinct()
+        return f"{' or '.join(map(grouped, limits))} {'an hour' if order.hourly else 'a day'}"
 
     def notice_given(self, order: Curtailment) -> str:
         return (

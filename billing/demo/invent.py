@@ -202,6 +202,9 @@ class DemoFiles:
                 wanted = used + injected - withdrawn
                 delivered = wanted * self.random.randint(100 - spread, 100 + spread) // 100
                 flows = {"account": number, "date": day, "used": used, "delivered": delivered}
+                # Once, the supplier nominates nothing for three days, which makes a default.
+                forgot = day.month == 7 and 8 <= day.day <= 10 and period in periods[-12:]
+                flows["nominated"] = 0 if forgot else delivered
                 self.files["gas_days"].append(
                     flows | {"injected": injected, "withdrawn": withdrawn}
                 )

@@ -15,6 +15,7 @@ from accounts.models import Account, Cycle
 from billing.demo.conversion import bring_over_a_closed_account
 from billing.demo.invent import BANK_THERMS, DAILY_CYCLE, ILLUSTRATIVE, READ_DAYS, DemoFiles
 from billing.demo.money import BY, import_rows, set_up_money
+from billing.demo.orders import _set_up_orders
 from billing.demo.taxes import set_up_taxes
 from billing.demo.town import set_up_town
 from billing.demo.weather import demo_weather
@@ -45,6 +46,7 @@ def load_demo(today: date, say: Callable[[str], None]) -> list[date]:
     set_up_town(months)
     import_rows("weather", list(demo_weather(months[0], today)))
     say("  Imported invented weather")
+    _set_up_orders(months)
     set_up_money(months)
     bring_over_a_closed_account(months[0])
     set_up_taxes(months[0])

@@ -9,7 +9,9 @@ from accounts.models import Contract
 from billing.api.tokens import create_token
 from billing.models import SupplierDefault, SupplyChange
 from billing.transport import default, supply
+from tariffs.admin.base import admin_url
 from tariffs.common.errors import Refused
+from tests.billing.test_orders import order
 from tests.billing.test_supply import (
     BY,
     STOPS_ON_THE_10TH,
@@ -154,3 +156,9 @@ def test_an_imported_opt_out_is_tested_on_its_annual_usage(office):
     assert load("A", annual_usage=1_000_001) == []
     assert Contract.objects.get().annual_usage == Decimal(1_000_001)
     assert "Account B has opted out" in load("B")[0]
+
+
+@slow
+def test_a_curtailments_page_shows_its_limit(office, staff):
+    made = order(shipper(office), "04-10", "04-11", 1600)
+    assert "1,600 a day" in staff().get(admin_url(made)).text
