@@ -127,7 +127,7 @@ def test_every_error_has_one_shape(api, client, settings):
 
 def test_pages_follow_a_cursor_in_a_fixed_number_of_queries(stocked):
     api = Api(supervisors_token())
-    for route in RESOURCES.keys() - {"quotes"}:
+    for route in (route for route, view in RESOURCES.items() if hasattr(view, "list")):
         counts = []
         for size in (SEVERAL, MORE):
             page = f"{route}/?page_size={size}"
