@@ -9,6 +9,9 @@ _EXTENSION = re.compile(r"(?i)[\s,]*(?:extension|ext|x|#)[\s.:]*(\d{1,6})")
 _NORTH_AMERICAN = re.compile(r"(?:1?([1-9]\d\d))?(\d{3})(\d{4})")
 _LABEL = re.compile(r"(?i)\(?\b(?:cell|mobile|home|work|office|tel|[chmw])\b[.:)]*")
 _BETWEEN_PHONES = re.compile(r"(?i)(?<=\d{4})\s*(?:[,;/&|]|\bor\b|\band\b)")
+# A number that is copied from a phone's contacts has these around it, unseen.
+_DIRECTION_MARKS = re.compile("[\u200e\u200f\u202a-\u202e\u2066-\u2069]")
+_NUMBERED = re.compile(r"(?i)(\b(box|pob|pmb|unit|apt|suite|ste|no|route|road|rd|cr)|#)\.? \d+$")
 _LANGUAGES = dict.fromkeys(("en", "eng", "english", "e", "inglés", "ingles"), "en")
 _LANGUAGES |= dict.fromkeys(("es", "sp", "spa", "span", "spanish", "s", "español", "espanol"), "es")
 
@@ -42,7 +45,7 @@ def _abroad(digits: str) -> str:
 
 
 def _phones(text: str) -> str:
-    bare = _EXTENSION.sub(r" x\1", _LABEL.sub("", text))
+    bare = _EXTENSION.sub(r" x\1", _LABEL.sub("", _DIRECTION_MARKS.sub("", text)))
     if one := _phone(bare) if bare.count(" x") < 2 else "":
         return one
     parts = _BETWEEN_PHONES.split(re.sub(r"( x\d+)\s*[,;/]", r"\1\n", bare))
@@ -92,15 +95,22 @@ def read_detail(name: str, text: str) -> str:
     return text
 
 
+def _ends_in_a_zip(line: str) -> bool:
+    """A box may have a number of five digits too."""
+    return bool(re.search(r"\D \d{5}(-\d{4})?$", line)) and not _NUMBERED.search(line)
+
+
 def whole_address(line: str, city: str, state: str, zip_code: str) -> str:
     """On one line. An address that was entered whole does not get its parts a second time."""
     if not (line and (city or state or zip_code)):
         return line
     said = line.casefold().rstrip(" .")
-    if zip_code and re.search(r"\D \d{5}(-\d{4})?$", said) and f" {zip_code[:5]}" in said[-11:]:
+    if zip_code and _ends_in_a_zip(said) and f" {zip_code[:5]}" in said[-11:]:
         return line
     town = city.casefold()
-    if state and said.replace(",", "").endswith(f" {town} {state.casefold()}".replace("  ", " ")):
+    # With no town before it, only a comma tells Connecticut from a court.
+    ending = f" {town} {state.casefold()}" if town else f", {state.casefold()}"
+    if state and (said.replace(",", "") if town else said).endswith(ending):
         return f"{line} {zip_code}".rstrip()
     if city and said.endswith(f", {town}"):
         city = ""

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import chain
 
 from django.db.models import BooleanField, Func, Q, QuerySet, TextField, Value
 from django.db.models.lookups import IContains, Regex
@@ -34,6 +35,14 @@ def search(accounts: QuerySet[Account], text: str) -> QuerySet[Account]:
     # A list is counted and then paged, and would otherwise repeat the search each time.
     if ids := [id_ for (id_,) in found[:_MOST_IDS]]:
         return accounts.filter(Q(pk__in=among(ids) if len(ids) < _MOST_IDS else found))
+    if re.fullmatch(r"[-\d\s().]+", text) and len(digits := re.sub(r"\D", "", text)) >= 6:
+        # Part of a phone number, whose stored brackets and hyphens may fall anywhere in it.
+        pattern = "[-) ]*".join(digits)
+        parts = (Q(Regex(_joined(fields), pattern)) for fields in _PHONES)
+        if len(words := text.split()) == 1:
+            return accounts.filter(pk__in=_matching(chain(parts, _anywhere(words[0]))))
+        if (by_phone := accounts.filter(pk__in=_matching(parts))).exists():
+            return by_phone
     for word in smart_split(text):
         accounts = accounts.filter(pk__in=_matching(_anywhere(word.strip('"'))))
     return accounts

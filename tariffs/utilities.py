@@ -1,10 +1,11 @@
 """Makes a utility and changes its settings, for the screens and the command alike."""
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from datetime import date
 from difflib import get_close_matches
 from typing import Any
+from urllib.parse import urlsplit
 
 from django import forms
 from django.core.exceptions import ValidationError
@@ -159,7 +160,11 @@ def _phone(text: str) -> str:
 
 def _website(text: str) -> str:
     address = text if "://" in text else f"https://{text}"
-    URLValidator(["http", "https"], message="Use a web address such as example.org/gas.")(address)
+    advice = "Use a web address such as example.org/gas."
+    URLValidator(["http", "https"], message=advice)(address)
+    # An email address passes for a site with a user's name, and would link to its domain.
+    if "@" in urlsplit(address).netloc:
+        raise Refused(advice)
     return address
 
 
@@ -181,7 +186,23 @@ def _date(day: date) -> date:
     return day
 
 
+def _within(least: int, most: int | None = None) -> Callable[[Any], Any]:
+    def checked(number: Any) -> Any:
+        if number < least or (most is not None and number > most):
+            raise Refused(f"Use {least} or more." if most is None else f"Use {least} to {most:,}.")
+        return number
+
+    return checked
+
+
 _RULES: dict[str, Any] = {
+    **dict.fromkeys(
+        ("payment_margin", "high_bill_margin", "factor_margin", "first_factor_limit"), _within(0)
+    ),
+    **dict.fromkeys(("shortest_period_days", "reminder_days", "settle_days"), _within(0, 365)),
+    "back_billing_months": _within(0, 1200),
+    # From the highest towns to below sea level. A slip here would change every corrected volume.
+    "atmosphere_psia": _within(7, 16),
     "phone": _phone,
     "emergency_phone": _phone,
     "website": _website,

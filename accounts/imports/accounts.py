@@ -19,6 +19,7 @@ from accounts.imports.attributes import (
 from accounts.imports.closed import AccountCells, ClosedAccounts
 from accounts.imports.contacts import _ALONE, _ContactRows, _has_only_contacts
 from accounts.imports.index_units import left_in_ccf
+from accounts.imports.rate_codes import _RateCodes
 from accounts.models import (
     Account,
     Contract,
@@ -91,7 +92,7 @@ class AccountImporter(Importer):
         if "start_date" in found and "start_read" in found:
             _check_read_is_dated(self.table.header)
             self.warnings += left_in_ccf(self.table)
-        rows = self._contacts.tidied(rows)
+        rows = _RateCodes(self.catalog).resolved(self._contacts.tidied(rows))
         closed = ClosedAccounts(self, self.catalog, self.opened, self._contacts)
         self.cycles = {(c.utility_id, c.code): c for c in Cycle.objects.all()}
         self.groups: dict[tuple[int, str], SupplyGroup] = {}

@@ -8,13 +8,16 @@ from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 
+from django.core.exceptions import ValidationError
 from django.utils import timezone
 
 from accounts.imports.account_rows import COLUMNS, NewAccount, _compare, _find_tariff
 from accounts.imports.contacts import _ContactRows
+from accounts.imports.rate_codes import _RateCodes
 from accounts.models import Account, Customer, Premise
+from tariffs.adoption import utilities_in_use
 from tariffs.catalog import Catalog
-from tariffs.common.errors import Refused
+from tariffs.common.errors import Refused, listed
 from tariffs.common.importing import signals
 from tariffs.common.importing.cells import CellReader
 from tariffs.common.importing.columns import Cell, Column
@@ -31,8 +34,8 @@ _OF_SERVICE = (
 
 class AccountCells(CellReader):
     def read(self, column: Column, cell: Cell) -> object:
-        """Old systems write "not closed" as a day in 9999, or as zeros."""
-        if column.name == "end_date" and signals.is_no(str(cell)):
+        """Old systems write "not closed" as a day in 9999 or in 1900, or as zeros."""
+        if column.name == "end_date" and signals.is_no(str(getattr(cell, "as_date", "") or cell)):
             return None
         return super().read(column, cell)
 
@@ -52,7 +55,9 @@ class ClosedAccounts:
         found = job.table.header.found
         self._absent = [c.name for c in COLUMNS if c.required and c.name not in found]
         self._likely: list[Utility] | None = None
+        self._codes = _RateCodes(catalog)
         self._count = 0
+        self._read_since: list[str] = []
 
     def take_from(self, groups: list[list[Row]]) -> list[list[Row]]:
         """Each group is one account's rows. Gives those of the accounts in service."""
@@ -67,8 +72,13 @@ class ClosedAccounts:
         return served
 
     def warnings(self) -> list[str]:
-        said = f"Accounts with an end date, which are closed and never billed: {self._count:,}."
-        return [said] if self._count else []
+        said = [f"Accounts with an end date, which are closed and never billed: {self._count:,}."]
+        if self._read_since:
+            said.append(
+                f"The start date or last read of {listed(self._read_since)} is after the end date. "
+                "If service began again, void this import and clear that end date."
+            )
+        return said if self._count else []
 
     def _is_closed(self, rows: list[Row]) -> bool:
         for row in rows:
@@ -101,7 +111,10 @@ class ClosedAccounts:
         for rows in groups:
             old = stored.get(rows[0].get("account", ""))
             utility = old.utility if old else self._utility(rows)
+            is_read_since = any(row.get("start_date", date.min) > row["end_date"] for row in rows)
             new = _ClosedAccount(rows, self._catalog, record, utility)
+            if is_read_since and new.ok and not old:
+                self._read_since.append(new.account.number)
             if new.ok and old:
                 new.compare_with(old, {})
                 self._contacts.check(rows, old)
@@ -123,24 +136,36 @@ class ClosedAccounts:
 
     def _utility(self, rows: Sequence[Row]) -> Utility | None:
         """Its rate may be long gone, and serves only to tell whose customer it was."""
-        for name in (row["tariff"] for row in rows if "tariff" in row):
+        names = [row["tariff"] for row in rows if "tariff" in row]
+        for name in (name for name in names if not self._codes.is_only_shipped(name)):
             if utility := self._utility_named(name):
                 return utility
         if self._likely is None:
-            names = {name for (name,) in self._table.peek("tariff") if name}
-            self._likely = (
-                list(set(filter(None, map(self._utility_named, names))))
-                or list(Utility.objects.filter(pk__in=Account.objects.values("utility")))
-                or list(Utility.objects.filter(is_live=False))
-            )
+            self._likely = self._likely_utilities()
+        for utility in map(self._utility_named, names):
+            if utility in self._likely:
+                return utility
         if len(self._likely) == 1:
             return self._likely[0]
         rows[0].reject("tariff", "is needed, to tell which utility's account this was")
         return None
 
+    def _likely_utilities(self) -> list[Utility]:
+        """A retired rate's code may be a shipped rate's too, so that is the weakest of signs."""
+        named = {(name, bool(end)) for name, end in self._table.peek("tariff", "end_date") if name}
+        weak = {name for name, ended in named if ended and self._codes.is_only_shipped(name)}
+        strong = {name for name, ended in named if not (ended and name in weak)}
+        return (
+            list(set(filter(None, map(self._utility_named, strong))))
+            or list(Utility.objects.filter(pk__in=Account.objects.values("utility")))
+            or list(Utility.objects.filter(is_live=False))
+            or list(set(filter(None, map(self._utility_named, weak))))
+            or list(utilities_in_use())
+        )
+
     def _utility_named(self, tariff: str) -> Utility | None:
         with suppress(Refused):
-            return _find_tariff(self._catalog, tariff).utility
+            return _find_tariff(self._catalog, self._codes.in_full(tariff)).utility
         utilities = {each.utility.code: each.utility for each in self._catalog.by_key.values()}
         return utilities.get(tariff.partition("/")[0])
 
@@ -159,6 +184,12 @@ class _ClosedAccount(NewAccount):
                 )
             for name in _OF_SERVICE:
                 row.pop(name, None)
+            try:
+                if utility:
+                    utility.check_own_days(row.get("due_days"))
+            except ValidationError:
+                # Terms that no bill will use are no reason to leave a debt behind.
+                del row["due_days"]
         super().__init__(rows, catalog, record)
 
     def _build(self) -> None:
@@ -178,6 +209,8 @@ class _ClosedAccount(NewAccount):
             return
         known = {
             "name": stored.customer.name,
+            "email": stored.customer.email,
+            "tax_exempt": stored.tax_exempt,
             "opening_balance": stored.opening_balance,
             "end_date": stored.closed_on or max(filter(None, ends), default=None),
         }

@@ -7,10 +7,10 @@ from typing import Any
 from django.db import models
 from django.utils import timezone
 
-from accounts.contacts import read_detail
+from accounts.contacts import MAILING_PARTS, _ends_in_a_zip, read_detail
 from accounts.models import Account, Customer, Premise
 from accounts.reads import lock_premises
-from tariffs.common.errors import Refused, quoted
+from tariffs.common.errors import Refused, listed, quoted
 from tariffs.common.importing.columns import ACCOUNT_NAMES, Column, Header
 from tariffs.common.importing.job import Importer
 from tariffs.common.importing.table import Row, batched
@@ -100,6 +100,7 @@ class _ContactRows:
         self._job = job
         self.names = [c.name for c in _COLUMNS if c.name in job.table.header.found]
         self._faults: list[str] = []
+        self._townless: dict[str, None] = {}
         self._fault_count = self._changed = 0
         self._rows: dict[tuple[type[models.Model], int], models.Model] = {}
         self._notes: list[Correction] = []
@@ -135,6 +136,16 @@ class _ContactRows:
                 except Refused as fault:
                     del row[name]
                     self._name(row, name, fault)
+        self._complete_mailing(row)
+
+    def _complete_mailing(self, row: Row) -> None:
+        """A statement needs a street and a town, and a file may give either for mail alone."""
+        has_parts, has_town = any(map(row.get, MAILING_PARTS)), "city" in row or "zip" in row
+        if line := row.get("mailing_address"):
+            if has_town and not (has_parts or "," in line or _ends_in_a_zip(line)):
+                self._townless[row.get("account", "")] = None
+        elif has_parts and not has_town and "service_address" in row:
+            row["mailing_address"] = row["service_address"]
 
     def _name(self, row: Row, name: str, fault: Refused) -> None:
         self._fault_count += 1
@@ -158,6 +169,10 @@ class _ContactRows:
     def accept(self, values: Mapping[str, Any], stored: Account) -> bool:
         """True if the account changes."""
         before, record = len(self._notes), self._job.record
+        line = values.get("mailing_address", "")
+        if stored.pk and _ends_in_a_zip(line) and line != stored.customer.mailing_address:
+            # The last address's town must not follow a whole new one.
+            values = {**dict.fromkeys(MAILING_PARTS, ""), **values}
         for name, field in _FIELDS.items() if self.names and stored.pk else ():
             if name not in values:
                 continue
@@ -221,6 +236,11 @@ class _ContactRows:
             said.append(f"{more:,} more contact details could not be read, and are left out.")
         if self._changed:
             said.append(f"Stored accounts whose contact details were set: {self._changed:,}.")
+        if self._townless:
+            said.append(
+                f"The mailing address of {listed(self._townless)} has no city or ZIP, and "
+                "statements will show it so. Give those in the mailing columns."
+            )
         city, line = found.get("city"), found.get("mailing_address")
         if city and line and "mailing_city" not in found and 0 < city.position - line.position < 3:
             said.append(

@@ -12,13 +12,12 @@ from accounts.models import Account
 from billing.autopay.banks import decrypt
 from billing.autopay.mandates import set_bank_details
 from billing.conversion import masking
-from billing.conversion.rows import ACCOUNT, ENDED_ON, ConversionImporter, in_service
+from billing.conversion.rows import ACCOUNT, ENDED_ON, ConversionImporter, _EndCells, in_service
 from billing.ledger.locks import lock_accounts
 from billing.models import Mandate
 from billing.models.routing import is_routing_number
 from tariffs.common.database import among
 from tariffs.common.errors import Refused, listed
-from tariffs.common.importing.cells import CellReader
 from tariffs.common.importing.columns import Cell, Column, Numeric, Unreadable, choices
 from tariffs.common.importing.table import Row
 from tariffs.common.progress import OnProgress
@@ -32,7 +31,7 @@ class _AsNumber(str):
     """From a spreadsheet's cell that held a number, and so may have lost zeros."""
 
 
-class _Cells(CellReader):
+class _Cells(_EndCells):
     def read(self, column: Column, cell: Cell) -> object:
         if column.name != masking.SECRET:
             return super().read(column, cell)
@@ -126,6 +125,12 @@ class MandateImporter(ConversionImporter):
                 set_bank_details(Mandate(), account_number=row[masking.SECRET])
         if "authorized_on" in row and row["authorized_on"] > timezone.localdate():
             row.reject("authorized_on", f"{row['authorized_on']} has not come yet")
+        if end := row.get("ended_on"):
+            row.reject(
+                "ended_on",
+                f"{end} has not come yet, and autopay runs until it is stopped; clear the date, "
+                "and stop it on the account's page that day",
+            )
         holder = row.get("holder", "")
         if len(holder) > 100 or re.search(r"\d{6}", holder):
             row.reject("holder", "must be a name, of 100 characters at most")

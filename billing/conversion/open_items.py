@@ -190,11 +190,10 @@ def _identity(item: Posting) -> tuple[date, date | None, Decimal]:
 
 
 def _may_be(old: Posting, new: Posting) -> bool:
-    """As when it has been partly paid since the last export, or its due date put right."""
+    """As when it has been partly paid since the last export, or one of its dates put right."""
     words = ((old.method, new.method), (old.reason, new.reason))
     return (
-        old.date == new.date
-        and (old.due_date == new.due_date or old.amount == new.amount)
+        sum(was == now for was, now in zip(_identity(old), _identity(new), strict=True)) >= 2
         and (old.amount > 0, old.carries_late_charge) == (new.amount > 0, new.carries_late_charge)
         and not any(was and now and was != now for was, now in words)
     )

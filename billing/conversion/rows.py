@@ -3,11 +3,14 @@
 from collections.abc import Iterable, Sequence
 from typing import ClassVar
 
+from django.utils import timezone
+
 from accounts.models import Account, Contract
 from tariffs.common.database import among
 from tariffs.common.errors import quoted
 from tariffs.common.importing import signals
-from tariffs.common.importing.columns import ACCOUNT_NAMES, Column
+from tariffs.common.importing.cells import CellReader
+from tariffs.common.importing.columns import ACCOUNT_NAMES, Cell, Column
 from tariffs.common.importing.headings import word_key
 from tariffs.common.importing.job import Importer
 from tariffs.common.importing.table import Row
@@ -15,16 +18,24 @@ from tariffs.common.importing.table import Row
 ACCOUNT = Column(
     "account", "id", f"{ACCOUNT_NAMES}, customer number, customer no, customer id", required=True
 )
-ENDED_ON = Column("ended_on", "text", "end date, stop date, cancel date, cancelled on, date ended")
+ENDED_ON = Column("ended_on", "date", "end date, stop date, cancel date, cancelled on, date ended")
 _OVER = {"paid", "paidinfull", "paidlate", "settled", "cleared", "writtenoff", "writeoff"}
 _OVER |= {"ended", "stopped", "revoked", "expired", "n", "no"}
 _GOING = ("partial", "partiallypaid", "partlypaid", "outstanding", "enrolled", "authorized")
+
+
+class _EndCells(CellReader):
+    def read(self, column: Column, cell: Cell) -> object:
+        if column is ENDED_ON and signals.is_no(str(getattr(cell, "as_date", "") or cell)):
+            return None
+        return super().read(column, cell)
 
 
 class ConversionImporter(Importer):
     """Its rows are about accounts that are stored already."""
 
     own_options: ClassVar[tuple[str, ...]] = ()
+    cell_reader = _EndCells
 
     def with_accounts(self, rows: Iterable[Row]) -> list[tuple[Row, Account]]:
         """The good rows, less any that the file says are over."""
@@ -44,7 +55,7 @@ class ConversionImporter(Importer):
     def _is_over(self, row: Row) -> bool:
         status = row.get("status", "")
         signal = signals.signal_in(status)
-        if not signals.is_no(row.get("ended_on", "")):
+        if (end := row.get("ended_on")) and end <= timezone.localdate():
             self.leave_out(row, "ended")
         elif word_key(status) in _OVER or signal == "void" or self.says_over(signal):
             self.leave_out(row, status.lower())

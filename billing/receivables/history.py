@@ -97,9 +97,12 @@ WHERE a.id = ANY(%s) ORDER BY a.id
 """
 # OFFSET keeps each join a look-up by key, whatever the planner makes of the tables' sizes.
 _MOVEMENTS = """
-SELECT e.account_id, e.journal, e.kind, coalesce(p.date, b.bill_date, e.posted_on), e.amount,
-       e.bill_id, coalesce(b.due_date, p.due_date), p.reverses_id, p.follows_id, p.payment_id,
-       p.settles_on,
+SELECT e.account_id, e.journal, e.kind,
+       CASE WHEN e.kind = 'opening' THEN
+           least(e.posted_on, (SELECT closed_on FROM accounts_account WHERE id = e.account_id))
+       ELSE coalesce(p.date, b.bill_date, e.posted_on) END,
+       e.amount, e.bill_id, coalesce(b.due_date, p.due_date), p.reverses_id, p.follows_id,
+       p.payment_id, p.settles_on,
        CASE WHEN p.payment_id IS NULL THEN p.method ELSE (
            SELECT method FROM billing_posting WHERE id = p.payment_id
        ) END,

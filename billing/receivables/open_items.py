@@ -20,7 +20,11 @@ from tariffs.rating.period import DAY
 
 Kind = Posting.Kind
 _LONGEST_TERMS = DAY * 366
-_LATE = re.compile(r"(?i)(?<![a-z])(late(?!r)|penalt|finance|interest|delinq|(lc|lf|lpc|pen)\b)")
+# A "late bill" or a "delinquent balance" is the debt itself, and not a charge for its lateness.
+_LATE = re.compile(
+    r"(?i)(?<![a-z])(late(?!r|st|[ _-]*(bill|bal|inv))|penalt|finance|interest"
+    r"|delinq\w*[ ._-]*(fee|ch)|(lc|lf|lpc|pen)\b)"
+)
 _CREDIT = re.compile(r"(?i)credit|cr|credit (memo|note|balance)|(over|pre|unapplied )?payment")
 
 

@@ -31,6 +31,8 @@ _UNIT_HEADING = re.compile(
 _BILLING_UNIT = re.compile("usage|consumption|bill|rate|tariff")
 # Beside words that name no service, these still do. "Irrigation" and "Power" are also gas classes.
 _PLAINLY_NOT_GAS = re.compile("(?i)water|wtr|elec|sew|swr")
+_STATUS = re.compile("(account|acct|customer|cust|service)?status|(is)?active")
+_ACTIVE = ("active", "a", "inservice", "y", "yes", "true")
 _SIDES = ({"dr", "cr"}, {"debit", "credit"}, {"d", "c"})
 _DOLLARS = ("", "us", "usd", "840", "dollar", "dollars", "usdollar", "usdollars")
 _CURRENCIES = frozenset(("eur", "gbp", "cad", "mxn", "aud", "jpy", "cents", "cent"))
@@ -57,13 +59,17 @@ class Meanings:
         self._values: dict[int, dict[str, None]] = defaultdict(dict)
         # By position, the word that a yes stands for, as under the heading "Estimated".
         self.rewords: dict[int, str] = {}
+        # A status's position and word, where an account with an end date is called active.
+        self._active_but_ended: tuple[int, str] | None = None
 
     def observe(self, cells: Sequence[Cell]) -> None:
         for position in self._watched:
             text, seen = cell_at(cells, position), self._values[position]
-            if not text or text in seen:
+            if text and self._kind == "accounts" and self._only_says_closed(text, cells):
+                if _STATUS.fullmatch(self.header.keys[position]) and word_key(text) in _ACTIVE:
+                    self._active_but_ended = position, text
                 continue
-            if self._kind == "accounts" and self._only_says_closed(text, cells):
+            if not text or text in seen:
                 continue
             if len(seen) < _MOST_VALUES or (len(seen) < 2 * _MOST_VALUES and _may_matter(text)):
                 seen[text] = None
@@ -91,6 +97,14 @@ class Meanings:
     def settle(self) -> None:
         """Changes the header's columns where the values call for it, or refuses the file."""
         header = self.header
+        if self._active_but_ended:
+            position, text = self._active_but_ended
+            raise Refused(
+                f"an account with a date under {quoted(header.found['end_date'].text)} is closed "
+                f"and never billed, but {quoted(header.texts[position])} says {quoted(text)} of "
+                "one; clear the date of each account in service, or if they are all closed, use "
+                f'--map "{header.label(position)}={IGNORE}"'
+            )
         self._release_misnamed()
         for position in self._watched:
             if values := list(self._values[position]):

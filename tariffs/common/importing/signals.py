@@ -75,6 +75,12 @@ _OPPOSITES = {
 }
 _NO = frozenset(("", "n", "no", "f", "false", "na", "none", "null", "notavailable"))
 _YES = frozenset(("y", "yes", "t", "true", "1", "x"))
+# Old systems write "never" as the last day that they can hold, or the day from which they count.
+_NEVER = re.compile(
+    r"(?:(?:12/31|31/12)/(?:9999|2999|2099|1899|1969)|(?:9999|2999|2099|1899|1969)-?12-?31"
+    r"|0?1/0?1/(?:0001|1753|1900|1970)|(?:0001|1753|1900|1970)-?01-?01"
+    r"|(?:12/30|30/12)/1899|1899-?12-?30|1/0/1900|99/99/9+)(?:[ T]\d\d?:[\d:.]+(?: ?[AP]M|Z)?)?"
+)
 
 
 @lru_cache(maxsize=4096)
@@ -146,9 +152,7 @@ def is_no_payment(text: str, among: Iterable[str]) -> bool:
 
 
 def is_no(text: str) -> bool:
-    """Old systems write "never" as a day in 9999."""
-    is_never = re.fullmatch(r"12/31/9999|9999-?12-?31|99/99/9+", text)
-    return bool(is_never) or (text != "*" and word_key(text).strip("0") in _NO)
+    return bool(_NEVER.fullmatch(text)) or (text != "*" and word_key(text).strip("0") in _NO)
 
 
 def is_yes(text: str) -> bool:
