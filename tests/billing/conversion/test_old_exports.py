@@ -91,7 +91,7 @@ def test_a_plan_or_mandate_is_over_only_once_its_end_has_come(office):
     assert office.load("budget_plans", plan.format("6/30/2024")).record.created == 0
     office.load("budget_plans", plan.format("6/30/2090"))
     assert BudgetPlan.objects.get().amount == 75
-    mandate = "account,routing,bank_account,authorized_on,end date\nA,123456780,555,2020-01-01,{}\n"
+    mandate = "account,routing,dda,authorized_on,end date\nA,123456780,5550100,2020-01-01,{}\n"
     with pytest.raises(Refused, match="autopay runs until it is stopped"):
         office.load("mandates", mandate.format("2090-06-30"))
     office.load("mandates", mandate.format("1/1/1900"))
