@@ -66,7 +66,13 @@ def _shortfall(owed: Reckoning, bill: Movement) -> Decimal:
 
 def _uncovered(owed: Reckoning, place: int, issued: date, due: date) -> Decimal:
     """What was unpaid on `due` of the debts up to `place`, leaving unpaid late charges aside."""
-    return _balance(_by(owed, place, due)) - _unpaid_late_charges(owed, place, issued)
+    parts = [part for part in _by(owed, place, due) if not _is_due_later(part, due)]
+    return _balance(parts) - _unpaid_late_charges(owed, place, issued)
+
+
+def _is_due_later(part: Part, due: date) -> bool:
+    """An earlier system's debt keeps its own due date, as an instalment's may be months away."""
+    return part.kind == Kind.OPEN_ITEM and part.amount > 0 and part.due > due
 
 
 def _by(owed: Reckoning, place: int, due: date) -> list[Part]:

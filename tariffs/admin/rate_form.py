@@ -14,6 +14,7 @@ from tariffs.catalog import load_catalog
 from tariffs.common.admin import Screen, download
 from tariffs.common.choices import utility_field
 from tariffs.common.errors import Refused
+from tariffs.factor_units import unit_clash
 from tariffs.factors import FactorTable
 from tariffs.rating.numbers import ZERO
 from tariffs.rating.tariff import Tariff
@@ -24,12 +25,24 @@ from tariffs.store import add_tariff, store_tariff, why_it_stays, withdraw_tarif
 from tariffs.writing import as_yaml
 
 _YAML = "application/yaml"
+_FOR_ALL_DAYS = ("usage_places", "usage_rounding", "least_usage")
 # What the samples can do without, while the form is half filled in.
 _STAND_INS = {"code": "R", "name": "R", "source": "R", "effective": None}
 
 
 def _as_a_file(tariff: Tariff) -> Any:
     return download([as_yaml(tariff)], f"{tariff.utility}-{tariff.code}.yaml", _YAML)
+
+
+def _on_other_units(rate: SimpleRate) -> str:
+    catalog = load_catalog()
+    stored = catalog.by_key[f"{rate.utility}/{rate.code}"]
+    if rate.gas_cost == "none" or not unit_clash(catalog, stored.utility.pk, GAS_COST):
+        return ""
+    return (
+        " Another rate charges the month's gas cost in another unit. One figure cannot be right "
+        "for both, so their bills will be held: put both rates in one unit."
+    )
 
 
 class _RateScreen(RateFields, Screen):
@@ -124,7 +137,8 @@ class AddRate(_RateScreen):
 
     def save(self, rate: SimpleRate) -> str:
         self.next = add_tariff(rate.as_tariff())
-        return f"The rate {rate.name} is saved. In a file of customers, call it {self.next}."
+        said = f"The rate {rate.name} is saved. In a file of customers, call it {self.next}."
+        return said + _on_other_units(rate)
 
 
 class ChangeRate(_RateScreen):
@@ -160,11 +174,24 @@ class ChangeRate(_RateScreen):
         if rate.effective is None and self.stored.versions[-1].effective:
             raise Refused("Give the day on which these prices take effect.")
         tariff = rate.as_tariff()
+        is_new = all(version.effective != rate.effective for version in self.stored.versions)
+        if is_new and any(getattr(tariff, n) != getattr(self.stored, n) for n in _FOR_ALL_DAYS):
+            raise Refused(
+                "Rounding and the least use are the same for all of a rate's days, so they cannot "
+                "change on a date. Add a new rate, or to mend a mistake, leave the day as it was."
+            )
         # Every setting is stated, so that one which was cleared does not keep its stored value.
         stored = store_tariff(tariff.with_versions(tariff.versions))
+        said = "The rate is saved."
         if stored.added:
-            return f"The new prices take effect on {rate.effective:%B %-d, %Y}."
-        return "The rate is saved."
+            said = f"The new prices take effect on {rate.effective:%B %-d, %Y}."
+        days = (version.effective for version in self.stored.versions if version.effective)
+        if later := next((day for day in days if day > (rate.effective or date.min)), None):
+            said += (
+                f" They end on {later:%B %-d, %Y}, when the prices that were stored for that day "
+                "take over. To change those too, change the rate again with that day."
+            )
+        return said + _on_other_units(rate)
 
 
 class DownloadRate(Screen):

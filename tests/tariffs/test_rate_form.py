@@ -181,3 +181,17 @@ def test_the_gas_cost_is_one_box_with_its_unit_and_last_months_value(office, sup
     office.run("2025-01")
     assert amounts(office.bills()[0])[3] == "49.60"
     assert "A-0001" in enter("6.30")
+
+
+@pytest.mark.slow
+def test_a_change_says_which_days_it_reaches(supervisor):
+    add(supervisor, effective="2025-02-01")
+    assert "put both rates in one unit" in add(supervisor, code="COM", unit="ccf").text
+    tariff = Tariff.objects.get(code="RES")
+
+    def change(**changes):
+        return submit(supervisor, tariff, "change_the_rate", **TYPED | changes)
+
+    assert "cannot change on a date" in change(rounding="up", effective="2025-06-01")
+    assert (stored().usage_places, len(stored().versions)) == (None, 1)
+    assert "They end on February 1, 2025" in change(monthly_charge="13", effective="2025-01-01")

@@ -16,7 +16,7 @@ from tariffs.common.errors import Refused
 from tariffs.common.importing.signals import is_no
 from tariffs.models import Utility
 from tariffs.utilities import checked_settings
-from tests.helpers import FLAT, account_row, as_csv, day, month
+from tests.helpers import FLAT, LATE, account_row, as_csv, day, month
 
 slow = pytest.mark.slow
 CLOSED = {"account": "OLD", "name": "Gone Away", "end_date": "2024-06-30"}
@@ -143,3 +143,15 @@ def test_a_setting_that_cannot_be_meant_is_refused(setting):
     name, value = setting.split("=")
     with pytest.raises(Refused, match=f"{name}: Use"):
         checked_settings(Utility(), {name: value})
+
+
+@slow
+@pytest.mark.parametrize(("paid", "charged"), [(100, "0.00"), (99, "10.00")])
+def test_an_item_that_is_not_yet_due_makes_no_bill_late(office, paid, charged):
+    office.tariff(LATE)
+    office.open()
+    office.load("open_items", "account,date,due_date,amount\nA,2025-01-01,2025-06-20,50\n")
+    office.monthly([90])
+    office.run("2025-01")
+    office.pay(paid, "2025-02-10")
+    assert office.assess("2025-03-01") == charged
