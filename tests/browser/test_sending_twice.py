@@ -20,4 +20,4 @@ def test_going_back_and_sending_again_posts_once(signed_in, committing):
     send("sent twice")
     assert committing.balance() == "-20.00"
     page.goto(url)
-    send("Balance −$40.00")
+    send("−$40.00")
