@@ -3,6 +3,7 @@
 import random
 from collections import Counter
 from copy import deepcopy
+from dataclasses import replace
 from datetime import date, datetime, time
 from decimal import Decimal
 from zoneinfo import ZoneInfo
@@ -60,6 +61,7 @@ class GasYear(GasBooks):
         ]
         self.failing_until = dict.fromkeys(SUPPLIERS, FIRST)
         self.decisions, self.confirmed, self.refused, self.news = [], {}, set(), ""
+        self.declarations = set()
         set_prices(office, **{k: v for k, v in model.PRICES.items() if k != "s1"})
         for each in self.customers:
             delivery = "basic" if each.starts_basic else "standard"
@@ -205,13 +207,18 @@ class GasYear(GasBooks):
             with pytest.raises(Refused, match="once in 12 months"):
                 supply.switch_supplier(**asked, today=self.today, **BY)
             return False
-        if on >= END:
+        if on >= END or self.is_left_out(customer, [*customer.events, Event(on, kind, name)]):
             return False
         supply.switch_supplier(**asked, today=self.today, **BY)
         customer.events.append(Event(on, kind, name))
         self.done[f"{kind}{' late' * self.is_billed(customer, on)}, to a supplier"] += 1
         self.tell(customer, on)
         return True
+
+    def is_left_out(self, customer, events):
+        """Such news needs a default to be declared again, which has tests of its own."""
+        after = replace(customer, events=events)
+        return any(after.supplier_on(start) == name for name, start in self.declarations)
 
     def is_billed(self, customer, day):
         return day < (self.account(customer).billed_to or FIRST)
@@ -251,6 +258,7 @@ class GasYear(GasBooks):
             supplier=group(name).supplier, declare=bool(after), reason="So", today=self.today, **BY
         )
         self.decisions.append((name, start, {day for day in days if not after or day < start}))
+        self.declarations |= {(name, start)} if after else set()
         self.customers = after or self.customers
         self.done[f"default {'declared' if after else 'excused'}{' late' * late}"] += 1
         return True
@@ -269,13 +277,14 @@ class GasYear(GasBooks):
             return False
         self.news += TARGETS["default-decision"].void(self.how(), supplier=name, date=start).message
         self.decisions.pop()
+        self.declarations.discard((name, start))
         for each in left:
             each.events.pop()
         return self.decide() or True
 
-    def may_return(self, customer, on):
+    def may_return(self, customer, on, will_be_filled=True):
         chosen = [event.kind for event in customer.events if event.kind != "switch"]
-        least = model.least(on - DAY) if on > WINTER else 0
+        least = 0 if on == WINTER and will_be_filled else model.least(on - DAY)
         if WINTER <= on < END and customer.in_store(on) < least:
             return False
         return chosen[-1:] != ["leave"]
@@ -302,7 +311,7 @@ class GasYear(GasBooks):
         account, on = self.account(customer), self.today
         default.end_agreement(account=account, on=on, **BY)
         change = account.supply_changes.get(approved_by="")
-        if self.may_return(customer, change.effective):
+        if self.may_return(customer, change.effective, will_be_filled=False):
             supply.approve_return(change=change, **BY)
             customer.events.append(Event(model.next_month(on - DAY), "ended", gap_from=on))
             return True
@@ -315,7 +324,7 @@ class GasYear(GasBooks):
         customer = self.pick(
             lambda c: c.events and c.events[-1].kind in ("switch", "return", "ended")
         )
-        if not customer:
+        if not customer or self.is_left_out(customer, customer.events[:-1]):
             return False
         which = {"account": customer.number, "date": customer.events[-1].on}
         self.news += TARGETS["supply-change"].void(self.how(), **which).message
