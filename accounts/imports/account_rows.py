@@ -74,7 +74,11 @@ COLUMNS = (
     Column("cycle", "id", "billing cycle, bill cycle, read cycle, cycle code"),
     Column("meter_size", "id", "size"),
     Column("dials", "count", "number of dials, meter dials, no of dials, digits"),
-    Column("index_unit", "text", "index units, dial unit, dial units, register unit, reads in"),
+    Column(
+        "index_unit",
+        "text",
+        "index units, meter unit, meter units, dial unit, dial units, register unit, reads in",
+    ),
     Column("multiplier", "number", "meter multiplier, meter constant, mult"),
     Column("pressure_psig", "number", "pressure, psig, delivery pressure, meter pressure"),
     Column("corrects_pressure", "choice", "pressure corrected, self correcting", choices=YES_NO),
@@ -114,7 +118,7 @@ COLUMNS = (
     ),
     Column("due_days", "count", "days to pay, payment days, net days"),
     Column("customer_since", "date", "customer since date, original start date, date opened"),
-    Column("unit", "text", "read unit, reading unit, meter unit, units, uom, unit of measure"),
+    Column("unit", "text", "read unit, reading unit, units, uom, unit of measure"),
     *contacts._COLUMNS,
 )
 _PER_METER = (

@@ -34,7 +34,7 @@ _SCREENS = {
 }
 
 
-def _url(step: Step, utility: Utility | None, user: Any) -> str:
+def _url(step: Step, utility: Utility | None, user: Any, month: date | None) -> str:
     """Blank where this user cannot take the step, or it needs a utility first."""
     route, permission = _SCREENS[step.key]
     if not user.has_perm(permission) or (not utility and step.key not in ("utility", "staff")):
@@ -45,15 +45,17 @@ def _url(step: Step, utility: Utility | None, user: Any) -> str:
         route = "accounts_cycle_changelist"
     elif step.done and step.key in ("rate", "staff"):
         route = "tariffs_tariff_changelist" if step.key == "rate" else "billing_staff_changelist"
-    query = "?dry_run=1" if step.key == "trial" else ""
-    return reverse(f"admin:{route}") + query
+    query = {"dry_run": "1"} if step.key == "trial" else {}
+    if month and step.key in ("gas_cost", "trial"):
+        query["month"] = f"{month:%Y-%m}"
+    return reverse(f"admin:{route}", query=query)
 
 
-def _steps(utility: Utility | None, user: Any) -> list[tuple[Step, str]]:
-    return [(step, _url(step, utility, user)) for step in checklist(utility)]
+def _steps(utility: Utility | None, user: Any, month: date | None = None) -> list[tuple[Step, str]]:
+    return [(step, _url(step, utility, user, month)) for step in checklist(utility)]
 
 
-def getting_started(user: Any) -> dict[str, Any]:
+def getting_started(user: Any, month: date | None = None) -> dict[str, Any]:
     """For the home page: a checklist for each utility that is not live, or is not yet under way."""
     has_bills = Exists(Bill.objects.filter(account__utility=OuterRef("pk")))
     used = list(utilities_in_use().annotate(has_bills=has_bills))
@@ -62,7 +64,7 @@ def getting_started(user: Any) -> dict[str, Any]:
     for utility in (
         [each for each in used if not (each.is_live and is_under_way)] if used else [None]
     ):
-        steps = _steps(utility, user)
+        steps = _steps(utility, user, month)
         if not (utility and utility.is_live) or any(step.is_open for step, _ in steps):
             lists.append({"utility": utility, "steps": steps})
     return {

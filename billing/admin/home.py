@@ -1,12 +1,13 @@
 """The admin's home page, statement deliveries, and the history of changes."""
 
+from datetime import date
 from typing import Any
 
 from django import forms
 from django.contrib import admin
 from django.contrib.admin.models import LogEntry
 from django.db.models import Q, QuerySet
-from django.http import HttpRequest
+from django.http import HttpRequest, HttpResponseBase
 from django.utils import timezone
 
 from billing.admin.going_live import getting_started
@@ -21,21 +22,33 @@ from tariffs.rating.period import add_months
 admin.site.index_title = "Home"
 
 
+def _working_month(request: HttpRequest) -> date:
+    """The month last chosen today, since every step comes back here. Otherwise last month."""
+    today = timezone.localdate()
+    kept = request.session.get("working_month", {}).get(str(today))
+    try:
+        month = MonthField().clean(request.GET.get("month") or kept)
+    except forms.ValidationError:
+        return add_months(today, -1, on_day=1)
+    if str(month) != kept:
+        request.session["working_month"] = {str(today): str(month)}
+    return month
+
+
 def dashboard(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
     if not request.user.has_perm("billing.view_bill"):
         return context
-    try:
-        month = MonthField().clean(request.GET.get("month"))
-    except forms.ValidationError:
-        month = add_months(timezone.localdate(), -1, on_day=1)
+    month = _working_month(request)
     around = {"previous": add_months(month, -1), "following": add_months(month, 1)}
-    return context | around | getting_started(request.user) | {"status": month_status(month)}
+    started = getting_started(request.user, month)
+    return context | around | started | {"status": month_status(month)}
 
 
 class DownloadBatch(Screen):
     title = "Download"
     slug = "download"
     permission = "billing.view_printbatch"
+    intro = "One PDF holds all of this batch's statements, to print and mail."
 
     def perform(self, **values: Any) -> str:
         if self.subject.pdf is None:
@@ -52,9 +65,18 @@ class PrintBatchAdmin(ReadOnlyAdmin):
     fields = list_display[1:]
     list_screens = [SendStatements]
     screens = [DownloadBatch]
+    change_form_outer_before_template = "admin/gasbill/print_batch.html"
 
     def get_queryset(self, request: HttpRequest) -> QuerySet[PrintBatch]:
         return super().get_queryset(request).defer("pdf").annotate(is_ready=Q(pdf__isnull=False))
+
+    def render_change_form(
+        self, request: HttpRequest, context: dict[str, Any], *args: Any, **options: Any
+    ) -> HttpResponseBase:
+        response = super().render_change_form(request, context, *args, **options)
+        if not context["original"].is_ready:
+            response["Refresh"] = "2"
+        return response
 
     @admin.display(boolean=True)
     def ready(self, batch: Any) -> bool:

@@ -43,7 +43,11 @@ class TakePayment(Screen):
     account = forms.CharField(max_length=40, help_text="If it is unknown, it waits in suspense.")
     date = DayField(label="Date paid", initial=timezone.localdate)
     amount = money_input()
-    reference = forms.CharField(max_length=40, help_text="Each reference is taken only once.")
+    reference = forms.CharField(
+        max_length=40,
+        help_text="A receipt's number, or the account's and the check's, as in 1002-417. "
+        "Each is taken only once.",
+    )
     method = forms.CharField(
         max_length=500,
         required=False,

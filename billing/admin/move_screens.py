@@ -1,6 +1,7 @@
 """Screens for moves and changes of rate."""
 
 from datetime import date
+from operator import attrgetter
 from typing import Any
 
 from django import forms
@@ -246,6 +247,8 @@ class StartService(_WithContract, NewMeterFields):
         """What would bill wrongly if it were passed over is asked wherever the utility uses it."""
         if Cycle.objects.exists():
             self._asked.append("cycle")
+            if Cycle.objects.values("utility").distinct().count() == 1:
+                self.fields["cycle"].label_from_instance = attrgetter("code")  # type: ignore[attr-defined]
             if len(cycles := Cycle.objects.all()[:2]) == 1:
                 self.initial["cycle"] = cycles[0].pk
         percents = Premise.objects.order_by("-pk").values_list("sales_tax_percent", flat=True)

@@ -112,5 +112,5 @@ def _trial(id_: int, tariffs: list[StoredTariff]) -> Step:
         or Chunk.objects.filter(by_tariff__has_any_keys=keys).exists()
         or compared.filter(account_ids__overlap=list(first)).exists()
     )
-    detail = "Upload a month's reads and preview its bills. Compare them with the old system's."
+    detail = "Upload a month's reads and preview its total. Compare it with the old system's."
     return Step("trial", "Make a trial run", done, "Bills have been priced." if done else detail)

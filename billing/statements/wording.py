@@ -175,7 +175,7 @@ def in_words(statement: dict[str, Any]) -> dict[str, Any]:
         "meters": list(meter_rows(record["meters"])),
         "meters_unit": meters_heading(record["meters"]),
         "usage": usage_sentence(record, bill.usage, bill.unit, bill.period.days),
-        "rate": f"Charges on rate {record['request']['tariff']}, {record['tariff_name']}",
+        "rate": f"Charges on rate {_rate_code(record)}, {record['tariff_name']}",
         "lines": [
             [
                 [line.label, line.why],
@@ -195,3 +195,8 @@ def in_words(statement: dict[str, Any]) -> dict[str, Any]:
         "chart": statement["chart"],
         "sign_up_code": statement["sign_up_code"],
     }
+
+
+def _rate_code(record: dict[str, Any]) -> str:
+    """Without the utility's short name, which is for files and means nothing to a customer."""
+    return record["request"]["tariff"].split("/", 1)[-1]

@@ -8,6 +8,7 @@ from typing import Any
 
 from django import forms
 
+from tariffs import models
 from tariffs.admin.rate_fields import RateFields, rate_from, values_of
 from tariffs.adoption import utilities_in_use
 from tariffs.catalog import load_catalog
@@ -136,8 +137,10 @@ class AddRate(_RateScreen):
         return values["utility"].code
 
     def save(self, rate: SimpleRate) -> str:
-        self.next = add_tariff(rate.as_tariff())
-        said = f"The rate {rate.name} is saved. In a file of customers, call it {self.next}."
+        self.next = tariff = add_tariff(rate.as_tariff())
+        is_shared = models.Tariff.objects.filter(code__iexact=tariff.code).count() > 1
+        name = tariff if is_shared else tariff.code
+        said = f"The rate {rate.name} is saved. In a file of customers, call it {name}."
         return said + _on_other_units(rate)
 
 

@@ -100,7 +100,7 @@ _USUAL_ZONES = {
 
 @cache
 def _zones() -> list[tuple[str, list[tuple[str, str]]]]:
-    others = sorted(available_timezones() - _USUAL_ZONES.keys())
+    others = sorted(available_timezones() - _USUAL_ZONES.keys() - {"localtime"})
     return [
         ("United States", list(_USUAL_ZONES.items())),
         ("All others", [(name, name.replace("_", " ")) for name in others]),

@@ -26,7 +26,10 @@ class _Offered(ModelChoiceIterator):
         # With no blank before it, a single choice is the one selected.
         if len(rows) != 1 or not self.field.required:
             yield "", self.field.empty_label or ""
-        yield from map(self.choice, rows)
+        if self.queryset.model is Tariff and len({row.utility_id for row in rows}) == 1:
+            yield from ((self.choice(row)[0], f"{row.code}, {row.name}") for row in rows)
+        else:
+            yield from map(self.choice, rows)
 
 
 class InUseField(forms.ModelChoiceField):

@@ -119,3 +119,8 @@ def test_correcting_a_meters_unit_names_the_bills_to_rebill(office, staff):
     assert "need a rebill: A-0001" in page
     office.rebill("2025-01", on="2025-02-10")
     assert office.totals() == ["50.00"]
+
+
+def test_a_heading_of_meter_unit_is_what_the_dials_count(office):
+    office.load("accounts", as_csv(account_row(start_read=500) | {"Meter Unit": "MCF"}))
+    assert (Meter.objects.get().index_unit, Read.objects.get().reading) == ("mcf", 500)

@@ -1,4 +1,5 @@
 import shutil
+from contextlib import contextmanager
 
 import pytest
 from django.contrib.auth.models import Group, User
@@ -24,6 +25,12 @@ def browser():
 
 @pytest.fixture
 def page(browser, site):
+    with tab_on(browser, site) as tab:
+        yield tab
+
+
+@contextmanager
+def tab_on(browser, site):
     """A Chromium tab on a real `gasbill serve`. No page may fail or reach for another host."""
     faults = []
     tab = browser.new_page(base_url=site, viewport={"width": 1400, "height": 900})

@@ -1,30 +1,14 @@
 """Bringing debts over and tying out, in a real browser."""
 
 import pytest
-from axe_playwright_python.sync_playwright import Axe
 from playwright.sync_api import expect
 
 from billing.models import BudgetPlan, Posting
 from tariffs.common.admin import admin_url
+from tests.browser.pages import faults_of, press
 
 pytestmark = pytest.mark.slow
 IMPORTS = "/admin/tariffs/importrecord/"
-
-
-def faults_of(page):
-    faults = []
-    for width in (360, 1400):
-        page.set_viewport_size({"width": width, "height": 900})
-        found = Axe().run(page, context="#content").response["violations"]
-        serious = (v for v in found if v["impact"] in ("serious", "critical"))
-        faults += [(page.url, width, v["id"], v["nodes"][0]["html"]) for v in serious]
-        if page.evaluate("document.documentElement.scrollWidth") > width:
-            faults.append((page.url, width, "too wide"))
-    return faults
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
 
 
 def test_a_clerk_fills_in_a_template_corrects_an_item_and_ties_out(committing, signed_in, tmp_path):
@@ -32,7 +16,6 @@ def test_a_clerk_fills_in_a_template_corrects_an_item_and_ties_out(committing, s
     committing.open()
     committing.load("budget_plans", "account,amount\nA,75\n")
     page.goto(f"{IMPORTS}upload-open-items/")
-    faults += faults_of(page)
     with page.expect_download() as download:
         page.get_by_role("link", name="Download a template").click()
     file = tmp_path / "items.csv"

@@ -2,22 +2,10 @@
 
 import pytest
 from axe_playwright_python.sync_playwright import Axe
-from playwright.sync_api import expect
 
 from billing.models import Originator
 from billing.portal.proof import sign_up_code
-
-
-def follow(page, name):
-    page.locator("#main").get_by_role("link", name=name).first.click()
-
-
-def press(page, name):
-    page.get_by_role("button", name=name, exact=True).click()
-
-
-def sees(page, text):
-    expect(page.locator("body")).to_contain_text(text, timeout=60_000)
+from tests.browser.pages import follow, press, sees
 
 
 @pytest.mark.slow
