@@ -122,7 +122,7 @@ class AccountForm(forms.ModelForm):
 @admin.register(Account)
 class AccountAdmin(KeptAdmin):
     form = AccountForm
-    list_display = ["number", "customer", "premise", "cycle", "billed_to", "balance"]
+    list_display = ["number", "customer", "premise", "cycle_code", "billed_to", "balance"]
     list_filter = ["utility", ("cycle", RowFilter)]
     paginator = KeysFirst
     search_fields = search.FIELDS
@@ -170,6 +170,10 @@ class AccountAdmin(KeptAdmin):
         super().save_model(request, obj, form, change)
         if "tax_exempt" in form.changed_data:
             _name_taxed_bills(request, Account.objects.filter(pk=obj.pk))
+
+    @admin.display(description="cycle", ordering="cycle__code")
+    def cycle_code(self, account: Account) -> str | None:
+        return account.cycle.code if account.cycle else None
 
     @admin.display(ordering="balance")
     def balance(self, account: Any) -> str:

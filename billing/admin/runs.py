@@ -50,7 +50,7 @@ class ChunkedAdmin(ReadOnlyAdmin):
 
     def state(self, run: Any) -> str:
         done = run.chunk_count - run.chunks_left
-        return f"{done} of {run.chunk_count} chunks" if run.chunks_left else "Done"
+        return f"Working, {100 * done // run.chunk_count}%" if run.chunks_left else "Done"
 
     def page_context(self, run: Any) -> dict[str, Any]:
         return {"state": self.state(run), "done": run.chunk_count - run.chunks_left}
@@ -82,6 +82,8 @@ class BillingRunAdmin(ChunkedAdmin):
 
     def page_context(self, run: BillingRun) -> dict[str, Any]:
         by_rate = None if run.rebill_reason else against_last_month(run)
+        if by_rate and len({row[0].split("/")[0] for row in by_rate[:-1]}) == 1:
+            by_rate = [(key.split("/", 1)[-1], *amounts) for key, *amounts in by_rate]
         report = report_of(run)
         return super().page_context(run) | {
             "report": report,

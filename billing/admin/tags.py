@@ -7,6 +7,7 @@ from billing.admin import menu
 from billing.admin.hold_fixes import next_steps
 from tariffs.common.admin_words import _label, _plainly
 from tariffs.common.importing.wording import for_a_browser
+from tariffs.models import Utility
 
 register = template.Library()
 register.simple_tag(next_steps)
@@ -21,7 +22,8 @@ register.filter("in_plain_words", lambda text: for_a_browser(_plainly(str(text))
 def _factor_names(keys: list[str]) -> str:
     """From utility/name."""
     pairs = (key.split("/") for key in keys)
-    return ", ".join(f"{_label(name).lower()} ({utility})" for utility, name in pairs)
+    names = dict(Utility.objects.values_list("code", "name"))
+    return ", ".join(f"{_label(name).lower()} ({names[code]})" for code, name in pairs)
 
 
 @register.filter(name="main_landmark")

@@ -188,6 +188,11 @@ class VoidMoveOut(_OnLastContract):
     permission = TARGETS["move-out"].permission
     intro = "The account is in service again, as if it had not left. The move's reads go too."
 
+    @classmethod
+    def applies_to(cls, subject: Any) -> bool:
+        last = subject.contracts.order_by("start", "pk").last()
+        return bool(last and last.end)
+
     def void(self, how: Voiding, **values: Any) -> Voided:
         return service.void_move_out(contract=self.contract(**values), how=how)
 
@@ -225,6 +230,10 @@ class VoidChangeOfRate(_OnLastContract):
     slug = "void-the-change-of-rate"
     permission = TARGETS["rate-change"].permission
     intro = "The latest change of rate is undone, and the contract before it takes its days."
+
+    @classmethod
+    def applies_to(cls, subject: Any) -> bool:
+        return subject.contracts.count() > 1
 
     def void(self, how: Voiding, **values: Any) -> Voided:
         return service.void_change_of_rate(contract=self.contract(**values), how=how)

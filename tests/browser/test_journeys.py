@@ -21,7 +21,7 @@ def test_a_clerks_month_end(signed_in, committing, tmp_path):
     sees(page, "1 new")
 
     page.goto(home)
-    sees(page, "Missing: gas cost (cps)")
+    sees(page, "Missing: gas cost (CPS Energy)")
     page.get_by_role("link", name="Enter the gas cost").last.click()
     page.get_by_label("Gas cost for").fill("0.4249")
     press(page, "Save")

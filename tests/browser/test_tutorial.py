@@ -5,6 +5,7 @@ With TUTORIAL_PICTURES=1 it renews the tutorial's screenshots too.
 
 import os
 import re
+from datetime import UTC, datetime
 from decimal import ROUND_HALF_UP, Decimal
 
 import pytest
@@ -40,7 +41,9 @@ def first_link(tmp_path):
     """What `serve` prints on a home that does not exist yet."""
     shared = "DATABASE_URL", "REDIS_URL", "GASBILL_DATA_KEY"
     environment = {name: value for name, value in os.environ.items() if name not in shared}
-    command = Gasbill(tmp_path, environment | {"GASBILL_HOME": str(tmp_path / "home")})
+    # It is noon there, so neither midnight nor the morning's late charges can fall in the test.
+    noon = f"Etc/GMT{datetime.now(UTC).hour - 12:+d}"
+    command = Gasbill(tmp_path, environment | {"GASBILL_HOME": str(tmp_path / "home"), "TZ": noon})
     log = tmp_path / "serve.log"
     with log.open("w") as errors:
         server = command.start("serve", "--port", "0", stderr=errors)

@@ -1,8 +1,11 @@
+import re
 from datetime import timedelta
 from unittest import mock
 
 from django.utils import timezone
 
+from billing.models import BillingRun
+from tariffs.common.admin import admin_url
 from tariffs.rating.period import add_months
 from tests.helpers import month
 
@@ -27,3 +30,17 @@ def test_an_empty_list_says_whether_a_search_emptied_it(staff):
     clerk = staff()
     assert "There are no closed months to list." in clerk.get("/admin/billing/closedmonth/").text
     assert "No bills match." in clerk.get("/admin/billing/bill/?q=nobody").text
+
+
+def test_a_town_is_not_shown_its_short_name_or_voids_that_cannot_apply(office, staff):
+    account, supervisor = office.open(cycle="7", read_day=1), staff("Supervisor")
+    office.monthly([90])
+    office.run("2025-01")
+    run = supervisor.get(admin_url(BillingRun.objects.get()))
+    assert [row[0] for row in run.context["by_rate"]] == ["FLAT", "Total"]
+    listed = supervisor.get("/admin/accounts/account/").text
+    assert re.search(r"field-cycle_code[^>]*>7<", listed)
+    page = supervisor.get(admin_url(account)).text
+    assert "Void the move out" not in page and "Void the change of rate" not in page
+    account.contracts.update(end="2025-02-01")
+    assert "Void the move out" in supervisor.get(admin_url(account)).text
