@@ -105,7 +105,7 @@ def whole_address(line: str, city: str, state: str, zip_code: str) -> str:
     if not (line and (city or state or zip_code)):
         return line
     said = line.casefold().rstrip(" .")
-    if zip_code and _ends_in_a_zip(said) and f" {zip_code[:5]}" in said[-11:]:
+    if zip_code and f" {zip_code[:5]}" in said[-11:] and _ends_in_a_zip(said):
         return line
     town = city.casefold()
     # With no town before it, only a comma tells Connecticut from a court.

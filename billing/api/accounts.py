@@ -86,6 +86,7 @@ class NewAccountSerializer(_NewContactFields):
         short_text(required=False) for _ in range(3)
     )
     taxes_from = DayField(required=False)
+    annual_usage = Exact(required=False)
     read_day, due_days = (serializers.IntegerField(required=False) for _ in range(2))
     customer_since = DayField(required=False)
     end_date = DayField(required=False, help_text="Of a closed account, which needs no meter.")

@@ -204,4 +204,5 @@ def _usual_daily(real: Sequence[Measured], period: Period, weather: Station | No
         return last_year * min(ONE, now / then) if now and then else last_year
     if now and (known := [(c, span) for span in real if (c := coldness(weather, span.period))]):
         return min(span.daily * min(ONE, now / cold) for cold, span in known)
-    return min(span.daily * min(ONE, _coldness(period) / _coldness(span.period)) for span in real)
+    season = _coldness(period)
+    return min([span.daily * min(ONE, season / _coldness(span.period)) for span in real])

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 
 from billing.metering.facts import PastPeriod
 from billing.models.bill_record import TrueUpRevision
@@ -89,12 +90,19 @@ def measured(history: Iterable[PastPeriod], before: date) -> tuple[list[Measured
     return real, pending if pending and pending.period.end == before else None
 
 
+@lru_cache(maxsize=4096)
+def _a_year_before(period: Period) -> Period:
+    return Period(period.start - DAY * 365, period.end - DAY * 365)
+
+
 def same_period_last_year(real: Iterable[Measured], period: Period) -> Decimal | None:
     """Daily use a year earlier, if at least half of those days are known."""
-    year = DAY * 365
-    then = Period(period.start - year, period.end - year)
-    begun = (span for span in real if span.period.start < then.end)
-    shares = [(days, span) for span in begun if (days := span.period.shared_days(then))]
+    then = _a_year_before(period)
+    shares = [
+        (span.period.shared_days(then), span)
+        for span in real
+        if span.period.start < then.end and then.start < span.period.end
+    ]
     known_days = sum(days for days, _ in shares)
     if known_days * 2 < then.days:
         return None

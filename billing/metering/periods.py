@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
+from functools import lru_cache
 from typing import NamedTuple
 
 from django.utils import timezone
@@ -101,6 +102,7 @@ def next_period(
     )
 
 
+@lru_cache(maxsize=4096)  # A cycle's accounts share their dates.
 def _not_due(end: date, when: When, as_of: date) -> NotDue | None:
     if end > add_months(when.month, 1):
         return NotDue(end, f"Its period ends on {end}, so it is {billing_month(end):%B %Y}'s bill.")

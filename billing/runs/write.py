@@ -31,6 +31,7 @@ LINE_COLUMNS = (
     *("rate", "scale", "amount", "version_id", "why"),
 )
 
+_as_json = json.JSONEncoder(check_circular=False, separators=(",", ":")).encode
 LINE_BOOKS = {SALES_TAX: Book.SALES_TAX, OTHER_SERVICE: Book.OTHER_SERVICES}
 
 Numbered = Sequence[tuple[int, int, AccountFacts, Draft]]
@@ -179,7 +180,7 @@ def bill_rows(bills: Numbered, bill_date: date) -> Iterator[tuple[object, ...]]:
             *(bill_date, _due_date(facts, bill_date)),
             *(priced.usage, draft.contract.tariff.rules.unit, draft.ccf, priced.billing_demand),
             *(draft.estimated, priced.total, priced.late_charge, draft.previous_balance),
-            *(journal, len(priced.lines), json.dumps(draft.record)),
+            *(journal, len(priced.lines), _as_json(draft.record)),
             *(draft.deferred, draft.replaces_id),
         )
 
@@ -195,17 +196,17 @@ def line_rows(bills: Numbered) -> Iterator[tuple[object, ...]]:
 
 
 def ledger_entries(bills: Numbered, bill_date: date) -> Iterator[Entry]:
+    # As plain text, since an enum's members are slow to reach and to hash.
+    receivable, budget, revenue = Book.RECEIVABLE.value, Book.BUDGET.value, Book.REVENUE.value
+    books = {kind: book.value for kind, book in LINE_BOOKS.items()}
     for id_, journal, facts, draft in bills:
-        amounts = {
-            Book.RECEIVABLE: draft.priced.total - draft.deferred,
-            Book.BUDGET: draft.deferred,
-        }
+        amounts = {receivable: draft.priced.total - draft.deferred, budget: draft.deferred}
         for line in draft.priced.lines:
-            book = LINE_BOOKS.get(line.kind, Book.REVENUE)
+            book = books.get(line.kind, revenue)
             amounts[book] = amounts.get(book, ZERO) - line.amount
         for book, amount in amounts.items():
-            if amount or book == Book.RECEIVABLE:
-                yield Entry(journal, BILL, bill_date, book.value, facts.id, amount, id_)
+            if amount or book == receivable:
+                yield Entry(journal, BILL, bill_date, book, facts.id, amount, id_)
 
 
 def _mark_versions_used(drafts: Sequence[Draft]) -> None:

@@ -17,6 +17,8 @@ from tests.accounts import test_usage
 from tests.accounts.test_usage import NEW_YORK, NOW, feed, midnight, stored
 from tests.accounts.test_usage_files import load
 
+pytestmark = pytest.mark.slow
+
 office = test_usage.office
 
 

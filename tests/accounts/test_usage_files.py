@@ -13,6 +13,8 @@ from tariffs.models import Correction
 from tests.accounts import test_usage
 from tests.accounts.test_usage import MONTH, feed, stored
 
+pytestmark = pytest.mark.slow
+
 office = test_usage.office
 JANUARY = "account,start,end,usage,unit\nA,2026-01-01,2026-02-01,"
 

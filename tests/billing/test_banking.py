@@ -19,6 +19,8 @@ from tests.billing.transport_helpers import (
 )
 from tests.helpers import amounts, day
 
+pytestmark = pytest.mark.slow
+
 BY = {"by": "test"}
 
 

@@ -22,6 +22,8 @@ from tariffs.errors import Refused
 from tests.billing.transport_helpers import balance, charged, fill_month, set_prices, shipper
 from tests.helpers import amounts, as_csv, day, submit
 
+pytestmark = pytest.mark.slow
+
 HOW = Voiding("Milder weather", "test", day("2025-06-10"))
 
 
@@ -124,7 +126,6 @@ def test_a_noon_to_noon_order_asks_for_hours_and_charges_only_those_in_it(office
     assert overruns(office) == [["5.00"]]
 
 
-@pytest.mark.slow
 def test_a_day_of_an_order_is_charged_on_the_bill_in_which_it_ends(office, account):
     order(account, "04-29T12:00", "05-01T12:00", 600)
     curtailed = CurtailedAccount.objects.get()
@@ -138,7 +139,6 @@ def test_a_day_of_an_order_is_charged_on_the_bill_in_which_it_ends(office, accou
     assert office.rebill("2025-05", only_if_changed=True) == []
 
 
-@pytest.mark.slow
 def test_use_that_was_entered_without_its_times_is_billed_as_before(office, account):
     order(account, "04-30T12:00", "05-01T12:00", 600)
     CurtailedAccount.objects.update(measured=["610", "700"])
@@ -148,7 +148,6 @@ def test_use_that_was_entered_without_its_times_is_billed_as_before(office, acco
     assert overruns(office) == [[], ["55.00"]]
 
 
-@pytest.mark.slow
 def test_a_customer_who_moves_out_pays_only_for_its_own_hours(office, account):
     order(account, "04-15T22:00", "04-16T04:00", 40, hourly=True)
     fill_month(office, "2025-04")
@@ -165,7 +164,6 @@ def test_a_customer_who_moves_out_pays_only_for_its_own_hours(office, account):
     assert overruns(office) == [["7.00"]]
 
 
-@pytest.mark.slow
 def test_daily_reads_serve_for_gas_days(office):
     set_prices(office)
     order(shipper(office, delivery="standard", supplier=None), "04-10", "04-11", 600)
@@ -264,7 +262,6 @@ def test_a_cps_curtailment_is_immediate_notified_and_free(office):
     assert office.run("2025-04")["total"] == "63.86"
 
 
-@pytest.mark.slow
 def test_the_screens(office, staff):
     boss, today = staff("Supervisor"), timezone.localdate()
     account = shipper(office, start_date=today.replace(day=1))
@@ -301,7 +298,6 @@ def test_the_screens(office, staff):
     assert "is withdrawn" in submit(boss, CurtailedAccount.objects.get(), "withdraw", reason="Mild")
 
 
-@pytest.mark.slow
 def test_the_api(office, account, client, staff):
     staff("Supervisor")
     boss = User.objects.get(groups__name="Supervisor").username

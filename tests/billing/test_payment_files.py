@@ -11,6 +11,8 @@ from tariffs.models import ImportRecord
 from tests.billing.test_api import Api, supervisors_token
 from tests.helpers import day, submit
 
+pytestmark = pytest.mark.slow
+
 TOP = "account,date,amount,reference"
 
 

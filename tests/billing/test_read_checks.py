@@ -9,6 +9,8 @@ from tariffs.errors import Refused
 from tariffs.models import Utility
 from tests.helpers import amounts, day
 
+pytestmark = pytest.mark.slow
+
 # CCF a month from January, for homes and businesses that heat with gas.
 YEARS = {
     "large house": [439, 350, 224, 119, 47, 13, 14, 12, 37, 107, 314, 303],

@@ -30,6 +30,8 @@ from tests.billing.transport_helpers import (
 )
 from tests.helpers import amounts, as_csv, day, submit
 
+pytestmark = pytest.mark.slow
+
 BY = {"by": "test"}
 HOW = Voiding("A mistake", "test", day("2026-04-10"))
 STOPS_ON_THE_10TH = {f"d{n}": {"delivered": 0} for n in range(10, 31)}

@@ -52,6 +52,11 @@ def walk(office, monkeypatch):
     return walk
 
 
+def test_one_walk(walk):
+    assert walk(QUICK_SEEDS[0], 70)["bill"]
+
+
+@pytest.mark.slow
 def test_a_few_walks_that_take_every_action(walk):
     done = sum((walk(seed, 70) for seed in QUICK_SEEDS), Counter())
     assert [action for action in (*Machine.WEIGHTS, *MUST_ALSO_HAPPEN) if not done[action]] == []

@@ -22,6 +22,8 @@ from tests.billing.receivables.helpers import (
 )
 from tests.helpers import LATE, day, submit
 
+pytestmark = pytest.mark.slow
+
 WHY = {"on": "2025-04-01", "reason": "Agreed"}
 
 

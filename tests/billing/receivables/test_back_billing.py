@@ -17,6 +17,8 @@ from tests.billing.receivables.helpers import (
 )
 from tests.helpers import amounts, day, month
 
+pytestmark = pytest.mark.slow
+
 
 def limited(office, uses, **columns):
     on_g(office, uses, **columns)

@@ -27,6 +27,8 @@ from tests.billing.receivables.helpers import (
 )
 from tests.helpers import day, month
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_credit_on_the_wrong_bill_goes_with_its_tax(office):
     first, second = billed(office, [100, 40], sales_tax_percent=10)

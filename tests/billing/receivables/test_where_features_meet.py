@@ -35,6 +35,8 @@ from tests.billing.receivables.helpers import (
 from tests.billing.transport_helpers import balance, fill_month, gas_day, set_prices, shipper
 from tests.helpers import LATE, day
 
+pytestmark = pytest.mark.slow
+
 
 def estimated(office, ccf=500, **columns):
     office.open(**columns)

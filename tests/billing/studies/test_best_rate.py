@@ -9,6 +9,8 @@ from tariffs.rating.period import Period, add_months
 from tests.billing.transport_helpers import MONTHS, fill_month, set_prices, shipper
 from tests.helpers import ASKED, as_csv, day, finish, month
 
+pytestmark = pytest.mark.slow
+
 YEAR = [f"2025-{n:02}" for n in range(1, 13)]
 
 

@@ -20,6 +20,8 @@ from tests.billing.undo.test_void_events import OPENING, contract, move_out
 from tests.billing.undo.test_void_imports import day_and_hours, load_hours
 from tests.helpers import account_row, as_csv, day
 
+pytestmark = pytest.mark.slow
+
 
 @pytest.fixture
 def opened(office):
