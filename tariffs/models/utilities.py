@@ -48,6 +48,13 @@ class Utility(models.Model):
     emergency_phone = models.CharField(max_length=40, blank=True, default="", db_default="")
     website = models.CharField(max_length=200, blank=True, default="", db_default="")
     office_hours = models.CharField(max_length=200, blank=True, default="", db_default="")
+    return_address = models.CharField(max_length=200, blank=True, default="", db_default="")
+    ways_to_pay = models.CharField(max_length=300, blank=True, default="", db_default="")
+    portal_address = models.CharField(max_length=200, blank=True, default="", db_default="")
+    # Inches from the envelope's left edge and its foot.
+    window_left = ExactField(default=Decimal("0.875"), db_default=Decimal("0.875"))
+    window_bottom = ExactField(default=Decimal("0.5"), db_default=Decimal("0.5"))
+    two_sided = models.BooleanField(default=False, db_default=False)
     # Until it is live, it sends no mail, debits nobody and assesses no late charge.
     is_live = models.BooleanField("live", default=True, db_default=True, editable=False)
     # The billing month in which it took over. The old system dealt with earlier bills.
