@@ -1,7 +1,7 @@
 """Loads accounts' receivables as named rows, in two queries however many there are."""
 
 import datetime
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from decimal import Decimal
@@ -130,3 +130,8 @@ def load_histories(ids: Iterable[int], *, posted_by: date = date.max) -> dict[in
     for movement in map(Movement._make, query(_MOVEMENTS, [accounts, posted_by])):
         histories[movement.account_id].movements.append(movement)
     return histories
+
+
+def histories_for(bills: Mapping[int, int]) -> dict[int, History]:
+    """Enough of each account's history to answer for its bills from that journal on."""
+    return load_histories(bills)
