@@ -1,6 +1,7 @@
 """One real `gasbill serve`, which test after test uses, each with a new database of one name."""
 
 import time
+from contextlib import suppress
 
 import psutil
 import pytest
@@ -50,8 +51,9 @@ def stop_server():
     if server:
         server.broker.release()
         server.process.terminate()
-        server.scheduler.terminate()
-        server.scheduler.resume()
+        with suppress(psutil.NoSuchProcess):  # The server may have stopped it already.
+            server.scheduler.terminate()
+            server.scheduler.resume()
         server.process.communicate(timeout=120)
         with server.log:
             errors = logged_errors(server.log.read())

@@ -6,23 +6,22 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from django.db import transaction
-from django.db.models import F, QuerySet
+from django.db.models import QuerySet
 
 from billing.autopay import nacha
 from billing.autopay.banks import decrypt, encrypt
+from billing.autopay.planned import planned_debits
 from billing.models import Bill, Debit, DebitFile, Mandate, Originator, Posting
 from billing.payments.receive import PAYMENTS_LOCK
-from billing.receivables.asking import still_asked
 from billing.receivables.books import PLANNED_DAYS_AHEAD, Books, changing
 from billing.receivables.debts import Reckoning
 from billing.receivables.history import load_histories
-from billing.receivables.live import NO_DEBITS, check_live, live_bills
+from billing.receivables.live import NO_DEBITS, check_live
 from billing.receivables.settling import settles_on
 from tariffs.common.database import among, lock, next_ids
 from tariffs.common.errors import Refused
 from tariffs.common.importing.table import batched
 from tariffs.models import Utility
-from tariffs.rating.numbers import ZERO
 
 # Tells a bank one day's files apart.
 _MODIFIERS = string.ascii_uppercase + string.digits
@@ -116,23 +115,13 @@ def _owed(running: QuerySet[Mandate], due_by: date) -> list[_Owed]:
     owed = []
     for mandates in batched(running.select_related("account").order_by("account"), 1000):
         by_account = {mandate.account_id: mandate for mandate in mandates}
-        reckonings = {id_: Reckoning(each) for id_, each in load_histories(by_account).items()}
-        collected = dict.fromkeys(by_account, ZERO)
-        bills = Bill.objects.filter(
-            live_bills(),
-            account__mandates__in=mandates,
-            due_date__gte=F("account__mandates__signed_on"),
-            due_date__lte=due_by,
-            in_force=True,
-            debit=None,
-        )
-        for bill in bills.defer("record").order_by("account", "sequence"):
-            # Payments go to the oldest debt, so paying a bill means paying what is before it too.
-            debts = reckonings[bill.account_id]
-            amount = still_asked(debts, bill.journal) - collected[bill.account_id]
-            if amount > 0 and bill.sequence > debts.last_debited:
-                collected[bill.account_id] += amount
-                owed.append(_Owed(by_account[bill.account_id], bill, amount))
+        planned = [
+            (by_account[id_], debit)
+            for id_, history in load_histories(by_account).items()
+            for debit in planned_debits(Reckoning(history), by=due_by)
+        ]
+        bills = Bill.objects.defer("record").in_bulk([debit.bill_id for _, debit in planned])
+        owed += (_Owed(mandate, bills[each.bill_id], each.amount) for mandate, each in planned)
     return owed
 
 

@@ -8,6 +8,7 @@ from billing.models import Bill, Posting
 from billing.receivables.debts import Reckoning
 from billing.receivables.history import BILL, History, Movement, load_histories
 from billing.receivables.lateness import chargeable, issued_with
+from billing.receivables.standing import standing_from
 from tariffs.rating.numbers import ZERO
 
 Kind = Posting.Kind
@@ -23,6 +24,8 @@ class Asked(NamedTuple):
     corrected_since: Decimal = ZERO
     # Whether other statements of the same correction ask for this same money.
     is_shared: bool = False
+    # The part of `amount` whose day to pay had gone by on the bill's date.
+    past_due: Decimal = ZERO
 
 
 def asked_by(bill: Bill) -> Asked:
@@ -39,10 +42,26 @@ def asked_in(history: History, bill_id: int) -> Asked:
     fall = min(sum((each.amount for each in corrections), ZERO), ZERO)
     others = sum((each.amount for each in together), ZERO)
     amount = bill.previous_balance + bill.amount + others + fall
-    at_risk = chargeable(Reckoning(issued.plus(corrections) if fall else issued))
+    corrected = issued.plus(corrections) if fall else issued
+    at_risk = chargeable(Reckoning(corrected))
     late_charges = sum((each.late_charge for each in at_risk if amount > 0), ZERO)
     follows_one = any(bill in issued_with(owed, each) for each in issued.movements[-2:-1])
-    return Asked(amount, late_charges, others, fall, bool(together) or follows_one)
+    past_due = min(_past_due(corrected, bill), amount) if amount > 0 else ZERO
+    return Asked(amount, late_charges, others, fall, bool(together) or follows_one, past_due)
+
+
+def _past_due(issued: History, bill: Movement) -> Decimal:
+    if bill.previous_balance <= 0 and not bill.replaces_id:
+        return ZERO
+    # A debt in its days of grace is not yet late, but it does not get the new bill's date.
+    return sum(
+        (
+            debt.amount
+            for debt in standing_from(issued, bill.date).debts
+            if debt.is_overdue or (debt.pay_by < bill.date and not debt.awaits_debit)
+        ),
+        ZERO,
+    )
 
 
 def _corrections(owed: Reckoning, bill: Movement, issued: History) -> Iterator[Movement]:
