@@ -88,8 +88,11 @@ LOGIN_URL = LOGOUT_REDIRECT_URL = "portal:sign_in"
 LOGIN_REDIRECT_URL = "portal:home"
 
 TIME_ZONE = time_zone()
-USE_I18N = False
-LANGUAGES = [("en", "English")]  # Each admin page looks up every language named here.
+# There is no LocaleMiddleware: everything is English but for what billing.wording.language speaks.
+USE_I18N = True
+LANGUAGES = [("en", "English"), ("es", "Spanish")]  # Each admin page looks up every one named here.
+LOCALE_PATHS = [BASE_DIR / "billing" / "locale"]
+FORMAT_MODULE_PATH = "config.formats"
 
 # Served from the installed packages, so there is no collectstatic step.
 STATIC_URL = "/static/"

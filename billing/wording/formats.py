@@ -2,10 +2,25 @@
 
 from datetime import date
 from decimal import Decimal
+from functools import lru_cache
 
+from django.utils.translation import gettext_noop
+
+from billing.wording.language import active, short_month
+from billing.wording.language import gettext as _
 from tariffs.rating import numbers
 from tariffs.rating.lines import MONEY_UNIT
 from tariffs.rating.tariff import UNIT_NAMES
+
+_UNIT_WORDS = {
+    gettext_noop("therms"),
+    gettext_noop("day"),
+    gettext_noop("days"),
+    gettext_noop("meter"),
+    gettext_noop("meters"),
+    gettext_noop("month"),
+    gettext_noop("bill"),
+}
 
 
 def dollars(value: Decimal | str) -> str:
@@ -18,19 +33,28 @@ def grouped(value: Decimal | str) -> str:
 
 def day(value: date | str) -> str:
     when = date.fromisoformat(value) if isinstance(value, str) else value
-    return f"{when:%b} {when.day}, {when.year}"
+    return _day(active(), when)
+
+
+@lru_cache(4096)
+def _day(language: str, when: date) -> str:
+    return _("{month} {day}, {year}").format(month=short_month(when), day=when.day, year=when.year)
 
 
 def unit(name: str) -> str:
     base, slash, per = name.partition("/")
-    return UNIT_NAMES.get(base, base) + slash + per
+    return _unit(UNIT_NAMES.get(base, base)) + slash + _unit(per)
+
+
+def _unit(word: str) -> str:
+    return _(word) if word in _UNIT_WORDS else word
 
 
 def quantity(value: Decimal, unit_name: str) -> str:
     if unit_name == MONEY_UNIT:
         return dollars(value)
     plural = "s" if value != 1 and unit_name in ("day", "meter") else ""
-    return f"{grouped(value)} {unit(unit_name)}{plural}"
+    return f"{grouped(value)} {unit(unit_name + plural)}"
 
 
 def price(rate: Decimal, unit_name: str) -> str:
