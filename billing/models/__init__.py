@@ -4,6 +4,7 @@ from billing.models.bills import Bill, BillLine
 from billing.models.delivery import Delivery, PrintBatch
 from billing.models.gas_cost import GasCost, RegulatoryAsset, SupplyEstimate, Worksheet
 from billing.models.ledger import Book, ClosedMonth, LedgerEntry, Posting
+from billing.models.messages import StatementMessage
 from billing.models.orders import CurtailedAccount, Curtailment, FlowOrder
 from billing.models.oversight import Acknowledgement, ChangeRequest
 from billing.models.plans import BudgetPlan, Reminder, ServiceCharge
@@ -71,6 +72,7 @@ __all__ = [
     "Reminder",
     "ServiceCharge",
     "Staff",
+    "StatementMessage",
     "Study",
     "SupplierDefault",
     "SupplyChange",

@@ -11,8 +11,11 @@ from django.db import models
 
 from tariffs.common.database import ExactField, check, money_field
 from tariffs.rating.period import add_months
+from tariffs.scan_layout import Layout, parse_fields, parse_weights
 
 MOST_DUE_DAYS = 365
+# Assumed: each bank sets its own.
+_SCAN_FIELDS = "account 12, sequence 4, due_date MMDDYY, amount 10, check"
 
 
 def due_date(billed_on: date, days: int, day_of_month: int | None) -> date:
@@ -55,6 +58,15 @@ class Utility(models.Model):
     window_left = ExactField(default=Decimal("0.875"), db_default=Decimal("0.875"))
     window_bottom = ExactField(default=Decimal("0.5"), db_default=Decimal("0.5"))
     two_sided = models.BooleanField(default=False, db_default=False)
+    scan_fields = models.CharField(
+        max_length=300, blank=True, default=_SCAN_FIELDS, db_default=_SCAN_FIELDS
+    )
+    scan_account_form = models.CharField(max_length=40, blank=True, default="", db_default="")
+    scan_weights = models.CharField(max_length=200, default="2,1", db_default="2,1")
+    scan_from_right = models.BooleanField(default=False, db_default=False)
+    scan_add_digits = models.BooleanField(default=True, db_default=True)
+    scan_modulus = models.PositiveSmallIntegerField(default=10, db_default=10)
+    scan_complement = models.BooleanField(default=True, db_default=True)
     # Until it is live, it sends no mail, debits nobody and assesses no late charge.
     is_live = models.BooleanField("live", default=True, db_default=True, editable=False)
     # The billing month in which it took over. The old system dealt with earlier bills.
@@ -199,6 +211,20 @@ class Utility(models.Model):
 
     def __str__(self) -> str:
         return self.name
+
+    @property
+    def scan_layout(self) -> Layout | None:
+        """None if its stubs have no scan line."""
+        if not self.scan_fields:
+            return None
+        return Layout(
+            fields=parse_fields(self.scan_fields),
+            weights=parse_weights(self.scan_weights),
+            from_right=self.scan_from_right,
+            add_digits=self.scan_add_digits,
+            modulus=self.scan_modulus,
+            complement=self.scan_complement,
+        )
 
     def due_date(self, billed_on: date, own_days: int | None = None) -> date:
         """`own_days` are an account's terms, which count only while they are the longer."""

@@ -1,0 +1,64 @@
+"""Which of the office's messages each statement carries."""
+
+from collections import defaultdict
+from collections.abc import Sequence
+
+from django.db.models import OuterRef, Q, QuerySet, Subquery
+
+from billing.models import Bill, StatementMessage
+from tariffs.rating.period import add_months
+
+
+def with_next_bill(messages: QuerySet[StatementMessage]) -> QuerySet[StatementMessage]:
+    """Adds `next_bill`: the key of the bill that a message for one statement is on, if any yet."""
+    bills = Bill.objects.filter(
+        account=OuterRef("account"), sequence__gte=OuterRef("from_sequence"), in_force=True
+    )
+    return messages.annotate(next_bill=Subquery(bills.order_by("sequence").values("pk")[:1]))
+
+
+def messages_for(bills: Sequence[Bill]) -> dict[int, list[str]]:
+    """By bill, in its customer's language: the utility's, then the rate's, then the account's."""
+    if not bills:
+        return {}
+    months = [bill.month for bill in bills]
+    standing = StatementMessage.objects.filter(
+        Q(first_month=None) | Q(first_month__lte=max(months), last_month__gte=min(months)),
+        withdrawn_at=None,
+    )
+    by_reach: dict[tuple[str, int], list[StatementMessage]] = defaultdict(list)
+    # Few accounts have one, and a list of 1,000 keys takes longer to write than a range to search.
+    keys = [bill.account_id for bill in bills]
+    ours = standing.filter(Q(account=None) | Q(account__gte=min(keys), account__lte=max(keys)))
+    for message in with_next_bill(ours).order_by("pk"):
+        by_reach[_reach(message)].append(message)
+    if not by_reach:
+        return {bill.pk: [] for bill in bills}
+    return {bill.pk: _texts(bill, by_reach) for bill in bills}
+
+
+def _reach(message: StatementMessage) -> tuple[str, int]:
+    if message.account_id:
+        return "account", message.account_id
+    return ("rate", message.tariff_id) if message.tariff_id else ("utility", message.utility_id)
+
+
+def _texts(bill: Bill, by_reach: dict[tuple[str, int], list[StatementMessage]]) -> list[str]:
+    reaches = (
+        ("utility", bill.account.utility_id),
+        ("rate", bill.contract.tariff_id),
+        ("account", bill.account_id),
+    )
+    carried = [m for reach in reaches for m in by_reach.get(reach, ()) if _is_on(m, bill)]
+    in_spanish = bool(carried) and bill.account.customer.language == "es"
+    return list(dict.fromkeys((in_spanish and m.spanish) or m.text for m in carried))
+
+
+def _is_on(message: StatementMessage, bill: Bill) -> bool:
+    if message.first_month is None or message.last_month is None:
+        return bool(vars(message)["next_bill"] == bill.pk)
+    if not message.first_month <= bill.month <= message.last_month:
+        return False
+    # A correction of June that is made in October does not repeat June's news.
+    is_stale = bill.replaces_id and bill.bill_date >= add_months(message.last_month, 2)
+    return bool(message.account_id) or not is_stale
