@@ -74,6 +74,7 @@ def _money(office, account):
     account.budget_plans.create(amount=50, started_on=day("2025-04-01"))
     account.service_charges.create(label="Garbage", amount=5, start=day("2025-04-01"))
     bill.reminders.create(kind="due", amount=95)
+    account.messages.create(utility=account.utility, from_sequence=9, text="Thank you.")
 
 
 def _records(office, account):
