@@ -18,7 +18,11 @@ from billing.models import Bill, BillLine, LedgerEntry
 from billing.runs import write
 from tariffs.common.database import next_ids
 
-_NEW_ROWS = {"billing_bill": "id", "billing_billline": "bill_id", "billing_ledgerentry": "bill_id"}
+_NEW_ROWS = {
+    "billing_bill": "id",
+    "billing_billline": "bill_id",
+    "billing_ledgerentry": "kind = 'bill' AND bill_id",
+}
 
 
 @contextmanager

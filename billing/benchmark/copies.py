@@ -18,7 +18,7 @@ from accounts.models import (
     Read,
     UsagePeriod,
 )
-from billing.models import Bill, BillLine, LedgerEntry, Posting
+from billing.models import Bill, BillLine, BudgetPlan, Delivery, LedgerEntry, Mandate, Posting
 from tariffs.common.database import foreign_keys_checked_afterwards, query
 from tariffs.common.progress import OnProgress
 
@@ -30,11 +30,18 @@ _MONTH_OF: dict[Table, str] = {
     LedgerEntry: "date_trunc('month', t.posted_on)",
     Posting: "date_trunc('month', t.date)",
     Read: "t.date",
+    Delivery: "t.sent_at",
 }
 _COPIED: tuple[Table, ...] = (
     *_MONTH_OF,
     *(Account, Customer, Premise, Meter, Installation, Contract, ContractTerms, UsagePeriod),
+    *(BudgetPlan, Mandate),
 )
+
+
+def copy_prefix(copy: int) -> str:
+    """Copy 0 is the block itself."""
+    return f"{copy:05}" if copy else ""
 
 
 def multiply(copies: int, report: OnProgress) -> None:

@@ -1,14 +1,16 @@
 """Times the other bulk jobs, each as the command that an operator would run."""
 
-import subprocess
 import tempfile
 import time
-from contextlib import suppress
+from collections.abc import Collection
 from datetime import date
 from itertools import chain
 from pathlib import Path
+from typing import Any
 
-from billing.benchmark.machine import peak_megabytes
+from django.conf import settings
+
+from billing.benchmark.machine import memory_watched
 from billing.benchmark.utility import PAYMENT_COLUMNS, payments_of
 from config.servers.processes import python_module, spawn
 from tariffs.common.errors import Refused
@@ -17,7 +19,9 @@ from tariffs.rating.period import add_months
 from tariffs.tariff_file import SHIPPED
 
 
-def job_figures(month: date, folder: Path) -> dict[str, dict[str, float | None]]:
+def job_figures(
+    month: date, folder: Path, *, but: Collection[str] = ()
+) -> dict[str, dict[str, float | None]]:
     with tempfile.NamedTemporaryFile("w", suffix=".csv", dir=folder) as payments:
         write_csv(payments, chain([PAYMENT_COLUMNS], payments_of(month)))
         payments.flush()
@@ -31,16 +35,33 @@ def job_figures(month: date, folder: Path) -> dict[str, dict[str, float | None]]
             ("export_bills", f"--month={month:%Y-%m}", "--format=csv"),
             ("export_balances", "--format=csv"),
         )
-        return {job[0]: _timed(*job) for job in jobs}
+        return {job[0]: timed(*job)[0] for job in jobs if job[0] not in but}
 
 
-def _timed(*arguments: str) -> dict[str, float | None]:
-    began, peak = time.perf_counter(), None
-    with spawn(python_module("config.console", *arguments), stdout=subprocess.DEVNULL) as process:
-        while process.poll() is None:
-            peak = peak_megabytes(process.pid) or peak
-            with suppress(subprocess.TimeoutExpired):
-                process.wait(0.1)
-    if process.returncode:
-        raise Refused(f"{arguments[0]} ended with status {process.returncode}.")
-    return {"seconds": round(time.perf_counter() - began, 1), "peak_mb": peak}
+def timed(*arguments: str, worker: int | None = None) -> tuple[dict[str, Any], str]:
+    """Runs a command. Gives its figures, and the start of what it printed."""
+    with tempfile.TemporaryFile("w+", dir=settings.GASBILL_HOME) as output:
+        began = time.perf_counter()
+        with (
+            spawn(python_module("config.console", *arguments), stdout=output) as process,
+            memory_watched([process.pid, *filter(None, [worker])], _postmaster()) as peaks,
+        ):
+            try:
+                process.wait()
+            finally:
+                process.terminate()
+            seconds = time.perf_counter() - began
+        if process.returncode:
+            raise Refused(f"{arguments[0]} ended with status {process.returncode}.")
+        output.seek(0)
+        return {
+            "seconds": round(seconds, 3),
+            "peak_mb": max(peaks.values(), default=None),
+            "database_mb": peaks.get("database"),
+        }, output.read(2**20)
+
+
+def _postmaster() -> int | None:
+    """The embedded server's first process. An outside server is not measured."""
+    file = settings.GASBILL_HOME / "postgres/data/postmaster.pid"
+    return int(file.read_text().split()[0]) if file.exists() else None

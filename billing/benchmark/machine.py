@@ -1,17 +1,23 @@
 """What the machine and its processes are doing, from Linux's /proc."""
 
 import re
-from collections.abc import Iterator
+import threading
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 _WAITING, _STOLEN = 4, 7  # columns of /proc/stat
+_RESET_PEAK = "5"
 
 
 def peak_megabytes(pid: int) -> int | None:
     """The most that the process has had resident."""
+    return _megabytes(pid, "VmHWM")
+
+
+def _megabytes(pid: int, measure: str) -> int | None:
     with suppress(OSError):
-        if found := re.search(r"VmHWM:\s+(\d+)", Path(f"/proc/{pid}/status").read_text()):
+        if found := re.search(rf"{measure}:\s+(\d+)", Path(f"/proc/{pid}/status").read_text()):
             return int(found[1]) // 1024
     return None
 
@@ -38,3 +44,49 @@ def _counters() -> list[int] | None:
         return [*map(int, ticks.split()[1 : _STOLEN + 2]), int(memory[memory.index("pgpgin") + 1])]
     except (OSError, ValueError):
         return None
+
+
+def family(pid: int) -> list[int]:
+    """A process and all that descend from it."""
+    found = [pid]
+    with suppress(OSError):
+        for thread in Path(f"/proc/{pid}/task").iterdir():
+            for child in (thread / "children").read_text().split():
+                found += family(int(child))
+    return found
+
+
+@contextmanager
+def memory_watched(ours: Sequence[int], postmaster: int | None) -> Iterator[dict[str, int]]:
+    """The largest of any of these processes and their children while it is open, in megabytes.
+
+    The kernel keeps the peak of ours, which is reset first. PostgreSQL's resident sizes would each
+    count its shared buffers again, so their private memory is sampled instead.
+    """
+    peaks: dict[str, int] = {}
+    closed = threading.Event()
+
+    def note(name: str, sizes: Iterable[int | None]) -> None:
+        if largest := max(filter(None, sizes), default=0):
+            peaks[name] = max(largest, peaks.get(name, 0))
+
+    def sample() -> None:
+        note("ours", (peak_megabytes(pid) for first in ours for pid in family(first)))
+        if postmaster:
+            note("database", (_megabytes(pid, "RssAnon") for pid in family(postmaster)))
+
+    def keep_sampling() -> None:
+        while not closed.wait(0.1):
+            sample()
+
+    for pid in (pid for first in ours for pid in family(first)):
+        with suppress(OSError):
+            Path(f"/proc/{pid}/clear_refs").write_text(_RESET_PEAK)
+    sampler = threading.Thread(target=keep_sampling)
+    sampler.start()
+    try:
+        yield peaks
+    finally:
+        closed.set()
+        sampler.join()
+        sample()

@@ -6,9 +6,9 @@ import secrets
 import shutil
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from datetime import date
-from typing import Any
+from typing import Any, NamedTuple
 from urllib.parse import urlsplit
 
 from django.conf import settings
@@ -18,8 +18,11 @@ from django.db import ProgrammingError, connection
 from billing.benchmark import baselines
 from billing.benchmark.jobs import job_figures
 from billing.benchmark.machine import peak_megabytes, watched
+from billing.benchmark.month import Month
 from billing.benchmark.pages import page_milliseconds
-from billing.benchmark.utility import build
+from billing.benchmark.utility import BY, READ_COLUMNS, LaterReads, build
+from billing.close.closing import close_month
+from billing.demo.money import import_rows
 from billing.models import Bill
 from config.celery import app, configure_broker
 from config.command import progress
@@ -33,6 +36,13 @@ MONTH, BILL_DATE, WORKERS = date(2026, 1, 1), date(2026, 2, 3), 2
 _DISK_BYTES_A_BILL = 4500
 
 
+class _Run(NamedTuple):
+    seconds: float
+    worker_mb: int | None
+    machine: dict[str, int]
+    stored_bytes: int
+
+
 def measure(
     accounts: int,
     history: int,
@@ -42,41 +52,55 @@ def measure(
     jobs: bool,
     daily: bool = False,
     behind: bool = False,
+    month_end: bool = False,
 ) -> dict[str, Any]:
     """With `behind`, the months of history are unbilled too, and the one run bills them all."""
     billed = 0 if behind else history
     _check_disk(accounts * (history + 2) * _DISK_BYTES_A_BILL * (1 + copy))
     months = [add_months(MONTH, n) for n in range(-history, 2)]
+    later = LaterReads(MONTH) if month_end else None
     with _database() as name, ExitStack() as stack:
         with _using(name), progress("Building tables") as report:
             say(f"Building {accounts:,} accounts with {billed} months of bills.")
             ensure_schema(upgrade=True)
-            build(accounts, months, billed, report, daily=daily)
+            build(accounts, months, billed, report, daily=daily, later=later)
+            if month_end and billed:
+                say("Checking and closing the earlier months.")
+                close_month(month=MONTH, today=BILL_DATE, by=BY)
             ((last_bill,),) = query("SELECT coalesce(max(id), 0) FROM billing_bill")
         twin = copy and stack.enter_context(_database(f"TEMPLATE {name} STRATEGY FILE_COPY"))
         stack.enter_context(_using(name))
-        say("Timing the run.")
-        before = _stored_bytes()
-        seconds, peak, machine = _run()
-        bills, grown = Bill.objects.filter(pk__gt=last_bill).count(), _stored_bytes() - before
+        # The building's writes must not reach the disk in the time of what follows.
+        with suppress(ProgrammingError):
+            query("CHECKPOINT")
+        say("Timing the month." if month_end else "Timing the run.")
+        with _workers() as worker:
+            run, rest = _month(accounts, later, worker, say) if later else (_run(), {})
+        bills = Bill.objects.filter(pk__gt=last_bill).count()
         if bills != accounts * (1 + history - billed):
             raise Refused(f"The run issued {bills:,} bills for {accounts:,} accounts.")
-        result: dict[str, Any] = {"bills": bills, "run_seconds": round(seconds, 3)}
+        result: dict[str, Any] = {"bills": bills, "run_seconds": round(run.seconds, 3)}
         say("Timing the rest.")
         if twin:
             with baselines.finished_rows(last_bill, settings.GASBILL_HOME) as files, _using(twin):
                 result["copy_seconds"] = round(baselines.copy_seconds(files), 3)
+            result["run_over_copy"] = round(run.seconds / result["copy_seconds"], 2)
         if jobs:
             with _workers():
-                result["jobs"] = job_figures(MONTH, settings.GASBILL_HOME)
+                done = rest.get("steps", ())
+                result["jobs"] = job_figures(MONTH, settings.GASBILL_HOME, but=done)
+        if later:
+            reads = [dict(zip(READ_COLUMNS, row, strict=True)) for row in later.of(months[-1])]
+            import_rows("reads", reads)
         orm = baselines.orm_seconds_a_bill(months[-1], add_months(BILL_DATE, 1))
-        return result | {
+        result |= {
             "orm_seconds": round(orm * bills, 3),
-            "peak_worker_mb": peak,
-            "during_run": machine,
-            "bytes_a_bill": grown // bills,
+            "peak_worker_mb": run.worker_mb,
+            "during_run": run.machine,
+            "bytes_a_bill": run.stored_bytes // bills,
             "page_p95_ms": page_milliseconds(MONTH),
         }
+        return result | rest
 
 
 def _check_disk(needed: int) -> None:
@@ -89,22 +113,41 @@ def _check_disk(needed: int) -> None:
 
 
 @contextmanager
-def _workers() -> Iterator[None]:
+def _workers() -> Iterator[int]:
+    """Gives the id of the process that leads them."""
     with child(worker_command(WORKERS)) as worker:
         while not worker_answers():
             if worker.poll() is not None:
                 raise Refused("The worker stopped as it started.")
-        yield
+        yield worker.pid
 
 
-def _run() -> tuple[float, int | None, dict[str, int]]:
+def _run() -> _Run:
     arguments = f"--month={MONTH:%Y-%m}", f"--date={BILL_DATE}"
-    with _workers():
-        with watched() as machine:
-            began = time.perf_counter()
-            call_command("run_billing", *arguments, stdout=io.StringIO())
-            seconds = time.perf_counter() - began
-        return seconds, _worker_peak(), machine
+    before = _stored_bytes()
+    with watched() as machine:
+        began = time.perf_counter()
+        call_command("run_billing", *arguments, stdout=io.StringIO())
+        seconds = time.perf_counter() - began
+    return _Run(seconds, _worker_peak(), machine, _stored_bytes() - before)
+
+
+def _month(
+    accounts: int, reads: LaterReads, worker: int, say: Callable[[str], None]
+) -> tuple[_Run, dict[str, Any]]:
+    month = Month(MONTH, accounts, worker, settings.GASBILL_HOME, say)
+    month.import_reads(reads)
+    before = _stored_bytes()
+    with watched() as machine:
+        month.run()
+    seconds = month.steps["run_billing"]["seconds"]
+    run = _Run(seconds, _worker_peak(), machine, _stored_bytes() - before)
+    month.send_statements()
+    month.import_payments()
+    month.assess_late_charges()
+    month.check_books()
+    month.close()
+    return run, month.result()
 
 
 def _worker_peak() -> int | None:

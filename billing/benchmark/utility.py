@@ -2,37 +2,99 @@
 
 from collections.abc import Iterator, Sequence
 from datetime import date
+from decimal import Decimal
 
 from accounts.models import Account
-from billing.benchmark.copies import multiply
-from billing.demo.invent import DemoFiles, Kind
+from billing.autopay.mandates import start_mandate
+from billing.benchmark.copies import copy_prefix, multiply
+from billing.demo.invent import DemoFiles, DemoRow, Kind
 from billing.demo.money import import_rows
-from billing.models import Bill, BillingRun, Chunk
+from billing.models import Bill, BillingRun, Chunk, Mandate, PrintBatch
+from billing.plans.budget import enrol
 from billing.receivables.assessing import assess_late_charges
 from billing.runs.chunk import bill_chunk
 from tariffs.common.database import query
 from tariffs.common.progress import OnProgress
-from tariffs.rating.period import DAY, add_months
+from tariffs.models import TariffVersion, Utility
+from tariffs.rating.period import DAY, add_months, billing_month
 
 BLOCK = 200
 PAYMENT_COLUMNS = ("account", "date", "amount", "reference")
+READ_COLUMNS = ("meter", "date", "reading", "type")
+LATE_ONE_IN = 20
+BY = "the benchmark"
+
+_OFFICE = {
+    "remit_to": "PO Box 100, Example, TX 78201",
+    "return_address": "1 Example Plaza, Example, TX 78201",
+    "phone": "210-555-0100",
+    "emergency_phone": "210-555-0199",
+    "office_hours": "Monday to Friday, 8:00 to 5:00",
+    "ways_to_pay": "By mail, at the office or by autopay.",
+    "portal_address": "https://gas.example.com",
+}
+
+
+class LaterReads:
+    """The reads that were kept out of the database, for it to import."""
+
+    def __init__(self, first_month: date) -> None:
+        self.first_month = first_month
+        self._blocks: list[tuple[int, list[DemoRow]]] = []
+
+    def keep_out(self, reads: list[DemoRow], blocks: int) -> list[DemoRow]:
+        """Gives the earlier reads."""
+        self._blocks.append((blocks, reads))
+        return [read for read in reads if billing_month(read["date"]) < self.first_month]
+
+    def of(self, month: date) -> Iterator[tuple[object, ...]]:
+        for blocks, reads in self._blocks:
+            wanted = [read for read in reads if billing_month(read["date"]) == month]
+            for prefix in map(copy_prefix, range(blocks)):
+                for read in wanted:
+                    yield prefix + read["meter"], read["date"], read["reading"], read["type"]
+
+
+def bill_date_of(month: date) -> date:
+    return add_months(month, 1, on_day=3)
+
+
+def late_date_of(month: date) -> date:
+    """After every payment, and in the month of the bills' date."""
+    return add_months(month, 1, on_day=26)
 
 
 def build(
-    accounts: int, months: Sequence[date], billed: int, report: OnProgress, *, daily: bool = False
+    accounts: int,
+    months: Sequence[date],
+    billed: int,
+    report: OnProgress,
+    *,
+    daily: bool = False,
+    later: LaterReads | None = None,
 ) -> None:
-    """Every account has reads for all of `months`, and paid bills for the first `billed`."""
+    """Every account has reads for `months`, and sent and paid bills for the first `billed`."""
+    # The shipped rates are stretched back over all of the history.
+    for version in TariffVersion.objects.filter(effective__gte=add_months(months[0], -1)):
+        version.effective = version.definition["effective"] = None
+        version.save()
+    Utility.objects.update(**_OFFICE)
     import_rows("factors", DemoFiles(months, kinds=()).files["factors"])
     blocks, rest = divmod(accounts, BLOCK)
-    if blocks:
-        _add(BLOCK, "B", months, billed, daily)
-        multiply(blocks - 1, report)
-    if rest:
-        _add(rest, "R", months, billed, daily)
+    for count, prefix, times in ((BLOCK, "B", blocks), (rest, "R", 1)):
+        if count and times:
+            files = _files(count, prefix, months, daily)
+            if later:
+                files["reads"] = later.keep_out(files["reads"], times)
+            _add(files, prefix, months[0], months[:billed])
+            if times > 1:
+                multiply(times - 1, report)
     query("VACUUM ANALYZE")
 
 
-def _add(count: int, prefix: str, months: Sequence[date], billed: int, daily: bool) -> None:
+def _files(
+    count: int, prefix: str, months: Sequence[date], daily: bool
+) -> dict[str, list[DemoRow]]:
     one = count // 100
     kinds = (
         Kind("cps/G", count - 5 * one, (6, 16), (35, 120), ["250"]),
@@ -41,23 +103,53 @@ def _add(count: int, prefix: str, months: Sequence[date], billed: int, daily: bo
         Kind("citizens/D5", one, (22_000, 40_000), (10_000, 35_000), ["7M", "3M", "425"]),
     )
     files = DemoFiles(months, kinds=kinds, prefix=prefix, mishaps=False, daily=daily).files
+    for account in files["accounts"]:
+        account["paperless"] = False
+    return files
+
+
+def _add(files: dict[str, list[DemoRow]], prefix: str, first: date, billed: Sequence[date]) -> None:
     for kind in ("accounts", "usage", "reads"):
         if files[kind]:
             import_rows(kind, files[kind])
+    _enrol(list(Account.objects.filter(number__startswith=f"{prefix}1").order_by("number")), first)
     ids = list(Account.objects.filter(number__startswith=prefix).values_list("pk", flat=True))
-    for month in months[:billed]:
-        run = BillingRun.objects.create(month=month, bill_date=add_months(month, 1, on_day=3))
+    for month in billed:
+        run = BillingRun.objects.create(month=month, bill_date=bill_date_of(month))
         bill_chunk(Chunk.objects.create(run=run, account_ids=ids).pk)
+        _mark_sent(month)
         paid = [dict(zip(PAYMENT_COLUMNS, row, strict=True)) for row in payments_of(month, prefix)]
         import_rows("payments", paid)
-        assess_late_charges(as_of=add_months(month, 2))
+        assess_late_charges(as_of=late_date_of(month))
+
+
+def _enrol(homes: Sequence[Account], on: date) -> None:
+    for account in homes[::20]:
+        enrol(account=account, on=on, by=BY, amount=Decimal(45))
+    for n, account in enumerate(homes[5::10]):
+        mandate = Mandate(
+            account=account, holder=account.customer.name, signed_on=on, entered_by=BY
+        )
+        start_mandate(mandate, routing_number="123456780", account_number=f"5550100{n:03}")
+
+
+def _mark_sent(month: date) -> None:
+    """Without drawing them, which would take longer than all that is timed."""
+    batch = PrintBatch.objects.create(pdf=b"", statements=0, created_by=BY)
+    query(
+        "INSERT INTO billing_delivery (bill_id, batch_id, email, attempts, error, sent_at) "
+        "SELECT id, %s, '', 0, '', bill_date FROM billing_bill b WHERE month = %s "
+        "AND NOT EXISTS (SELECT FROM billing_delivery WHERE bill_id = b.id) ORDER BY id",
+        [batch.pk, month],
+    )
 
 
 def payments_of(month: date, prefix: str = "") -> Iterator[tuple[object, ...]]:
     """Every bill is paid in full, and one in 20 is paid a day late."""
     bills = Bill.objects.filter(month=month, number__startswith=prefix)
     rows = bills.values_list(
-        "pk", "account__number", "due_date", "previous_balance", "total", "number"
+        "pk", "account__number", "due_date", "previous_balance", "total", "deferred", "number"
     )
-    for id_, account, due, owed, total, number in rows.iterator(10_000):
-        yield account, due + DAY * (id_ % 20 == 0), owed + total, number
+    for id_, account, due, owed, total, deferred, number in rows.iterator(10_000):
+        if (amount := owed + total - deferred) > 0:
+            yield account, due + DAY * (id_ % LATE_ONE_IN == 0), amount, number

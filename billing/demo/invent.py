@@ -99,7 +99,8 @@ class DemoFiles:
         home, large = kind.tariff == "cps/G", kind.tariff == "citizens/D5"
         read_day = pick(list(READ_DAYS.values())) if home else 1
         dates = [
-            add_months(self.months[0], -(read_day > 1) + k, on_day=read_day) for k in range(15)
+            add_months(self.months[0], -(read_day > 1) + k, on_day=read_day)
+            for k in range(len(self.months) + 1)
         ]
         periods = [Period(*dates[k : k + 2]) for k in range(len(self.months))]
         trade = "Fleet Fuels" if kind.tariff == "cps/CSV" else pick(_TRADES.split())

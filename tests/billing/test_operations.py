@@ -148,8 +148,13 @@ def test_logs_hold_no_personal_data(logger, message, arguments):
 
 @pytest.mark.slow
 def test_the_benchmark_bills_every_account_in_a_scratch_database(gasbill, committing):
-    result = gasbill.json("benchmark", "--accounts", "403", "--history", "1", "--json")
+    result = gasbill.json(
+        "benchmark", "--accounts", "403", "--history", "1", "--month-end", "--json"
+    )
     assert result["bills"] == 403
+    steps = result["steps"].values()
+    assert result["month_end_seconds"] == pytest.approx(sum(step["seconds"] for step in steps))
+    assert all(step["peak_mb"] > step["database_mb"] > 0 for step in steps)
     assert {"run_seconds", "copy_seconds", "orm_seconds", "peak_worker_mb"} <= result.keys()
     assert 0 <= result["during_run"]["stolen_percent"] <= 100
     assert gasbill.json("export_balances", "--format", "json") == []
