@@ -63,23 +63,39 @@ class Side(NamedTuple):
         return found
 
 
+class Sides:
+    """Makes bills' sides. Those of one tariff and period share the work."""
+
+    def __init__(self, catalog: Catalog) -> None:
+        self._catalog = catalog
+        self._tariffs: dict[tuple[str, Period], Tariff] = {}
+
+    def of(self, bill: Bill) -> Side:
+        request = read_request(bill.record["request"])
+        key = request.tariff, bill.period
+        if key not in self._tariffs:
+            self._tariffs[key] = _as_priced(self._catalog.find(request.tariff).rules, bill.period)
+        given = request.determinants()
+        terms = replace(given.terms, demand=bill.billing_demand)
+        given = replace(given, terms=terms, history=(), sales_tax_percent=ZERO, taxes=(), services=())
+        return Side(bill, self._tariffs[key], given)
+
+
 def side_of(bill: Bill, catalog: Catalog) -> Side:
-    request = read_request(bill.record["request"])
-    tariff = catalog.find(request.tariff).rules
-    # Only its own versions, with the demand fixed, so that more days or more gas change neither.
-    versions = [
+    return Sides(catalog).of(bill)
+
+
+def _as_priced(tariff: Tariff, period: Period) -> Tariff:
+    """Only the period's versions, with the demand fixed, so that more days or gas change neither."""
+    return tariff.with_versions(
         version.model_copy(
             update={
                 "effective": part.start if n else None,
                 "billing_demand": version.billing_demand and DemandRule(),
             }
         )
-        for n, (part, version) in enumerate(tariff.parts(bill.period))
-    ]
-    given = request.determinants()
-    terms = replace(given.terms, demand=bill.billing_demand)
-    given = replace(given, terms=terms, history=(), sales_tax_percent=ZERO, taxes=(), services=())
-    return Side(bill, tariff.with_versions(versions), given)
+        for n, (part, version) in enumerate(tariff.parts(period))
+    )
 
 
 def split_change(old: Side, new: Side, cold_use: Decimal = ZERO) -> Parts:
@@ -103,7 +119,9 @@ def split_change(old: Side, new: Side, cold_use: Decimal = ZERO) -> Parts:
     steps.append(_at_costs(steps[-1], new.gas_costs if same_unit else {}))
     both = same_unit and None not in (was.terms.demand, now.terms.demand)
     then(terms=replace(was.terms, demand=now.terms.demand) if both else was.terms)
-    totals = [price(old.tariff, given).total for given in steps]
+    totals = [price(old.tariff, was).total]
+    for last, step in pairwise(steps):
+        totals.append(totals[-1] if step == last else price(old.tariff, step).total)
     # A meter added or changed is no change of rates, so it is left to the remainder.
     same_rate = old.tariff.key == new.tariff.key and was.meter_sizes and now.meter_sizes
     with_old_meters = replace(now, meter_sizes=was.meter_sizes) if same_rate else now

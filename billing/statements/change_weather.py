@@ -1,6 +1,6 @@
 """How much of the change in use between two bills the weather accounts for."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
@@ -14,7 +14,8 @@ from tariffs.models import WeatherDay
 from tariffs.rating.numbers import ZERO, six_places
 from tariffs.rating.period import Period, add_months
 from tariffs.rating.units import is_heat, unrounded
-from tariffs.weather import WeatherTable
+from tariffs.weather import Station
+from billing.metering.facts import PastPeriod
 
 
 class Cold(NamedTuple):
@@ -28,14 +29,13 @@ class Cold(NamedTuple):
 NO_COLD = Cold(ZERO, ZERO, ZERO)
 
 
-def cold_against(bill: Bill) -> Callable[[Side, Side], Cold]:
-    """For comparing that bill with earlier ones. Without weather it costs one query."""
-    account, weather, heating = bill.account, None, None
-    if WeatherDay.objects.filter(utility=account.utility_id).exists():
-        table = WeatherTable(Period(add_months(bill.start, -15), bill.end))
-        weather = table.at(account.utility, account.premise.weather_station)
+def cold_against(
+    bill: Bill, weather: Station | None, use: Sequence[PastPeriod]
+) -> Callable[[Side, Side], Cold]:
+    """For comparing that bill with earlier ones. `use` is its account's."""
+    heating = None
     if weather:
-        history = in_months(history_of(account.pk))
+        history = in_months(use)
         # By its habits before this bill, where those are known, so that a new habit shows as one.
         heating = heating_of(measured(history, bill.start)[0], weather) or heating_of(
             measured(history, bill.end)[0], weather

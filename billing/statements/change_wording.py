@@ -1,7 +1,7 @@
 """Says in plain words why a bill differs from the last one, and from a year ago."""
 
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
@@ -9,120 +9,176 @@ from functools import cache, partial
 from itertools import groupby
 from typing import Any
 
-from django.db.models import QuerySet
+from django.db.models import QuerySet, prefetch_related_objects
 
 from billing.models import Bill, BillLine
 from billing.models.bill_record import is_true_up
-from billing.statements.change import Parts, Side, side_of, split_change, usage_in_unit_of
+from billing.statements.change import Parts, Side, Sides, split_change, usage_in_unit_of
 from billing.statements.change_weather import Cold, cold_against
 from billing.wording.formats import dollars, grouped, unit
 from tariffs.catalog import Catalog
 from tariffs.common.errors import Refused
 from tariffs.rating.charges import Charge
 from tariffs.rating.numbers import ZERO, cents, rounded
-from tariffs.rating.period import add_months
+from tariffs.rating.period import Period, add_months
+from tariffs.weather import WeatherTable
+from billing.metering.facts import PastPeriod
+from billing.statements.loading import MONTHS_OF_USE, past_use
+from billing.statements.words import Change, Row
+from billing.wording.language import gettext as _
+from billing.wording.language import month_name, ngettext
 
 log = logging.getLogger(__name__)
 
 
-def why_it_changed(bill: Bill, others: QuerySet[Bill], catalog: Catalog) -> list[dict[str, Any]]:
-    """A table against each earlier bill that `others` has. A cell is its text and a note."""
+def why_it_changed(bill: Bill, others: QuerySet[Bill], catalog: Catalog) -> list[Change]:
+    """A table against each earlier bill that `others` has."""
     latest = others.order_by("-sequence")
-    earlier = (
-        ("the bill before", latest.filter(end=bill.start).first()),
-        ("a year ago", latest.filter(month=add_months(bill.month, -12)).first()),
-    )
-    tables, side = [], cache(partial(side_of, catalog=catalog))
-    weather = cache(partial(cold_against, bill))
-    for name, other in earlier:
-        if other is None:
-            continue
-        try:
-            old, new = side(other), side(bill)
-            cold = weather()(old, new)
-            rows = list(_rows(old, new, split_change(old, new, cold.use), cold))
-        except Refused:
-            # The statement must still open. An audit names the bill that cannot be priced.
-            log.error("The bill with id %s cannot be compared with %s", bill.pk, other.pk)
-            continue
-        change = bill.total - other.total
-        verdict = (
-            f"{dollars(abs(change))} {_more(change, 'more', 'less')} than"
-            if change
-            else "The same as"
-        )
-        tables.append(
-            {
-                "title": f"{verdict} {name}",
-                "rows": [
-                    [[f"{other.month:%B %Y}'s charges", ""], [dollars(other.total), ""]],
-                    *(
-                        [[label, note], [_signed(amount), ""]]
-                        for label, note, amount in rows
-                        if amount
-                    ),
-                    [[f"{bill.month:%B %Y}'s charges", ""], [dollars(bill.total), ""]],
-                ],
-            }
-        )
-    return tables
+    before = latest.filter(end=bill.start).first()
+    year_ago = latest.filter(month=add_months(bill.month, -12)).first()
+    return Comparer(catalog, [bill]).tables(bill, before, year_ago)
+
+
+class Comparer:
+    """Compares those bills with earlier ones, and loads what they share once."""
+
+    def __init__(
+        self,
+        catalog: Catalog,
+        bills: Sequence[Bill],
+        use: Mapping[int, Sequence[PastPeriod]] | None = None,
+    ) -> None:
+        self._bills, self._use, self._sides = bills, use, Sides(catalog)
+        since = add_months(min(bill.start for bill in bills), -MONTHS_OF_USE)
+        self._weather = WeatherTable(Period(since, max(bill.end for bill in bills)))
+
+    def prepare(self, earlier: Iterable[Bill]) -> None:
+        """Spares a query for each bill whose lines explain a change."""
+        bills = [
+            bill
+            for bill in (*self._bills, *earlier)
+            if bill.billing_demand or "degree_days" in bill.record["request"]
+        ]
+        prefetch_related_objects(bills, "lines")
+
+    def tables(self, bill: Bill, before: Bill | None, year_ago: Bill | None) -> list[Change]:
+        if not (before or year_ago):
+            return []
+        account, tables, new = bill.account, [], None
+        station = self._weather.at(account.utility, account.premise.weather_station)
+        use = (self._use or past_use([bill]))[account.pk] if station else ()
+        weather = cold_against(bill, station, use)
+        for other, title in ((before, _against_last), (year_ago, _against_year_ago)):
+            if other is None:
+                continue
+            try:
+                old, new = self._sides.of(other), new or self._sides.of(bill)
+                cold = weather(old, new)
+                rows = list(_rows(old, new, split_change(old, new, cold.use), cold))
+            except Refused:
+                # The statement must still open. An audit names the bill that cannot be priced.
+                log.error("The bill with id %s cannot be compared with %s", bill.pk, other.pk)
+                continue
+            change = bill.total - other.total
+            steps = [[[label, note], [_signed(amount), ""]] for label, note, amount in rows]
+            tables.append(
+                Change(
+                    title=title(change) % {"amount": dollars(abs(change))},
+                    rows=[_charges(other), *steps, _charges(bill)],
+                )
+            )
+        return tables
+
+
+def _against_last(change: Decimal) -> str:
+    if change > 0:
+        return _("%(amount)s more than the bill before")
+    return _("%(amount)s less than the bill before") if change else _("The same as the bill before")
+
+
+def _against_year_ago(change: Decimal) -> str:
+    if change > 0:
+        return _("%(amount)s more than a year ago")
+    return _("%(amount)s less than a year ago") if change else _("The same as a year ago")
+
+
+def _charges(bill: Bill) -> Row:
+    label = _("%(month)s's charges") % {"month": month_name(bill.month)}
+    return [[label, ""], [dollars(bill.total), ""]]
 
 
 def _signed(amount: Decimal) -> str:
     return f"+{dollars(amount)}" if amount > 0 else dollars(amount)
 
 
-def _more(change: Decimal | int, up: str, down: str) -> str:
-    return up if change > 0 else down
-
-
 def _rows(old: Side, new: Side, parts: Parts, cold: Cold) -> Iterator[tuple[str, str, Decimal]]:
-    was, now, units = old.given, new.given, unit(old.tariff.unit)
-    days = now.period.days - was.period.days
-    yield (
-        f"{abs(days)} {_more(days, 'more', 'fewer')} {'day' if abs(days) == 1 else 'days'}",
-        f"{now.period.days} days, against {was.period.days}",
-        parts.days,
+    """Each cause that made a difference."""
+    if parts.days:
+        yield *_days(old.given.period.days, new.given.period.days), parts.days
+    if parts.cold:
+        means = {"now": grouped(rounded(cold.now, 1)), "was": grouped(rounded(cold.was, 1))}
+        label = _("Colder weather") if cold.now > cold.was else _("Warmer weather")
+        yield label, _("%(now)s degree days a day, against %(was)s") % means, parts.cold
+    if parts.daily_use:
+        label, note = _daily_use(old, new)
+        if parts.cold:
+            label = _("%(cause)s, apart from the weather") % {"cause": label}
+        yield label, note, parts.daily_use
+    if parts.gas_cost:
+        label = _("Higher gas cost") if parts.gas_cost > 0 else _("Lower gas cost")
+        yield label, _gas_costs(old, new), parts.gas_cost
+    if parts.rates:
+        label = _("Higher rates") if parts.rates > 0 else _("Lower rates")
+        yield label, _rates(old, new), parts.rates
+    if parts.demand:
+        label = _("Higher billing demand") if parts.demand > 0 else _("Lower billing demand")
+        yield label, _demands(old, new), parts.demand
+    if parts.weather_adjustment:
+        yield _("Weather adjustment"), _adjustments(old, new), parts.weather_adjustment
+    if parts.other:
+        yield _("Other"), _other(old, new), parts.other
+
+
+def _days(was: int, now: int) -> tuple[str, str]:
+    days = abs(now - was)
+    label = (
+        ngettext("%(days)s more day", "%(days)s more days", days)
+        if now > was
+        else ngettext("%(days)s fewer day", "%(days)s fewer days", days)
     )
-    later, earlier = (grouped(rounded(each, 1)) for each in (cold.now, cold.was))
-    yield (
-        f"{_more(cold.now - cold.was, 'Colder', 'Warmer')} weather",
-        f"{later} degree days a day, against {earlier}",
-        parts.cold,
-    )
-    label, note = _daily_use(old, new)
-    yield f"{label}, apart from the weather" if parts.cold else label, note, parts.daily_use
-    new_cost, old_cost = (
-        sum((v for n, v in side.gas_costs.items() if n in old.tariff.factors), ZERO)
+    return label % {"days": days}, _("%(now)s days, against %(was)s") % {"now": now, "was": was}
+
+
+def _gas_costs(old: Side, new: Side) -> str:
+    now, was = (
+        dollars(sum((v for n, v in side.gas_costs.items() if n in old.tariff.factors), ZERO))
         for side in (new, old)
     )
-    yield (
-        f"{_more(parts.gas_cost, 'Higher', 'Lower')} gas cost",
-        f"{dollars(new_cost)} per {units.removesuffix('s')}, against {dollars(old_cost)}",
-        parts.gas_cost,
-    )
-    yield f"{_more(parts.rates, 'Higher', 'Lower')} rates", _rates(old, new), parts.rates
+    one = unit(old.tariff.unit).removesuffix("s")
+    return _("%(now)s per %(unit)s, against %(was)s") % {"now": now, "was": was, "unit": one}
+
+
+def _demands(old: Side, new: Side) -> str:
+    now, was = (grouped(cents(side.given.terms.demand or ZERO)) for side in (new, old))
     hourly = any(line.unit.endswith("/hour") for line in new.bill.lines.all())
-    per = "an hour" if hourly else "a day"
-    demands = (grouped(cents(side.terms.demand or ZERO)) for side in (now, was))
-    yield (
-        f"{_more(parts.demand, 'Higher', 'Lower')} billing demand",
-        "{} {units} {per}, against {}".format(*demands, units=units, per=per),
-        parts.demand,
+    note = (
+        _("%(now)s %(units)s an hour, against %(was)s")
+        if hourly
+        else _("%(now)s %(units)s a day, against %(was)s")
     )
-    yield "Weather adjustment", _adjustments(old, new), parts.weather_adjustment
-    yield "Other", _other(old, new), parts.other
+    return note % {"now": now, "was": was, "units": unit(old.tariff.unit)}
 
 
 def _adjustments(old: Side, new: Side) -> str:
     was, now = _against_normal(old), _against_normal(new)
     if was != now:
-        return f"{now.capitalize()}; before, {was}"
+        return _("%(now)s; before, %(was)s") % {"now": now.capitalize(), "was": was}
     later, earlier = (
         dollars(sum((ln.amount for ln in lines if _is_own_adjustment(ln)), ZERO))
         for lines in (new.bill.lines.all(), old.bill.lines.all())
     )
-    return f"{later}, against {earlier}. Both periods were {now}"
+    note = _("%(now)s, against %(was)s. Both periods were %(weather)s")
+    return note % {"now": later, "was": earlier, "weather": now}
 
 
 def _is_own_adjustment(line: BillLine) -> bool:
@@ -131,13 +187,11 @@ def _is_own_adjustment(line: BillLine) -> bool:
 
 def _against_normal(side: Side) -> str:
     if side.given.degree_days is None:
-        return "not in force"
+        return _("not in force")
     normal, actual = side.given.degree_days
-    return (
-        f"{_more(actual - normal, 'colder', 'warmer')} than normal"
-        if actual != normal
-        else "normal"
-    )
+    if actual == normal:
+        return _("normal")
+    return _("colder than normal") if actual > normal else _("warmer than normal")
 
 
 def _share_in_season(side: Side, charge: Charge) -> Fraction:
@@ -149,22 +203,26 @@ def _share_in_season(side: Side, charge: Charge) -> Fraction:
 
 def _daily_use(old: Side, new: Side) -> tuple[str, str]:
     if is_true_up(new.bill.record):
-        return "No new gas to bill", "The meter is still below what was billed before"
+        return _("No new gas to bill"), _("The meter is still below what was billed before")
     if is_true_up(old.bill.record):
-        return "Gas billed this time", "The earlier bill gave gas back"
+        return _("Gas billed this time"), _("The earlier bill gave gas back")
     now, was = (
         usage_in_unit_of(old, new) / new.given.period.days,
         old.given.usage / old.given.period.days,
     )
-    note = f"{grouped(cents(now))} {unit(old.tariff.unit)} a day, against {grouped(cents(was))}"
+    note = _("%(now)s %(units)s a day, against %(was)s") % {
+        "now": grouped(cents(now)),
+        "was": grouped(cents(was)),
+        "units": unit(old.tariff.unit),
+    }
     if old.bill.estimated or new.bill.estimated:
-        note += ", with an estimate"
-    return f"{_more(now - was, 'More', 'Less')} daily use", note
+        note = _("%(note)s, with an estimate") % {"note": note}
+    return _("More daily use") if now > was else _("Less daily use"), note
 
 
 def _rates(old: Side, new: Side) -> str:
     if old.tariff.key != new.tariff.key:
-        return f"Rate {new.tariff.key}, in place of {old.tariff.key}"
+        return _("Rate %(now)s, in place of %(was)s") % {"now": new.tariff.code, "was": old.tariff.code}
     was, now = old.given, new.given
     # A version that is cut at each month is there once for each.
     old_charges, new_charges = (
@@ -179,19 +237,19 @@ def _rates(old: Side, new: Side) -> str:
         replace(g.terms, demand=None, budget_amount=None, attributes={}) for g in (was, now)
     )
     attributes = {
-        f"{name.replace('_', ' ')}: {value} in place of {earlier}": value != earlier
+        _("%(name)s: %(now)s in place of %(was)s") % {"name": name.replace("_", " "), "now": value, "was": earlier}: value != earlier
         for name, value in now.terms.attributes.items()
         if (earlier := was.terms.attributes.get(name))
     }
     causes = {
-        "new prices": old_charges != new_charges,
-        "another season's prices": any(
+        _("new prices"): old_charges != new_charges,
+        _("another season's prices"): any(
             _share_in_season(old, c) != _share_in_season(new, c) for c in seasonal
         ),
-        "a rider or pass-through": old_riders != new_riders,
-        "the contract's terms": old_terms != new_terms,
+        _("a rider or pass-through"): old_riders != new_riders,
+        _("the contract's terms"): old_terms != new_terms,
         **attributes,
-        "the price for the month's imbalance": bool(was.days and now.days),
+        _("the price for the month's imbalance"): bool(was.days and now.days),
     }
     return _listed(causes)
 
@@ -201,11 +259,11 @@ def _other(old: Side, new: Side) -> str:
     named = any(Decimal(tax["percent"]) for each in (was, now) for tax in each.get("taxes", ()))
     return _listed(
         {
-            "sales tax": not named and ("sales_tax_percent" in was or "sales_tax_percent" in now),
-            "taxes": named,
-            "other services": was.get("other_services") != now.get("other_services"),
-            "a change of meters": sorted(old.given.meter_sizes) != sorted(new.given.meter_sizes),
-            "a credit for gas billed before": any(
+            _("sales tax"): not named and ("sales_tax_percent" in was or "sales_tax_percent" in now),
+            _("taxes"): named,
+            _("other services"): was.get("other_services") != now.get("other_services"),
+            _("a change of meters"): sorted(old.given.meter_sizes) != sorted(new.given.meter_sizes),
+            _("a credit for gas billed before"): any(
                 is_true_up(side.bill.record) for side in (old, new)
             ),
         }

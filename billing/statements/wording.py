@@ -1,200 +1,210 @@
-"""A statement's words and figures as plain text, for the page and the PDF alike."""
+"""A statement's words and figures as plain text, for the page and the PDFs alike."""
 
 from collections.abc import Iterator
 from decimal import Decimal
+from functools import cache
 from typing import Any
 
-from billing.drafting.true_up import is_true_up_of
+from accounts.postal import address_lines
 from billing.models import Bill
-from billing.models.bill_record import (
-    BudgetNote,
-    budget_is_running,
-    budget_is_settled,
-    is_final,
-    is_first,
-    is_reissue,
-    is_replacement,
-    is_true_up,
-    revisions_of,
-)
+from billing.models.bill_record import is_final, is_first
 from billing.receivables.asking import Asked
-from billing.statements.office import office_details
+from billing.statements.debits import ShownDebit
+from billing.statements.notes import budget_of, exemptions_of, flags_of, notes_of
+from billing.statements.scan_line import scan_line
 from billing.statements.volumes import meter_rows, meters_heading, usage_sentence
+from billing.statements.words import Labels, Row, Words
 from billing.wording.formats import day, dollars, price, quantity
+from billing.wording.language import gettext as _
+from billing.wording.language import month_name, speaking, translated
 
 
-def _replaced(bill: Bill) -> str:
-    old = bill.record["replaces"]
-    return f"from {dollars(old['total'])} to {dollars(bill.total)}. The reason: {old['reason']}"
+def in_words(statement: dict[str, Any]) -> Words:
+    """With the names and address that the bill had when it was issued."""
+    record = statement["bill"].record
+    address = record.get("mailing_address", record["service_address"])
+    with speaking(statement["language"]):
+        return _words(statement, record["utility"], record["name"], address)
 
 
-def _gives_back(bill: Bill) -> bool:
-    """Use that is rounded up may fall and leave its bill as it was."""
-    revised = [each["bill"] for each in revisions_of(bill.record)]
-    return any(is_true_up_of(line.why, number) for line in bill.lines.all() for number in revised)
+def to_send(statement: dict[str, Any]) -> Words:
+    """With today's names and address, so that a bill follows a customer who has since moved."""
+    account = statement["bill"].account
+    address = account.customer.whole_mailing_address or account.premise.whole_address
+    with speaking(statement["language"]):
+        return _words(statement, account.utility.name, account.customer.name, address)
 
 
-def _notes(bill: Bill, statement: dict[str, Any]) -> list[str]:
-    notes = []
-    if not bill.in_force:
-        replacement = statement["replacement"]
-        notes.append(
-            "This bill was cancelled."
-            + (f" Bill {replacement} replaces it." if replacement else "")
-        )
-    if is_reissue(bill.record):
-        notes.append(
-            "Your service has ended, and this statement settles your budget plan. It takes the "
-            f"place of bill {bill.record['replaces']['bill']}, with the same charges."
-        )
-    elif is_replacement(bill.record):
-        notes.append(
-            f"This is a corrected bill. It replaces bill {bill.record['replaces']['bill']}, "
-            f"and the charges go {_replaced(bill)}"
-        )
-    notes += (
-        f"We corrected your {each.month:%B %Y} bill, in bill {each}, {_replaced(each)}"
-        for each in statement["corrections"]
-        if not is_reissue(each.record)
-    )
-    if bill.in_force and statement["asked"].is_shared:
-        notes.append(
-            "Several bills were corrected together. Each statement shows the amount for them all, "
-            "so pay it only once."
-        )
-    if bill.estimated:
-        notes.append("This bill is estimated. The next real read will put any difference right.")
-    if is_true_up(bill.record):
-        notes.append(
-            "Earlier bills were for more gas than the meter now shows. "
-            + (
-                "The difference is credited below, at the prices you were charged."
-                if _gives_back(bill)
-                else "They come to the same on the lower use, so there is nothing to credit."
-            )
-        )
-    return notes
-
-
-def _exemptions(bill: Bill) -> str:
-    names: dict[str, list[str]] = {}
-    for each in bill.record.get("exemptions", ()):
-        names.setdefault(each["certificate"], []).append(each["name"])
-    return " ".join(
-        f"Exempt from {', '.join(taxes)}{f', under certificate {number}' if number else ''}."
-        for number, taxes in names.items()
-    )
-
-
-def _budget(plan: BudgetNote | None) -> str:
-    def against(difference: str) -> str:
-        side = "more" if Decimal(difference) > 0 else "less"
-        return (
-            f"your charges came to {dollars(abs(Decimal(difference)))} {side} than the plan asked "
-            "for."
-        )
-
-    if plan is None:
-        return ""
-    text = f"Budget plan: bill {plan['bill']} of 12, at {dollars(plan['amount'])} a month."
-    if budget_is_running(plan):
-        text += f" So far this year, {against(plan['difference'])}"
-    if budget_is_settled(plan):
-        text += f" This bill settles the plan year, in which {against(plan['settled'])}"
-    if "next_amount" in plan:
-        text += f" From the next bill, the amount is {dollars(plan['next_amount'])}."
-    return text
-
-
-def _due(bill: Bill, asked: Asked) -> list[str]:
-    if not bill.in_force:
-        return ["Do not pay this statement", "Cancelled", ""]
-    if asked.amount <= 0:
-        return ["Nothing is due. Your balance is", dollars(asked.amount), ""]
-    late = (
-        f"{dollars(asked.amount + asked.late_charges)} if paid late" if asked.late_charges else ""
-    )
-    return [f"Amount due by {day(bill.due_date)}", dollars(asked.amount), late]
-
-
-def _balance(statement: dict[str, Any]) -> Iterator[tuple[str, str, Decimal]]:
-    bill, asked = statement["bill"], statement["asked"]
-    yield "Previous balance", "", statement["previous_balance"]
-    for each in statement["activity"]:
-        yield each.label, f"{day(each.date)}. {each.why}".removesuffix(". "), each.amount
-    yield "New charges", "", bill.total
-    if bill.deferred:
-        yield "Budget plan adjustment", "", -bill.deferred
-    if not bill.in_force:
-        yield "New balance", "", bill.amount_due
-        return
-    before = f"The next statement starts from {dollars(bill.amount_due)}, the balance before this."
-    if asked.issued_with:
-        yield "Bills corrected along with this one", before, asked.issued_with
-    if asked.corrected_since:
-        note = "" if asked.issued_with else before
-        yield "Corrections since this statement was issued", note, asked.corrected_since
-    yield "New balance", "", asked.amount
-
-
-def in_words(statement: dict[str, Any]) -> dict[str, Any]:
-    """A table's cell is its text and a smaller note under it."""
-    bill, record = statement["bill"], statement["bill"].record
-    utility = bill.account.utility
-    kind = (
-        "Final statement"
-        if is_final(record)
-        else "First statement"
-        if is_first(record)
-        else "Statement"
-    )
+def _words(statement: dict[str, Any], sender: str, name: str, address: str) -> Words:
+    bill, asked, debit = statement["bill"], statement["asked"], statement["debit"]
+    record, utility, head = bill.record, bill.account.utility, statement["letterhead"]
+    labels = _labels(statement["language"])
+    payable = bill.in_force and asked.amount > 0 and not debit
     return {
+        "language": statement["language"],
+        "labels": labels,
         "number": bill.number,
         "account": bill.account.number,
-        "utility": record["utility"],
-        "remit_to": utility.remit_to,
-        "contact": utility.contact,
-        "office": office_details(utility, bill.bill_date),
+        "utility": sender,
         "utility_id": utility.pk,
-        "title": f"{kind} for {bill.month:%B %Y}",
-        "name": record["name"],
-        "address": record.get("mailing_address", record["service_address"]),
-        "due": _due(bill, statement["asked"]),
-        "payable": bill.in_force and statement["asked"].amount > 0,
+        "title": _title(bill),
+        "flags": flags_of(bill),
+        "name": name,
+        "address": address,
+        "address_lines": address_lines(address),
+        "return_lines": head.return_lines,
+        "remit_to": utility.remit_to,
+        "remit_lines": head.remit_lines,
+        "due": _due(bill, asked, debit),
+        "due_parts": _due_parts(bill, asked),
+        "autopay": _autopay(debit, asked) if debit else "",
+        "payable": payable,
+        "scan_line": scan_line(utility, bill, asked.amount, asked.past_due) if payable else "",
         "facts": [
-            ["Account", bill.account.number],
-            ["Bill", f"{bill.number}, {day(bill.bill_date)}"],
-            ["Period", f"{day(bill.start)} to {day(bill.end)}"],
-            ["Service address", record["service_address"]],
+            [labels["account"], bill.account.number],
+            [labels["bill"], f"{bill.number}, {day(bill.bill_date)}"],
+            [_("Period"), _("%(start)s to %(end)s") % {"start": day(bill.start), "end": day(bill.end)}],
+            [_("Service address"), record["service_address"]],
         ],
-        "notes": _notes(bill, statement),
+        "notes": notes_of(statement),
+        "messages": statement["messages"],
         "balance": [
             [[label, note], [dollars(amount), ""]] for label, note, amount in _balance(statement)
         ],
-        "budget": _budget(record.get("budget")),
+        "budget": budget_of(record.get("budget")),
+        "chart": statement["chart"],
         "meters": list(meter_rows(record["meters"])),
         "meters_unit": meters_heading(record["meters"]),
         "usage": usage_sentence(record, bill.usage, bill.unit, bill.period.days),
-        "rate": f"Charges on rate {_rate_code(record)}, {record['tariff_name']}",
-        "lines": [
-            [
-                [line.label, line.why],
-                [
-                    quantity(line.quantity, line.unit)
-                    + ("" if line.scale == "1" else f" × {line.scale}"),
-                    "",
-                ],
-                [price(line.rate, line.unit), ""],
-                [dollars(line.amount), ""],
-            ]
-            for line in bill.lines.all()
-        ],
+        "rate": _("Charges on rate %(code)s, %(name)s")
+        % {"code": _rate_code(record), "name": translated(record["tariff_name"], utility.pk)},
+        "lines": list(_lines(statement, utility.pk)),
         "total": dollars(bill.total),
-        "exemptions": _exemptions(bill),
+        "exemptions": exemptions_of(bill),
         "changes": statement["changes"],
-        "chart": statement["chart"],
+        "safety": head.safety,
+        "ways_to_pay": head.ways_to_pay,
+        "office": head.office,
+        "contact": head.contact,
+        "sign_up": head.sign_up,
         "sign_up_code": statement["sign_up_code"],
     }
+
+
+@cache
+def _labels(language: str) -> Labels:
+    with speaking(language):
+        return {
+            "account_heading": _("Your account"),
+            "item": _("Item"),
+            "amount": _("Amount"),
+            "meters_heading": _("Meter reads"),
+            "meter": _("Meter"),
+            "from_read": _("From"),
+            "to_read": _("To"),
+            "charge": _("Charge"),
+            "quantity": _("Quantity"),
+            "price": _("Price"),
+            "new_charges": _("New charges"),
+            "changes_heading": _("Why did my bill change?"),
+            "messages_heading": _("Messages"),
+            "safety_heading": _("If you smell gas"),
+            "pay_heading": _("Ways to pay"),
+            "office_heading": _("Contact us"),
+            "stub_heading": _("Return this part with your payment"),
+            "pay_to": _("Pay to"),
+            "enclosed": _("Amount enclosed"),
+            "account": _("Account"),
+            "bill": _("Bill"),
+            "logo": _("Logo"),
+            "page_of": _("Page {page} of {pages}"),
+        }
+
+
+def _title(bill: Bill) -> str:
+    if is_final(bill.record):
+        title = _("Final statement for %(month)s")
+    elif is_first(bill.record):
+        title = _("First statement for %(month)s")
+    else:
+        title = _("Statement for %(month)s")
+    return title % {"month": month_name(bill.month)}
+
+
+def _due(bill: Bill, asked: Asked, debit: ShownDebit | None) -> list[str]:
+    if not bill.in_force:
+        return [_("Do not pay this statement"), _("Cancelled"), ""]
+    if asked.amount < 0:
+        return [_("Nothing is due. You have a credit of"), dollars(-asked.amount), ""]
+    if not asked.amount:
+        return [_("Nothing is due. Your balance is"), dollars(asked.amount), ""]
+    note = ""
+    if debit:
+        note = _("On autopay: do not pay")
+    elif asked.late_charges:
+        note = _("%(amount)s if paid late") % {"amount": dollars(asked.amount + asked.late_charges)}
+    if asked.past_due:
+        return [_("Total amount due"), dollars(asked.amount), note]
+    return [_("Amount due by %(day)s") % {"day": day(bill.due_date)}, dollars(asked.amount), note]
+
+
+def _due_parts(bill: Bill, asked: Asked) -> list[list[str]]:
+    if not (bill.in_force and asked.past_due):
+        return []
+    parts = [[_("Past due, due now"), dollars(asked.past_due)]]
+    if rest := asked.amount - asked.past_due:
+        parts.append([_("Due by %(day)s") % {"day": day(bill.due_date)}, dollars(rest)])
+    return parts
+
+
+def _autopay(debit: ShownDebit, asked: Asked) -> str:
+    said = [
+        _("Autopay takes %(amount)s from your bank account %(number)s on %(day)s.")
+        % {"amount": dollars(debit.amount), "number": debit.bank_account, "day": day(debit.on)},
+        _("Do not pay this statement."),
+    ]
+    if debit.earlier:
+        said.append(
+            _("An earlier debit of %(amount)s is also still to come.")
+            % {"amount": dollars(debit.earlier)}
+        )
+    elif debit.amount < asked.amount:
+        said.append(_("The rest has been paid or credited already."))
+    elif asked.past_due:
+        said.append(_("The debit includes what is past due."))
+    return " ".join(said)
+
+
+def _balance(statement: dict[str, Any]) -> Iterator[tuple[str, str, Decimal]]:
+    bill, asked, previous = statement["bill"], statement["asked"], statement["previous_balance"]
+    yield _("Previous credit") if previous < 0 else _("Previous balance"), "", previous
+    for each in statement["activity"]:
+        yield each.label, f"{day(each.date)}. {each.why}".removesuffix(". "), each.amount
+    yield _("Credit on this bill") if bill.total < 0 else _("New charges"), "", bill.total
+    if bill.deferred:
+        yield _("Budget plan adjustment"), "", -bill.deferred
+    if bill.in_force and (asked.issued_with or asked.corrected_since):
+        before = _("The next statement starts from %(amount)s, the balance before this.") % {
+            "amount": dollars(bill.amount_due)
+        }
+        if asked.issued_with:
+            yield _("Bills corrected along with this one"), before, asked.issued_with
+        if asked.corrected_since:
+            note = "" if asked.issued_with else before
+            yield _("Corrections since this statement was issued"), note, asked.corrected_since
+    balance = asked.amount if bill.in_force else bill.amount_due
+    yield _("New balance, a credit") if balance < 0 else _("New balance"), "", balance
+
+
+def _lines(statement: dict[str, Any], utility_id: int) -> Iterator[Row]:
+    for line in statement["lines"]:
+        scale = "" if line.scale == "1" else f" × {line.scale}"
+        yield [
+            [translated(line.label, utility_id), translated(line.why, utility_id)],
+            [quantity(line.quantity, line.unit) + scale, ""],
+            [price(line.rate, line.unit), ""],
+            [dollars(line.amount), ""],
+        ]
 
 
 def _rate_code(record: dict[str, Any]) -> str:
