@@ -17,9 +17,9 @@ DATA_KEY = os.environ.get("GASBILL_DATA_KEY", "")
 DEBUG = False
 
 # Naming a public host says that a proxy in front of gasbill speaks HTTPS.
-_PUBLIC_HOSTS = listed("GASBILL_HOSTS")
-ALLOWED_HOSTS = _PUBLIC_HOSTS or ["127.0.0.1", "localhost"]
-if _PUBLIC_HOSTS:
+PUBLIC_HOSTS = listed("GASBILL_HOSTS")
+ALLOWED_HOSTS = PUBLIC_HOSTS or ["127.0.0.1", "localhost"]
+if PUBLIC_HOSTS:
     SECURE_PROXY_SSL_HEADER = ("HTTP_X_FORWARDED_PROTO", "https")
     SECURE_SSL_REDIRECT = SESSION_COOKIE_SECURE = CSRF_COOKIE_SECURE = True
     SECURE_HSTS_SECONDS = 365 * 24 * 3600

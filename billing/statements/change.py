@@ -77,7 +77,9 @@ class Sides:
             self._tariffs[key] = _as_priced(self._catalog.find(request.tariff).rules, bill.period)
         given = request.determinants()
         terms = replace(given.terms, demand=bill.billing_demand)
-        given = replace(given, terms=terms, history=(), sales_tax_percent=ZERO, taxes=(), services=())
+        given = replace(
+            given, terms=terms, history=(), sales_tax_percent=ZERO, taxes=(), services=()
+        )
         return Side(bill, self._tariffs[key], given)
 
 
@@ -86,7 +88,7 @@ def side_of(bill: Bill, catalog: Catalog) -> Side:
 
 
 def _as_priced(tariff: Tariff, period: Period) -> Tariff:
-    """Only the period's versions, with the demand fixed, so that more days or gas change neither."""
+    """Its versions for that period, with the demand fixed, so more days or gas change neither."""
     return tariff.with_versions(
         version.model_copy(
             update={

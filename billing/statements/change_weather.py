@@ -4,18 +4,15 @@ from collections.abc import Callable, Sequence
 from decimal import Decimal
 from typing import NamedTuple
 
-from billing.drafting.load import history_of
+from billing.metering.facts import PastPeriod
 from billing.metering.heating import heating_of
 from billing.metering.history import in_months, measured
 from billing.models import Bill
 from billing.models.bill_record import is_true_up
 from billing.statements.change import Side, usage_in_unit_of
-from tariffs.models import WeatherDay
 from tariffs.rating.numbers import ZERO, six_places
-from tariffs.rating.period import Period, add_months
 from tariffs.rating.units import is_heat, unrounded
 from tariffs.weather import Station
-from billing.metering.facts import PastPeriod
 
 
 class Cold(NamedTuple):

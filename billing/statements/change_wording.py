@@ -5,28 +5,26 @@ from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import replace
 from decimal import Decimal
 from fractions import Fraction
-from functools import cache, partial
 from itertools import groupby
-from typing import Any
 
 from django.db.models import QuerySet, prefetch_related_objects
 
+from billing.metering.facts import PastPeriod
 from billing.models import Bill, BillLine
 from billing.models.bill_record import is_true_up
 from billing.statements.change import Parts, Side, Sides, split_change, usage_in_unit_of
 from billing.statements.change_weather import Cold, cold_against
+from billing.statements.loading import MONTHS_OF_USE, past_use
+from billing.statements.words import Change, Row
 from billing.wording.formats import dollars, grouped, unit
+from billing.wording.language import gettext as _
+from billing.wording.language import month_name, ngettext
 from tariffs.catalog import Catalog
 from tariffs.common.errors import Refused
 from tariffs.rating.charges import Charge
 from tariffs.rating.numbers import ZERO, cents, rounded
 from tariffs.rating.period import Period, add_months
 from tariffs.weather import WeatherTable
-from billing.metering.facts import PastPeriod
-from billing.statements.loading import MONTHS_OF_USE, past_use
-from billing.statements.words import Change, Row
-from billing.wording.language import gettext as _
-from billing.wording.language import month_name, ngettext
 
 log = logging.getLogger(__name__)
 
@@ -222,7 +220,10 @@ def _daily_use(old: Side, new: Side) -> tuple[str, str]:
 
 def _rates(old: Side, new: Side) -> str:
     if old.tariff.key != new.tariff.key:
-        return _("Rate %(now)s, in place of %(was)s") % {"now": new.tariff.code, "was": old.tariff.code}
+        return _("Rate %(now)s, in place of %(was)s") % {
+            "now": new.tariff.code,
+            "was": old.tariff.code,
+        }
     was, now = old.given, new.given
     # A version that is cut at each month is there once for each.
     old_charges, new_charges = (
@@ -237,7 +238,8 @@ def _rates(old: Side, new: Side) -> str:
         replace(g.terms, demand=None, budget_amount=None, attributes={}) for g in (was, now)
     )
     attributes = {
-        _("%(name)s: %(now)s in place of %(was)s") % {"name": name.replace("_", " "), "now": value, "was": earlier}: value != earlier
+        _("%(name)s: %(now)s in place of %(was)s")
+        % {"name": name.replace("_", " "), "now": value, "was": earlier}: value != earlier
         for name, value in now.terms.attributes.items()
         if (earlier := was.terms.attributes.get(name))
     }
@@ -259,7 +261,8 @@ def _other(old: Side, new: Side) -> str:
     named = any(Decimal(tax["percent"]) for each in (was, now) for tax in each.get("taxes", ()))
     return _listed(
         {
-            _("sales tax"): not named and ("sales_tax_percent" in was or "sales_tax_percent" in now),
+            _("sales tax"): not named
+            and ("sales_tax_percent" in was or "sales_tax_percent" in now),
             _("taxes"): named,
             _("other services"): was.get("other_services") != now.get("other_services"),
             _("a change of meters"): sorted(old.given.meter_sizes) != sorted(new.given.meter_sizes),

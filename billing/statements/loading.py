@@ -109,7 +109,12 @@ LATERAL (
 
 def between(bills: Sequence[Bill], earlier: dict[int, Earlier]) -> dict[int, Between]:
     keys = [
-        (bill.pk, bill.account_id, last.journal if (last := earlier[bill.pk].last) else 0, bill.journal)
+        (
+            bill.pk,
+            bill.account_id,
+            last.journal if (last := earlier[bill.pk].last) else 0,
+            bill.journal,
+        )
         for bill in bills
     ]
     rows = query(_BETWEEN, [array(column) for column in zip(*keys, strict=True)])

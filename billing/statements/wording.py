@@ -63,7 +63,10 @@ def _words(statement: dict[str, Any], sender: str, name: str, address: str) -> W
         "facts": [
             [labels["account"], bill.account.number],
             [labels["bill"], f"{bill.number}, {day(bill.bill_date)}"],
-            [_("Period"), _("%(start)s to %(end)s") % {"start": day(bill.start), "end": day(bill.end)}],
+            [
+                _("Period"),
+                _("%(start)s to %(end)s") % {"start": day(bill.start), "end": day(bill.end)},
+            ],
             [_("Service address"), record["service_address"]],
         ],
         "notes": notes_of(statement),

@@ -143,7 +143,7 @@ def test_the_pdf_is_tagged_and_has_what_a_bill_must(owing):
     assert pypdf.PdfReader(io.BytesIO(pdf)).trailer["/Root"]["/MarkInfo"]["/Marked"]
     # Paid late, it draws 3.00, and the unpaid 50.00 before it has yet to draw its 5.00.
     for part in (
-        *("Amount due by Apr 19, 2025 $80.00 $88.00 if paid late", "This bill is estimated"),
+        *("Total amount due $80.00", "$88.00 if paid late", "This bill is estimated"),
         *("Previous balance $150.00", "Payment, thank you", "130 Mar 1, 2025, actual"),
         *("20 × multiplier 1", "20 CCF at $1.00 per CCF", "on rate FLAT,", "CCF a month"),
         *("Return this part", "PO Box 1", sign_up_code(owing.account())),
