@@ -1,7 +1,7 @@
 from billing.models.access import ApiToken, Attempts, IdempotencyKey, PasswordLink, Staff
 from billing.models.autopay import BankNotice, Debit, DebitFile, Mandate, Originator
 from billing.models.bills import Bill, BillLine
-from billing.models.delivery import Delivery, PrintBatch
+from billing.models.delivery import Delivery, KeptStationery, Mailing, PrintBatch, SentStatement
 from billing.models.gas_cost import GasCost, RegulatoryAsset, SupplyEstimate, Worksheet
 from billing.models.ledger import Book, ClosedMonth, LedgerEntry, Posting
 from billing.models.messages import StatementMessage
@@ -56,7 +56,9 @@ __all__ = [
     "GasCost",
     "Hold",
     "IdempotencyKey",
+    "KeptStationery",
     "LedgerEntry",
+    "Mailing",
     "Mandate",
     "MonthlyEstimate",
     "Nomination",
@@ -70,6 +72,7 @@ __all__ = [
     "ReadWarning",
     "RegulatoryAsset",
     "Reminder",
+    "SentStatement",
     "ServiceCharge",
     "Staff",
     "StatementMessage",
