@@ -8,6 +8,7 @@ READ_ONLY, CLERK, SUPERVISOR = "Read-only", "Clerk", "Supervisor"
 _CLERKS_MAY = (
     Q(content_type__app_label="accounts")
     | Q(content_type__model__in=["budgetplan", "servicecharge", "mandate", "banknotice"])
+    | Q(content_type__model="statementmessage")
     | Q(content_type__model__in=["worksheet", "supplyestimate", "gascost"])
     | Q(content_type__model__in=["nomination", "monthlyestimate", "balancingstatement"])
     | Q(

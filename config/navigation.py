@@ -44,6 +44,7 @@ GROUPS: dict[str, list[Page]] = {
         Page("Warnings", "billing.readwarning", "warning", "warnings"),
         Page("Bills", "billing.bill", "receipt_long"),
         Page("Statements", "billing.printbatch", "print"),
+        Page("Statement messages", "billing.statementmessage", "campaign"),
         Page("Reports and close", "billing.closedmonth", "summarize"),
         Page("Audits and studies", "billing.study", "query_stats", "studies"),
         Page("Deliveries", "billing.delivery"),

@@ -10,9 +10,11 @@ from typing import NamedTuple
 from tariffs.common.errors import Refused, quoted
 
 ACCOUNT, AMOUNT, CHECK, SPACE, CONSTANT = "account", "amount", "check", "space", "constant"
+# With this field, the account's own need not tell 012 from 12.
+ACCOUNT_ID = "account_id"
 AMOUNTS = (AMOUNT, "past_due", "current", "after_due")
 DATES = ("due_date", "bill_date")
-_NUMBERS = (ACCOUNT, *AMOUNTS, "sequence")
+_NUMBERS = (ACCOUNT, ACCOUNT_ID, *AMOUNTS, "sequence")
 _DATE_PARTS = {"YYYY": "%Y", "YY": "%y", "MM": "%m", "DDD": "%j", "DD": "%d"}
 _DATE_PART = re.compile("|".join(_DATE_PARTS))
 # At ten to the inch, between the stub's margins.

@@ -11,6 +11,7 @@ from billing.admin import (  # noqa: F401
     home,
     imports,
     menu,
+    messages,
     meters,
     orders,
     postings,

@@ -18,6 +18,7 @@ from billing.runs.outlook import outlook
 from billing.statements.activity import ledger_of
 from billing.statements.change_wording import why_it_changed
 from billing.statements.daily import daily_chart
+from billing.statements.message_entry import still_to_go
 from billing.statements.proof import sign_up_code
 from billing.statements.statement import usage_chart
 from tariffs.catalog import load_catalog
@@ -66,6 +67,7 @@ def overview(account: Account) -> dict[str, Any]:
         "chart": usage_chart(account.pk, date.max),
         "daily_chart": daily_chart(account, timezone.localdate()),
         "code": sign_up_code(account),
+        "statement_messages": still_to_go(account),
         "notes": list(account.notes.order_by("-pk")[:10]),
         "history": history.select_related("user")[:10],
         "hold": hold,

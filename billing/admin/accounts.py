@@ -16,6 +16,7 @@ from billing.admin.account_overview import overview
 from billing.admin.attribute_screens import SetAttributes, VoidAttribute
 from billing.admin.contact_screens import EditContacts
 from billing.admin.device_screens import SetReadingDevice
+from billing.admin.messages import AddAccountMessage
 from billing.admin.meter_screens import AddMeter, EnterRead, EstimateRead
 from billing.admin.money_screens import Adjust, Refund, TakePayment, TransferBalance, WriteOff
 from billing.admin.move_screens import ChangeRate, MoveIn, MoveOut, StartService
@@ -133,7 +134,7 @@ class AccountAdmin(KeptAdmin):
     list_screens = [StartService, PastDue]
     show_add_link = False
     screens = [
-        ("Bills", [BillNow, CheckBills, CompareRates, AssumeSummerUse]),
+        ("Bills", [BillNow, AddAccountMessage, CheckBills, CompareRates, AssumeSummerUse]),
         ("Money", [TakePayment, Adjust, Refund, TransferBalance, WriteOff, WholeLedger]),
         ("Plans", [JoinBudgetPlan, LeaveBudgetPlan, StartAutopay, AddService]),
         ("Meters", [EnterRead, EstimateRead, AddMeter]),

@@ -51,3 +51,16 @@ class StatementMessage(models.Model):
 
     def __str__(self) -> str:
         return f"Message {self.pk}"
+
+    @property
+    def whom(self) -> str:
+        if self.account:
+            return f"account {self.account}"
+        return f"rate {self.tariff}" if self.tariff else f"all of {self.utility}"
+
+    @property
+    def when(self) -> str:
+        if self.first_month is None:
+            return "the next statement"
+        last = f" to {self.last_month:%B %Y}" if self.last_month != self.first_month else ""
+        return f"the statements for {self.first_month:%B %Y}{last}"

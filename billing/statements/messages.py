@@ -27,9 +27,7 @@ def messages_for(bills: Sequence[Bill]) -> dict[int, list[str]]:
         withdrawn_at=None,
     )
     by_reach: dict[tuple[str, int], list[StatementMessage]] = defaultdict(list)
-    # Few accounts have one, and a list of 1,000 keys takes longer to write than a range to search.
-    keys = [bill.account_id for bill in bills]
-    ours = standing.filter(Q(account=None) | Q(account__gte=min(keys), account__lte=max(keys)))
+    ours = standing.filter(Q(account=None) | Q(account__in={bill.account_id for bill in bills}))
     for message in with_next_bill(ours).order_by("pk"):
         by_reach[_reach(message)].append(message)
     if not by_reach:

@@ -12,7 +12,7 @@ from billing.models import Bill
 from tariffs.common.errors import Refused
 from tariffs.models import Utility
 from tariffs.rating.numbers import ZERO
-from tariffs.scan_layout import ACCOUNT, AMOUNT, Layout
+from tariffs.scan_layout import ACCOUNT, ACCOUNT_ID, AMOUNT, Layout
 
 # A stand-in is nines and then the account's key in this many digits.
 _KEY_DIGITS = 7
@@ -59,7 +59,8 @@ def checked_scan_line(
     past = min(max(past_due, ZERO), due)
     late = bill.late_charge if late_charges is None else late_charges
     values: dict[str, int | date] = {
-        ACCOUNT: account_digits(utility, bill.account.number, bill.account.pk),
+        ACCOUNT: _account_digits(utility, bill.account.number, bill.account.pk),
+        ACCOUNT_ID: bill.account.pk,
         AMOUNT: int(due * 100),
         "past_due": int(past * 100),
         "current": int((due - past) * 100),
@@ -72,18 +73,22 @@ def checked_scan_line(
 
 
 def own_digits(utility: Utility, number: str) -> int | None:
-    """The account's own number, where no other number could give the same digits and they fit.
+    """The digits of the account's own number, if they fit and cannot be taken for another's.
 
-    12, 012 and 1-2 may be three accounts, so only numbers of one form stand for themselves.
+    12, 012 and 1-2 may be three accounts. So unless the line has the account's id too, only
+    numbers of one form stand for themselves.
     """
-    if not _pattern(utility.scan_account_form).fullmatch(number):
+    if _width(utility, ACCOUNT_ID):
+        digits = re.sub("[^0-9]", "", number)
+    elif _pattern(utility.scan_account_form).fullmatch(number):
+        form = utility.scan_account_form or "#" * len(number)
+        digits = "".join(char for char, mark in zip(number, form, strict=True) if mark == "#")
+    else:
         return None
-    form = utility.scan_account_form or "#" * len(number)
-    digits = int("".join(char for char, mark in zip(number, form, strict=True) if mark == "#"))
-    return digits if digits < _first_stand_in(utility) else None
+    return int(digits) if digits and int(digits) < _first_stand_in(utility) else None
 
 
-def account_digits(utility: Utility, number: str, key: int) -> int:
+def _account_digits(utility: Utility, number: str, key: int) -> int:
     if (own := own_digits(utility, number)) is not None:
         return own
     if _width(utility) < LEAST_FOR_STAND_INS or key >= 10**_KEY_DIGITS:
@@ -91,9 +96,9 @@ def account_digits(utility: Utility, number: str, key: int) -> int:
     return _first_stand_in(utility) + key
 
 
-def _width(utility: Utility) -> int:
+def _width(utility: Utility, field: str = ACCOUNT) -> int:
     layout = utility.scan_layout
-    return layout.width_of(ACCOUNT) if layout else 0
+    return layout.width_of(field) if layout else 0
 
 
 def _first_stand_in(utility: Utility) -> int:
@@ -107,9 +112,12 @@ def _pattern(form: str) -> re.Pattern[str]:
     return re.compile("".join(marks) or "[1-9][0-9]*")
 
 
-def account_scanned(utility: Utility, digits: int) -> Account | None:
-    """Whose stubs have these digits in the account's field."""
-    accounts = Account.objects.filter(utility=utility)
+def _account_of(utility: Utility, fields: dict[str, str]) -> Account | None:
+    accounts, digits = Account.objects.filter(utility=utility), int(fields[ACCOUNT])
+    if ACCOUNT_ID in fields:
+        account = accounts.filter(pk=int(fields[ACCOUNT_ID])).first()
+        agrees = account and _account_digits(utility, account.number, account.pk) == digits
+        return account if agrees else None
     if digits >= (first := _first_stand_in(utility)):
         return accounts.filter(pk=digits - first).first()
     form = utility.scan_account_form or "#" * len(str(digits))
@@ -139,7 +147,7 @@ def read_scan_line(line: str, utility: Utility | None = None) -> Scanned:
 
 def _read(line: str, utility: Utility, layout: Layout) -> Scanned:
     fields = layout.read(line)
-    account = account_scanned(utility, int(fields[ACCOUNT]))
+    account = _account_of(utility, fields)
     if account is None:
         raise Refused(f"No account of {utility} has {fields[ACCOUNT]} on its stubs.")
     amount = Decimal(fields[AMOUNT]).scaleb(-2) if AMOUNT in fields else None

@@ -1,3 +1,4 @@
+# ruff: noqa: E501
 import pytest
 
 from accounts.postal import address_lines, zip_of

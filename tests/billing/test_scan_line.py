@@ -31,7 +31,7 @@ def test_the_usual_check_digit():
 
 
 @pytest.mark.parametrize(
-    ("settings", "digit"),
+    ("rule", "digit"),
     [
         ({}, "2"),  # 18, 8, 14 and 6 give 9 + 8 + 5 + 6 = 28.
         ({"complement": False}, "8"),
@@ -42,8 +42,8 @@ def test_the_usual_check_digit():
         ({"weights": "1", "add_digits": False, "modulus": 7}, "5"),  # 35 - 30.
     ],
 )
-def test_each_way_of_working_a_check_digit(settings, digit):
-    assert line("9876", fields="account 4, check", **settings) == f"9876{digit}"
+def test_each_way_of_working_a_check_digit(rule, digit):
+    assert line("9876", fields="account 4, check", **rule) == f"9876{digit}"
 
 
 def test_every_kind_of_field():
@@ -67,20 +67,29 @@ def test_numbers_with_the_same_digits_get_different_lines():
     assert line("A12", fields="account 8") == ""
 
 
+def test_the_default_shows_any_numbers_digits_and_tells_them_apart_by_id():
+    assert line("A-012")[:-1] == "000000000012" + "00000007" + "110296" + "0000004560"
+    assert line("12", key=8)[:20] == "000000000012" + "00000008"
+    assert line("1234567890123")[:20] == "999990000007" + "00000007"
+
+
 def test_a_scanned_stub_gives_its_account_and_amount(office):
     office.tariff(FLAT)
     for number in ("12", "012", "A-1"):
         office.open(number)
-    for form in ("", "###", "A-#"):
-        Utility.objects.update(scan_account_form=form)
+    short = "account 10, sequence 2, amount 6, check"
+    usual = Utility().scan_fields
+    for fields, form in ((short, ""), (short, "###"), (short, "A-#"), (usual, "")):
+        Utility.objects.update(scan_fields=fields, scan_account_form=form)
         for account in Account.objects.all():
-            written = line(account.number, key=account.pk, account_form=form)
-            assert read_scan_line(f" {written}\n") == (account, Decimal("45.60"), 1)
+            written = line(account.number, key=account.pk, fields=fields, account_form=form)
+            sequence = 1 if fields == short else None
+            assert read_scan_line(f" {written}\n") == (account, Decimal("45.60"), sequence)
     for bad, why in (
         (written[:-2] + "1" + written[-1], "check digit is wrong"),
-        (written[1:], "33 digits, and this has 32"),
+        (written[1:], "37 digits, and this has 36"),
         ("A" + written[1:], "only digits"),
-        (line("999"), "No account"),
+        (line("999", key=account.pk), "No account"),
     ):
         with pytest.raises(Refused, match=why):
             read_scan_line(bad)
