@@ -3,6 +3,7 @@
 from collections.abc import Iterator
 
 from billing.close.faults import Fault
+from billing.close.scope import Scope
 from billing.drafting.transport import _BUY_BACK
 from tariffs.common.database import query
 from tariffs.rating.numbers import grouped
@@ -33,7 +34,8 @@ _NEVER_CREDITED = """
 """
 
 
-def _gas_banks() -> Iterator[Fault]:
+def _gas_banks(scope: Scope) -> Iterator[Fault]:
+    """Always whole, since a gas day of any age can be corrected."""
     for id_, number, day, held in query(_BELOW_ZERO):
         what = f"Account {number}: its gas bank is {grouped(-held)} therms below zero on {day}."
         remedy = "Correct the gas days that withdrew it, or grant the bank with what was in store."

@@ -13,6 +13,7 @@ from django.db.models import Sum
 from accounts.models import Account
 from billing.close.taxes import credited_taxes
 from billing.drafting.taxes import TaxFigures, summed
+from billing.ledger.balances import total_receivable
 from billing.models import Book, LedgerEntry
 from billing.receivables.standing import standing
 from tariffs.common.database import query
@@ -75,11 +76,6 @@ def aged_on(day: date) -> Iterator[Sequence[Any]]:
             if owed.balance:
                 names = account.utility__code, account.number, account.customer__name
                 yield [*names, *ages, owed.not_yet_due, min(owed.balance, NOTHING), owed.balance]
-
-
-def receivable_on(day: date) -> Decimal:
-    entries = LedgerEntry.objects.filter(book=Book.RECEIVABLE, posted_on__lte=day)
-    return entries.aggregate(total=Sum("amount", default=NOTHING))["total"]
 
 
 def _revenue(month: date) -> Iterator[Sequence[Any]]:
@@ -234,7 +230,7 @@ REPORTS = {
             "balance",
         ),
         lambda month: aged_on(_month_end(month)),
-        lambda month: receivable_on(_month_end(month)),
+        lambda month: total_receivable(_month_end(month)),
     ),
     "volume": Report(
         "Bills and volume by rate", ("rate", "bills", "usage", "unit", "billed"), _volume, _billed
@@ -272,7 +268,7 @@ def report_on(name: str, month: date | None, day: date | None = None) -> Drawn:
     """A month's report or, given a day, the aging as of that day."""
     report = REPORTS[name]
     if day and name == "aged":
-        owed = partial(receivable_on, day)
+        owed = partial(total_receivable, day)
         return Drawn(f"{report.title}, {day}", aged_on(day), owed, day, report.columns)
     if day or not month:
         raise Refused("Give a month. Only aged receivables can be had as of a day.")

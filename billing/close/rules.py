@@ -4,18 +4,17 @@ from collections.abc import Callable, Iterator
 from decimal import Decimal
 
 from django.contrib.auth.models import User
-from django.db.models import F, Q
+from django.db.models import Exists, F, OuterRef, Q
 
 from accounts.models import Account
 from billing.close.banks import _gas_banks
 from billing.close.faults import Fault
-from billing.models import Bill, Posting
+from billing.close.scope import Scope
+from billing.models import Bill, Book, LedgerEntry, Posting
 from billing.receivables.credits import creditable, credits_on, unreversed_fall
 from billing.receivables.debts import Reckoning
 from billing.receivables.history import load_histories
-from billing.receivables.lateness import undue_charges
 from billing.receivables.settling import refundable
-from tariffs.common.database import query
 from tariffs.common.importing.table import batched
 from tariffs.rating.numbers import ZERO, cents, dollars
 
@@ -23,21 +22,21 @@ Kind = Posting.Kind
 _CENT = Decimal("0.01")
 
 
-def _having(kind: str, **more: object) -> Iterator[dict[int, str]]:
+def _having(kind: str, among: Q, **more: object) -> Iterator[dict[int, str]]:
     """The accounts on which such a posting stands, in batches of id and number."""
-    standing = Posting.objects.filter(kind=kind, reversal=None, **more)
+    standing = Posting.objects.filter(among, kind=kind, reversal=None, **more)
     accounts = Account.objects.filter(pk__in=standing.values("account")).order_by("number")
-    return map(dict, batched(list(accounts.values_list("pk", "number")), 1000))
+    return map(dict, batched(list(accounts.values_list("pk", "number")), 200))
 
 
-def _reckonings(kind: str) -> Iterator[tuple[int, str, Reckoning]]:
-    for numbers in _having(kind):
+def _reckonings(kind: str, among: Q) -> Iterator[tuple[int, str, Reckoning]]:
+    for numbers in _having(kind, among):
         for id_, history in load_histories(numbers).items():
             yield id_, numbers[id_], Reckoning(history)
 
 
-def _credits_and_their_tax() -> Iterator[Fault]:
-    for numbers in _having(Kind.ADJUSTMENT, bill__isnull=False):
+def _credits_and_their_tax(scope: Scope) -> Iterator[Fault]:
+    for numbers in _having(Kind.ADJUSTMENT, scope.accounts(), bill__isnull=False):
         # The last of each line of replacements, whether it is in force or was cancelled.
         bills = Bill.objects.filter(account__in=numbers, replacements=None).defer("record")
         credits = credits_on(list(bills))
@@ -83,13 +82,13 @@ JOIN accounts_account a ON a.id = b.account_id, LATERAL (
     SELECT coalesce(sum(amount), 0) AS relief FROM billing_billline
     WHERE bill_id = b.id AND kind = 'back_billing_limit'
 ) lines
-WHERE b.replaces_id IS NOT NULL AND NOT b.record ? 'version'
+WHERE b.replaces_id IS NOT NULL AND LOOKED_AT(b.account_id) AND NOT b.record ? 'version'
 GROUP BY a.id, b.issued_at HAVING sum(relief) < 0 AND sum(b.total - old.total) < 0 ORDER BY 3
 """
 
 
-def _limit_applied_bill_by_bill() -> Iterator[Fault]:
-    for id_, account, bill, amount in query(_FORGIVEN_AND_CREDITED):
+def _limit_applied_bill_by_bill(scope: Scope) -> Iterator[Fault]:
+    for id_, account, bill, amount in scope.rows(_FORGIVEN_AND_CREDITED):
         yield Fault(
             "back-billing limit",
             f"Account {account}: the correction that issued bill {bill} forgave {dollars(amount)} "
@@ -99,9 +98,9 @@ def _limit_applied_bill_by_bill() -> Iterator[Fault]:
         )
 
 
-def _tax_on_what_was_forgiven() -> Iterator[Fault]:
+def _tax_on_what_was_forgiven(scope: Scope) -> Iterator[Fault]:
     held = Bill.objects.filter(
-        in_force=True, replaces__isnull=False, lines__kind="back_billing_limit"
+        scope.accounts(), in_force=True, replaces__isnull=False, lines__kind="back_billing_limit"
     )
     for bill in held.exclude(record__has_key="limit").select_related("account").order_by("number"):
         full = bill
@@ -118,8 +117,11 @@ def _tax_on_what_was_forgiven() -> Iterator[Fault]:
         yield Fault("tax", what, "Rebill it.", bill.account_id, bill_id=bill.pk)
 
 
-def _credit_under_a_write_off() -> Iterator[Fault]:
-    for id_, account, owed in _reckonings(Kind.WRITE_OFF):
+def _credit_under_a_write_off(scope: Scope) -> Iterator[Fault]:
+    moved = LedgerEntry.objects.filter(
+        account=OuterRef("account"), book=Book.RECEIVABLE, journal__gte=scope.first_journal
+    )
+    for id_, account, owed in _reckonings(Kind.WRITE_OFF, Q(Exists(moved))):
         if owed.balance < 0 < owed.written_off:
             yield Fault(
                 "credit under a write-off",
@@ -132,8 +134,8 @@ def _credit_under_a_write_off() -> Iterator[Fault]:
             )
 
 
-def _refunds_beyond_settled_money() -> Iterator[Fault]:
-    for id_, account, owed in _reckonings(Kind.REFUND):
+def _refunds_beyond_settled_money(scope: Scope) -> Iterator[Fault]:
+    for id_, account, owed in _reckonings(Kind.REFUND, scope.accounts()):
         standing = {owed.postings[each] for each in owed.postings_of(Kind.REFUND)}
         for refund in (each for each in owed.history.movements if each.journal in standing):
             most = refundable(
@@ -165,19 +167,6 @@ def _never_approved(account_id: int, before: int) -> Decimal:
     return -sum((credit.amount for credit in credits), ZERO)
 
 
-def _late_charges_on_bills_paid_in_time() -> Iterator[Fault]:
-    for id_, account, owed in _reckonings(Kind.LATE_CHARGE):
-        for charge in undue_charges(owed):
-            yield Fault(
-                "late charge on a bill paid in time",
-                f"Account {account}: bill {owed.number_of(charge.bill_id)} was paid in time, "
-                f"but has a late charge of {dollars(charge.amount)}.",
-                "Mend it, which reverses the charge.",
-                id_,
-                mendable=True,
-            )
-
-
 # A correction's bills are stored by one statement, so they share `issued_at`. A later credit bill
 # among them is news to the customer, and no fault. A later usual statement takes a request's place.
 _ASKS_TOO_MUCH = """
@@ -200,7 +189,7 @@ FROM billing_bill b JOIN accounts_account a ON a.id = b.account_id, LATERAL (
             AND e.journal > correction.journal AND e.journal < p.id
       ) AND p.entered_at < b.issued_at + interval '1 minute' AND NOT b.record ? 'version'
 ) afterwards
-WHERE b.in_force AND b.replaces_id IS NOT NULL
+WHERE b.in_force AND b.replaces_id IS NOT NULL AND LOOKED_AT(b.account_id)
   AND b.previous_balance + b.total - b.deferred > greatest(owed - correction.credits, 0)
   AND NOT EXISTS (
       SELECT FROM billing_bill WHERE account_id = b.account_id AND sequence > b.sequence
@@ -210,8 +199,8 @@ ORDER BY b.number
 """
 
 
-def _statements_that_ask_too_much() -> Iterator[Fault]:
-    for id_, account, bill_id, bill, asked, owed in query(_ASKS_TOO_MUCH):
+def _statements_that_ask_too_much(scope: Scope) -> Iterator[Fault]:
+    for id_, account, bill_id, bill, asked, owed in scope.rows(_ASKS_TOO_MUCH):
         yield Fault(
             "statement asks for more than was owed",
             f"Account {account}: statement {bill} asked for {dollars(asked)}, when "
@@ -222,13 +211,12 @@ def _statements_that_ask_too_much() -> Iterator[Fault]:
         )
 
 
-RULES: list[Callable[[], Iterator[Fault]]] = [
+RULES: list[Callable[[Scope], Iterator[Fault]]] = [
     _credits_and_their_tax,
     _tax_on_what_was_forgiven,
     _limit_applied_bill_by_bill,
     _credit_under_a_write_off,
     _refunds_beyond_settled_money,
-    _late_charges_on_bills_paid_in_time,
     _statements_that_ask_too_much,
     _gas_banks,
 ]

@@ -3,29 +3,37 @@
 from collections.abc import Iterator
 
 from billing.close.faults import Fault
+from billing.close.scope import Scope
 from billing.receivables.books import OTHER_BOOK
-from tariffs.common.database import query
 
 GUARD_OFF = "The guard {} on {} is switched off"
-# Each query returns what is wrong.
+UNTIED = "The accounts' balances come to {}, but the close of {} and what is posted since to {}"
+# Each query returns what is wrong. `Scope.rows` fills in how much of the books it reads.
 SUMS = {
     "Bill {} is for {}, but its {} lines add up to {}": """
-        SELECT b.number, b.total, count(l.id), coalesce(sum(l.amount), 0)
-        FROM billing_bill b LEFT JOIN billing_billline l ON l.bill_id = b.id GROUP BY b.id
-        HAVING coalesce(sum(l.amount), 0) <> b.total OR count(l.id) <> b.line_count
+        SELECT b.number, b.total, coalesce(l.count, 0), coalesce(l.amount, 0)
+        FROM billing_bill b LEFT JOIN (
+            SELECT bill_id, count(*), sum(amount) AS amount FROM billing_billline
+            WHERE bill_id >= %(first_bill)s GROUP BY bill_id
+        ) l ON l.bill_id = b.id
+        WHERE b.id >= %(first_bill)s
+          AND (coalesce(l.amount, 0) <> b.total OR coalesce(l.count, 0) <> b.line_count)
     """,
     "Bill {}: the line {} is for {}, which is not its quantity times its rate": """
-        SELECT b.number, l.code, l.amount
-        FROM billing_billline l JOIN billing_bill b ON b.id = l.bill_id
-        WHERE l.amount <> round(
-            (l.quantity * l.rate + 0.0000000000000000000000000000000000000000)
-            * split_part(l.scale, '/', 1)::int
-            / coalesce(nullif(split_part(l.scale, '/', 2), '')::int, 1), 2)
+        SELECT (SELECT number FROM billing_bill WHERE id = l.bill_id), l.code, l.amount
+        FROM billing_billline l
+        WHERE l.bill_id >= %(first_bill)s AND l.amount <> round(
+            CASE WHEN l.scale = '1' THEN l.quantity * l.rate
+            ELSE (l.quantity * l.rate + 0.0000000000000000000000000000000000000000)
+                * split_part(l.scale, '/', 1)::int
+                / coalesce(nullif(split_part(l.scale, '/', 2), '')::int, 1)
+            END, 2)
     """,
     # Only of the bills with a named tax: a record is slow to read.
     "Bill {} has {} of tax, but {} for the tax report": """
         SELECT number, tax, noted FROM (
-            SELECT bill_id, sum(amount) AS tax FROM billing_billline WHERE kind = 'sales_tax'
+            SELECT bill_id, sum(amount) AS tax FROM billing_billline
+            WHERE kind = 'sales_tax' AND bill_id >= %(first_bill)s
             GROUP BY bill_id HAVING bool_or(label NOT IN (
                 'Sales tax', 'Sales tax, true-up', 'Sales tax, back-billing limit'
             ))
@@ -35,37 +43,42 @@ SUMS = {
         ) note WHERE tax <> noted
     """,
     "Journal {} sums to {}, not zero": """
-        SELECT journal, sum(amount) FROM billing_ledgerentry
+        SELECT journal, sum(amount) FROM billing_ledgerentry WHERE journal >= %(first_journal)s
         GROUP BY journal HAVING sum(amount) <> 0
     """,
     "Journal {} should post {} to {} of account {}, but posts {}": """
-        WITH issued AS (
-            SELECT b.id, side.* FROM billing_bill b, LATERAL (
-                VALUES ('receivable', total - deferred), ('budget', deferred)
-            ) AS side (book, amount)
+        WITH of_bills AS (
+            SELECT journal, account_id, id, total, deferred, 1 AS sign FROM billing_bill
+            WHERE id >= %(first_bill)s AND (journal >= %(first_journal)s OR id > %(checked_bill)s)
             UNION ALL
-            SELECT bill_id, CASE kind WHEN 'sales_tax' THEN 'sales_tax'
-                WHEN 'other_service' THEN 'other_services' ELSE 'revenue' END, -amount
-            FROM billing_billline
+            SELECT p.id, p.account_id, b.id, total, deferred, -1
+            FROM billing_posting p JOIN billing_bill b ON b.id = p.bill_id
+            WHERE p.kind = 'cancellation' AND p.id >= %(first_journal)s
         ), due AS (
-            SELECT b.journal, b.account_id, i.book, i.amount
-            FROM issued i JOIN billing_bill b USING (id)
-            UNION ALL
-            SELECT p.id, p.account_id, i.book, -i.amount
-            FROM issued i JOIN billing_posting p ON p.bill_id = i.id AND p.kind = 'cancellation'
+            SELECT journal, account_id, book, sign * amount AS amount FROM of_bills b, LATERAL (
+                SELECT sum(amount) FILTER (WHERE kind = 'sales_tax') AS tax,
+                       sum(amount) FILTER (WHERE kind = 'other_service') AS other,
+                       sum(amount) FILTER (WHERE kind NOT IN ('sales_tax', 'other_service')) AS gas
+                FROM billing_billline WHERE bill_id = b.id
+            ) lines, LATERAL (
+                VALUES ('receivable', total - deferred), ('budget', deferred), ('revenue', -gas),
+                       ('sales_tax', -tax), ('other_services', -other)
+            ) AS side (book, amount)
             UNION ALL
             SELECT p.id, p.account_id, side.* FROM billing_posting p, LATERAL (
                 VALUES (CASE WHEN account_id IS NULL THEN 'suspense' ELSE 'receivable' END, amount),
                        ('sales_tax', -tax), (CASE kind OTHER_BOOKS END, tax - amount)
-            ) AS side (book, amount) WHERE kind NOT IN ('cancellation', 'reversal')
+            ) AS side (book, amount)
+            WHERE kind NOT IN ('cancellation', 'reversal') AND p.id >= %(first_journal)s
             UNION ALL
             SELECT p.id, p.account_id, e.book, -e.amount FROM billing_posting p
-            JOIN billing_ledgerentry e ON e.journal = p.reverses_id WHERE p.kind = 'reversal'
+            JOIN billing_ledgerentry e ON e.journal = p.reverses_id
+            WHERE p.kind = 'reversal' AND p.id >= %(first_journal)s
         ), both_sides AS (
-            SELECT journal, account_id, book, amount AS due, 0 AS posted FROM due
+            SELECT journal, account_id, book, amount AS due, 0 AS posted FROM due WHERE amount <> 0
             UNION ALL
             SELECT journal, account_id, book, 0, amount FROM billing_ledgerentry
-            WHERE kind <> 'opening'
+            WHERE kind <> 'opening' AND journal >= %(first_journal)s
         )
         SELECT journal, sum(due), book,
                (SELECT number FROM accounts_account WHERE id = account_id), sum(posted)
@@ -107,38 +120,47 @@ SUMS = {
         GROUP BY a.id HAVING sum(brought) <> sum(posted)
     """,
     "Bill {} shows a previous balance of {}, but the ledger had {}": """
-        SELECT number, previous_balance, owed FROM (
-            SELECT number, previous_balance, (
-                SELECT coalesce(sum(amount), 0) FROM billing_ledgerentry e
-                WHERE e.account_id = b.account_id AND book = 'receivable' AND e.journal < b.journal
-            ) AS owed FROM billing_bill b
-        ) bills WHERE previous_balance <> owed
+        SELECT (SELECT number FROM billing_bill WHERE id = bill), shown, owed
+        FROM accounts_account a, LATERAL (
+            SELECT bill, shown, sum(amount) OVER (ORDER BY journal, bill NULLS LAST) AS owed FROM (
+                SELECT journal, id AS bill, previous_balance AS shown, 0 AS amount
+                FROM billing_bill WHERE account_id = a.id
+                UNION ALL
+                SELECT journal, NULL, NULL, amount FROM billing_ledgerentry
+                WHERE account_id = a.id AND book = 'receivable'
+            ) movements
+        ) bills WHERE LOOKED_AT(a.id) AND shown <> owed
     """,
     "Account {} has {} bills, but their numbers run to {}": """
         SELECT a.number, count(*), max(sequence)
         FROM billing_bill b JOIN accounts_account a ON a.id = b.account_id
-        GROUP BY a.id HAVING count(*) <> max(sequence)
+        WHERE LOOKED_AT(b.account_id) GROUP BY a.id HAVING count(*) <> max(sequence)
     """,
     "Bill {} starts on {}, but the service before it was billed to {}": """
         SELECT number, start, before FROM (
             SELECT b.number, b.start, coalesce(
                 lag(b."end") OVER (PARTITION BY b.contract_id ORDER BY b.start), c.start
             ) AS before
-            FROM billing_bill b JOIN accounts_contract c ON c.id = b.contract_id WHERE in_force
+            FROM billing_bill b JOIN accounts_contract c ON c.id = b.contract_id
+            WHERE in_force AND LOOKED_AT(b.account_id)
         ) bills WHERE start <> before
     """,
     "Account {} is marked as billed to {}, but its bills run to {}": """
         SELECT a.number, coalesce(a.billed_to::text, 'no date'),
                coalesce(max(b."end")::text, 'no date')
         FROM accounts_account a LEFT JOIN billing_bill b ON b.account_id = a.id AND in_force
-        GROUP BY a.id HAVING max(b."end") IS DISTINCT FROM a.billed_to
+        WHERE LOOKED_AT(a.id) GROUP BY a.id HAVING max(b."end") IS DISTINCT FROM a.billed_to
     """,
     # Of each account's last bill only: a record is slow to read, and every month's close looks.
     "Bill {} starts meter {} at {} on {}, but the bill before it left it at {} on {}": """
         SELECT b.number, opened.meter, start_reading, opened.start, end_reading, closed."end"
-        FROM accounts_account a
-        JOIN billing_bill b ON b.account_id = a.id AND b.in_force AND b."end" = a.billed_to
-        JOIN billing_bill p ON p.account_id = a.id AND p.in_force AND p."end" = b.start,
+        FROM accounts_account a, LATERAL (
+            SELECT * FROM billing_bill WHERE account_id = a.id AND in_force AND "end" = a.billed_to
+            ORDER BY sequence DESC LIMIT 1
+        ) b, LATERAL (
+            SELECT * FROM billing_bill WHERE account_id = a.id AND in_force AND "end" = b.start
+            AND (b.id >= %(first_bill)s OR LOOKED_AT(a.id)) ORDER BY sequence DESC LIMIT 1
+        ) p,
         jsonb_to_recordset(b.record -> 'meters')
             AS opened (meter text, start date, start_reading numeric),
         jsonb_to_recordset(p.record -> 'meters')
@@ -150,11 +172,13 @@ SUMS = {
     "Bill {} and its cancellation disagree": """
         SELECT b.number FROM billing_bill b
         LEFT JOIN billing_posting p ON p.bill_id = b.id AND p.kind = 'cancellation'
-        WHERE in_force <> (p.id IS NULL) OR p.amount <> deferred - total
+        WHERE LOOKED_AT(b.account_id)
+          AND (in_force <> (p.id IS NULL) OR p.amount <> deferred - total)
     """,
     "Posting {} does not mirror posting {}, which it reverses": """
         SELECT r.id, p.id FROM billing_posting r JOIN billing_posting p ON p.id = r.reverses_id
-        WHERE r.amount <> -p.amount OR r.account_id IS DISTINCT FROM p.account_id
+        WHERE r.id >= %(first_journal)s
+          AND (r.amount <> -p.amount OR r.account_id IS DISTINCT FROM p.account_id)
     """,
     "Bill {} has late charges of {} standing, where {} at most is allowed": """
         SELECT number, standing, allowed FROM (
@@ -163,31 +187,43 @@ SUMS = {
                 WHERE replaces_id = b.id AND in_force AND record -> 'replaces' ? 'reissued'
             ) THEN late_charge ELSE 0 END AS allowed
             FROM billing_posting p JOIN billing_bill b ON b.id = p.bill_id
-            WHERE p.kind IN ('late_charge', 'late_reversal', 'waiver') GROUP BY b.id
+            WHERE p.kind IN ('late_charge', 'late_reversal', 'waiver') AND (
+                LOOKED_AT(p.account_id) OR p.bill_id = ANY(array(
+                    SELECT bill_id FROM billing_posting
+                    WHERE id >= %(first_journal)s AND bill_id IS NOT NULL
+                ))
+            ) GROUP BY b.id
         ) bills WHERE standing NOT IN (0, allowed)
     """,
     "Transfers out and in differ by {}": """
-        SELECT sum(amount) FROM billing_ledgerentry WHERE book = 'transfers' HAVING sum(amount) <> 0
+        SELECT sum(amount) FROM billing_ledgerentry
+        WHERE book = 'transfers' AND id > %(checked_entry)s HAVING sum(amount) <> 0
     """,
     "Account {} has a budget difference of {}, but no budget plan": """
-        SELECT a.number, sum(amount)
-        FROM billing_ledgerentry e JOIN accounts_account a ON a.id = e.account_id
-        WHERE book = 'budget' AND NOT EXISTS (
-            SELECT FROM billing_budgetplan WHERE account_id = a.id AND ended_on IS NULL
-        ) GROUP BY a.id HAVING sum(amount) <> 0
+        SELECT a.number, difference FROM accounts_account a, LATERAL (
+            SELECT sum(amount) AS difference FROM billing_ledgerentry
+            WHERE account_id = a.id AND book = 'budget' AND NOT EXISTS (
+                SELECT FROM billing_budgetplan WHERE account_id = a.id AND ended_on IS NULL
+            )
+        ) book WHERE difference <> 0
     """,
     "Debit file {} is for {}, but its payments come to {}": """
-        SELECT f.id, f.total, -sum(p.amount) FROM billing_debitfile f
-        LEFT JOIN billing_debit d ON d.file_id = f.id
-        LEFT JOIN billing_posting p ON p.id = d.payment_id
-        GROUP BY f.id HAVING -sum(p.amount) IS DISTINCT FROM f.total
+        SELECT f.id, f.total, paid FROM (
+            SELECT * FROM billing_debitfile f WHERE %(whole)s OR coalesce((
+                SELECT payment_id >= %(first_journal)s FROM billing_debit WHERE file_id = f.id
+                LIMIT 1
+            ), true) OFFSET 0
+        ) f, LATERAL (
+            SELECT -sum(p.amount) AS paid
+            FROM billing_debit d JOIN billing_posting p ON p.id = d.payment_id WHERE file_id = f.id
+        ) debits WHERE paid IS DISTINCT FROM f.total
     """,
     "Balancing statement {} posted {}, but its lines add up to {}": """
         SELECT s.id, p.amount, lines.amount
         FROM billing_balancingstatement s JOIN billing_posting p ON p.id = s.posting_id, LATERAL (
             SELECT coalesce(sum((line ->> 'amount')::numeric), 0) AS amount
             FROM jsonb_array_elements(s.lines) AS line
-        ) lines WHERE p.amount <> lines.amount
+        ) lines WHERE p.id >= %(first_journal)s AND p.amount <> lines.amount
     """,
     "Account {} banked {} therms on {}, but its bank's ledger has {}": """
         SELECT a.number, sum(flowed), date, sum(posted) FROM (
@@ -203,10 +239,27 @@ SUMS = {
         SELECT to_char(month, 'YYYY-MM'), entries, receivable, now.* FROM (
             SELECT * FROM billing_closedmonth ORDER BY month DESC LIMIT 1
         ) last, LATERAL (
-            SELECT count(*) AS n,
-                   coalesce(sum(amount) FILTER (WHERE book = 'receivable'), 0) AS owed
-            FROM billing_ledgerentry WHERE posted_on < month + interval '1 month'
+            SELECT count(*) + CASE WHEN %(whole)s THEN 0 ELSE entries END AS n,
+                   coalesce(sum(amount) FILTER (WHERE book = 'receivable'), 0)
+                   + CASE WHEN %(whole)s THEN 0 ELSE receivable END AS owed
+            FROM billing_ledgerentry
+            WHERE id > %(last_entry)s AND posted_on + 0 < month + interval '1 month'
         ) now WHERE (entries, receivable) <> (n, owed)
+    """,
+    # A whole check looks at each account's mark instead.
+    UNTIED: """
+        SELECT balances, to_char(month, 'YYYY-MM'), receivable + posted FROM (
+            SELECT * FROM billing_closedmonth WHERE NOT %(whole)s ORDER BY month DESC LIMIT 1
+        ) last, LATERAL (
+            SELECT coalesce(sum(amount), 0) AS posted FROM billing_ledgerentry
+            WHERE book = 'receivable' AND posted_on >= (month + interval '1 month')::date
+        ) since, (
+            SELECT coalesce(sum(coalesce(m.balance, 0) + (
+                SELECT coalesce(sum(amount), 0) FROM billing_ledgerentry
+                WHERE account_id = a.id AND book = 'receivable' AND journal > coalesce(m.cut, 0)
+            )), 0) AS balances
+            FROM accounts_account a LEFT JOIN billing_historymark m ON m.account_id = a.id
+        ) accounts WHERE NOT %(whole)s AND balances <> receivable + posted
     """,
     GUARD_OFF: """
         SELECT tgname, tgrelid::regclass::text FROM pg_trigger
@@ -215,6 +268,7 @@ SUMS = {
 }
 
 
-def wrong_sums(message: str) -> Iterator[Fault]:
-    for values in query(SUMS[message]):
-        yield Fault(message, message.format(*values) + ".")
+def wrong_sums(message: str, scope: Scope) -> Iterator[Fault]:
+    remedy = "Check the whole books, which finds the account." if message == UNTIED else ""
+    for values in scope.rows(SUMS[message]):
+        yield Fault(message, message.format(*values) + ".", remedy)

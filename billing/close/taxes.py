@@ -16,16 +16,16 @@ _CENT = Decimal("0.01")
 
 # Each of the month's credits and reversals, after all the earlier ones on its bill.
 _CREDITS = """
-    WITH credits AS (
-        SELECT DISTINCT p.bill_id, p.id, p.amount, p.tax, e.posted_on
-        FROM billing_posting p JOIN billing_ledgerentry e ON e.journal = p.id
-        WHERE p.bill_id IS NOT NULL AND p.kind IN ('adjustment', 'reversal')
-          AND e.book IN ('adjustments', 'sales_tax')
-    )
-    SELECT bill_id, amount, tax, posted_on >= %(start)s AND posted_on < %(end)s AS in_month
-    FROM credits WHERE bill_id IN (
-        SELECT bill_id FROM credits WHERE posted_on >= %(start)s AND posted_on < %(end)s
-    ) ORDER BY bill_id, id
+    SELECT DISTINCT ON (p.bill_id, p.id) p.bill_id, p.amount, p.tax,
+           posted_on >= %(start)s AND posted_on < %(end)s AS in_month
+    FROM billing_posting p JOIN billing_ledgerentry e ON e.journal = p.id
+    WHERE p.kind IN ('adjustment', 'reversal') AND e.book IN ('adjustments', 'sales_tax')
+      AND p.bill_id = ANY(array(
+          SELECT bill_id FROM billing_ledgerentry
+          WHERE kind IN ('adjustment', 'reversal') AND bill_id IS NOT NULL
+            AND posted_on >= %(start)s AND posted_on < %(end)s
+      ))
+    ORDER BY p.bill_id, p.id
 """
 
 

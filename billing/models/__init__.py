@@ -3,7 +3,7 @@ from billing.models.autopay import BankNotice, Debit, DebitFile, Mandate, Origin
 from billing.models.bills import Bill, BillLine
 from billing.models.delivery import Delivery, KeptStationery, Mailing, PrintBatch, SentStatement
 from billing.models.gas_cost import GasCost, RegulatoryAsset, SupplyEstimate, Worksheet
-from billing.models.ledger import Book, ClosedMonth, LedgerEntry, Posting
+from billing.models.ledger import Book, ClosedMonth, HistoryMark, LedgerEntry, Posting
 from billing.models.messages import StatementMessage
 from billing.models.orders import CurtailedAccount, Curtailment, FlowOrder
 from billing.models.oversight import Acknowledgement, ChangeRequest
@@ -54,6 +54,7 @@ __all__ = [
     "Finding",
     "FlowOrder",
     "GasCost",
+    "HistoryMark",
     "Hold",
     "IdempotencyKey",
     "KeptStationery",

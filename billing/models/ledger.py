@@ -52,6 +52,7 @@ class LedgerEntry(models.Model):
             models.Index(
                 name="budget_of_account", fields=["account"], condition=models.Q(book="budget")
             ),
+            models.Index(name="openings", fields=["account"], condition=models.Q(kind="opening")),
         ]
         triggers = [
             *append_only("A ledger entry"),
@@ -108,7 +109,9 @@ class Posting(models.Model):
 
     id = models.BigIntegerField("journal", primary_key=True)
     kind = models.CharField(max_length=20, choices=Kind)
-    account = models.ForeignKey(Account, models.PROTECT, null=True, related_name="postings")
+    account = models.ForeignKey(
+        Account, models.PROTECT, null=True, related_name="postings", db_index=False
+    )
     date = models.DateField(help_text="When it took effect: for a payment, the date paid.")
     amount = money_field()
     tax = money_field(default=0, help_text="The part of a credit on a bill that is sales tax.")
@@ -144,6 +147,12 @@ class Posting(models.Model):
     class Meta:
         permissions = [("write_off", "Can write off a debt")]
         indexes = [
+            models.Index(name="postings_of_account", fields=["account", "date"]),
+            models.Index(
+                name="postings_by_kind",
+                fields=["kind", "account"],
+                condition=~models.Q(kind="payment"),
+            ),
             models.Index(
                 name="late_charges", fields=["date"], condition=models.Q(kind="late_charge")
             ),
@@ -186,9 +195,38 @@ class ClosedMonth(models.Model):
     receivable = money_field(help_text="What customers owed at the month's end.")
     closed_by = models.TextField()
     closed_at = models.DateTimeField(db_default=Now())
+    checked = models.JSONField(
+        null=True, editable=False, help_text="How far the books had run when they were checked."
+    )
 
     class Meta:
         triggers = append_only("A closed month")
 
     def __str__(self) -> str:
         return f"{self.month:%B %Y}"
+
+
+class HistoryMark(models.Model):
+    """Where an account's settled history ends. `receivables.marks` says what each field proves.
+
+    It is worked out from the ledger, so deleting one loses nothing but time.
+    """
+
+    account = models.OneToOneField(
+        Account, models.DO_NOTHING, primary_key=True, db_constraint=False, related_name="+"
+    )
+    cut = models.BigIntegerField()
+    bills = models.IntegerField()
+    balance = money_field()
+    late_charges = money_field()
+    day = models.DateField()
+    seen = models.BigIntegerField()
+    quiet_from = models.DateField()
+    posted_by = models.DateField()
+    settings = models.BigIntegerField()
+
+    class Meta:
+        default_permissions = ()
+
+    def __str__(self) -> str:
+        return f"Settled to journal {self.cut}"

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from billing.models import Bill, Posting
 from billing.receivables.debts import Reckoning
-from billing.receivables.history import BILL, History, Movement, load_histories
+from billing.receivables.history import BILL, History, Movement, histories_for
 from billing.receivables.lateness import chargeable, issued_with
 from billing.receivables.standing import standing_from
 from tariffs.rating.numbers import ZERO
@@ -29,7 +29,7 @@ class Asked(NamedTuple):
 
 
 def asked_by(bill: Bill) -> Asked:
-    return asked_in(load_histories([bill.account_id])[bill.account_id], bill.pk)
+    return asked_in(histories_for({bill.account_id: bill.journal})[bill.account_id], bill.pk)
 
 
 def asked_in(history: History, bill_id: int) -> Asked:

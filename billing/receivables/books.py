@@ -21,7 +21,7 @@ from billing.ledger.posting import (
 )
 from billing.models import Bill, LedgerEntry, Posting
 from billing.receivables.debts import Reckoning, reckoning_of
-from billing.receivables.history import History, Movement, load_histories
+from billing.receivables.history import History, Movement, load_histories, recent_histories
 from billing.receivables.lateness import undue_charges
 from billing.receivables.recovery import recovery_due
 from billing.receivables.standing import Standing, standing_now
@@ -167,11 +167,12 @@ class Books:
             return
         # Only an account with a late charge or a write-off has anything to follow.
         open_to_change = query(
-            "SELECT DISTINCT account_id FROM billing_posting "
-            "WHERE account_id = ANY(%s) AND kind IN ('late_charge', 'write_off')",
+            "SELECT id FROM unnest(%s::bigint[]) AS changed (id) WHERE EXISTS ("
+            "  SELECT FROM billing_posting "
+            "  WHERE account_id = changed.id AND kind IN ('late_charge', 'write_off') OFFSET 0)",
             [array(self._changes)],
         )
-        self._follow(load_histories(id_ for (id_,) in open_to_change) if open_to_change else {})
+        self._follow(recent_histories(id_ for (id_,) in open_to_change) if open_to_change else {})
         self._judge_again(list(self._changes))
 
     def _follow(self, histories: dict[int, History]) -> list[Posting]:

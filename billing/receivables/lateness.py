@@ -67,7 +67,7 @@ def _shortfall(owed: Reckoning, bill: Movement) -> Decimal:
 def _uncovered(owed: Reckoning, place: int, issued: date, due: date) -> Decimal:
     """What was unpaid on `due` of the debts up to `place`, leaving unpaid late charges aside."""
     parts = [part for part in _by(owed, place, due) if not _is_due_later(part, due)]
-    return _balance(parts) - _unpaid_late_charges(owed, place, issued)
+    return _balance(parts) - unpaid_late_charges(owed, place, issued)
 
 
 def _is_due_later(part: Part, due: date) -> bool:
@@ -94,7 +94,7 @@ def _balance(parts: Sequence[Part]) -> Decimal:
     return sum((part.amount for part in parts), ZERO) + recoverable(parts)
 
 
-def _unpaid_late_charges(owed: Reckoning, place: int, issued: date) -> Decimal:
+def unpaid_late_charges(owed: Reckoning, place: int, issued: date) -> Decimal:
     """What was not paid, before a bill's date, of the late charges before it.
 
     Money counts towards one only once every other debt is covered. So a customer who pays each
@@ -128,7 +128,7 @@ def _short_of_statement(owed: Reckoning, statement: Movement, bill: Movement) ->
     undone = [each for each in then.postings.keys() - owed.postings.keys() if not each.bill_id]
     change = _carried(owed, last) - _carried(then, last) + _corrected_items(owed, last)
     left = then.balance + min(change - sum(e.amount for e in undone if e.amount > 0), ZERO)
-    left -= _unpaid_late_charges(owed, statement.journal, statement.date)
+    left -= unpaid_late_charges(owed, statement.journal, statement.date)
     # A later statement that took the bill as paid, by money that was then lost, did not ask for it.
     if statement is not bill:
         left -= sum(e.amount for e in undone if e.journal > bill.journal and e.amount < 0)

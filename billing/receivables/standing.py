@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from billing.models import Posting
 from billing.receivables.debts import Part, Reckoning, due_of
-from billing.receivables.history import BILL, History, load_histories
+from billing.receivables.history import BILL, History, recent_histories
 from tariffs.rating.numbers import ZERO, cents
 
 _NOTHING = cents(ZERO)
@@ -81,7 +81,7 @@ def standing(ids: Iterable[int], as_of: date, *, whole_ledger: bool = False) -> 
     `whole_ledger` also counts what is posted to a later day, such as next week's debit. That is
     the account as it stands now, with `as_of` as today.
     """
-    histories = load_histories(ids, posted_by=date.max if whole_ledger else as_of)
+    histories = recent_histories(ids, posted_by=date.max if whole_ledger else as_of)
     return {id_: standing_from(history, as_of) for id_, history in histories.items()}
 
 

@@ -95,7 +95,7 @@ def compare_tax_report(accounts, today):
 
 
 def check_everything(accounts, today):
-    assert list(check_books()) == []
+    assert list(check_books()) == list(check_books(since_close=True)) == []
     assert audit_differences() == []
     compare_aging(accounts, today)
     month = today.replace(day=1)

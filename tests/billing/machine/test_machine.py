@@ -17,6 +17,8 @@ from tests.billing.machine.reading import MISHAPS
 QUICK_SEEDS = (4, 5, 6, 8, 19, 29)
 MUST_ALSO_HAPPEN = (
     *MISHAPS,
+    "a mark with a debt",
+    "a mark with no debt",
     "bill a fee",
     "bill several",
     "credit refused",

@@ -8,11 +8,13 @@ from decimal import Decimal
 import pytest
 
 from billing.models import Bill
+from billing.receivables.marks import advance_marks
 from tariffs.common.errors import Refused
 from tariffs.models import Utility
 from tests.billing.machine import comparing
 from tests.billing.machine.model_bills import START, Customer, cents
 from tests.billing.machine.model_debts import MustRefuse, Undecided
+from tests.billing.machine.shortening import compare_short_histories
 from tests.helpers import LATE
 
 DAY, CENT = timedelta(1), Decimal("0.01")
@@ -31,6 +33,7 @@ class Walk:
     def __init__(self, office, seed):
         self.office, self.seed, self.random = office, seed, random.Random(seed)
         self.today, self.closed = START + 19 * DAY, date.min
+        self.marking = random.Random(seed)
         self.log, self.done, self.accounts = [], Counter(), {}
         office.tariff(LATE)
         self.limit = self.random.choice([None, 1, 2])
@@ -100,7 +103,16 @@ class Walk:
         for customer in customers:
             customer.drop_undue_charges()
         comparing.compare_accounts(self.accounts, self.today)
+        self._compare_short_histories()
         return True
+
+    def _compare_short_histories(self):
+        """Marks are moved far more often than months close, so that more actions meet one."""
+        if self.marking.random() < 0.3:
+            advance_marks(posted_before=self.today + self.marking.choice([-20, 1, 1, 40]) * DAY)
+        ids = (account.pk for account in self.accounts.values())
+        for mark in compare_short_histories(ids, self.today):
+            self.done["a mark with a debt" if mark.balance > 0 else "a mark with no debt"] += 1
 
     def say(self, words):
         self.log.append(f"{self.today} {words}")
