@@ -2,20 +2,21 @@
 
 import json
 import threading
-from collections.abc import Sequence
-from functools import cache, partial
-from importlib.util import find_spec
-from pathlib import Path
+from collections.abc import Callable, Sequence
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import typst
 from django.conf import settings
 
 from billing.models import Bill
+from billing.statements.paper.fonts import MISSING, WESTERN, font_folders
+from billing.statements.paper.packing import packed
 from billing.statements.statement import statement_of
+from billing.statements.stationery import Stationery, stationery_of
 from billing.statements.wording import in_words
+from billing.statements.words import Words
 from tariffs.catalog import load_catalog
-from tariffs.models import Logo
 
 _PROBE = b'#set document(title: "x")\n#set text(font: "Source Sans Pro")\n#sys.inputs.text'
 _in_use = threading.Lock()
@@ -24,54 +25,78 @@ _in_use = threading.Lock()
 @cache
 def _compiler() -> typst.Compiler:
     """One is reused, because finding the fonts costs far more than a statement does."""
-    spec = find_spec("font_source_sans_pro")
-    assert spec and spec.origin
-    fonts = Path(spec.origin).parent / "files"
-    return typst.Compiler(root=settings.BASE_DIR / "templates/statements", font_paths=[fonts])
+    root = settings.BASE_DIR / "templates/statements"
+    return typst.Compiler(root=root, font_paths=[*font_folders()])
+
+
+class _Failed(Exception):
+    pass
 
 
 def _compile(source: bytes, **inputs: str) -> bytes:
-    with _in_use:
-        pdf = _compiler().compile(source, sys_inputs=inputs, format="pdf", pdf_standards=["ua-1"])
+    try:
+        with _in_use:
+            pdf = _compiler().compile(
+                source, sys_inputs=inputs, format="pdf", pdf_standards=["ua-1"]
+            )
+    except BaseException as error:
+        # Some text makes Typst panic, and a panic's class is not one that can be imported.
+        if isinstance(error, typst.TypstError) or type(error).__name__ == "PanicException":
+            raise _Failed(f"The statement's template failed: {error}") from error
+        raise
     assert isinstance(pdf, bytes)
-    return pdf
+    return packed(pdf)
 
 
 @cache
 def _shown(character: str) -> str:
     try:
         _compile(_PROBE, text=f"a{character}")
-    except typst.TypstError:
-        return "[?]"
+    except _Failed:
+        return MISSING
     return character
 
 
-def _degraded(data: Any, *, to_ascii: bool) -> Any:
+def _degraded(data: Any, shown: Callable[[str], str]) -> Any:
     if isinstance(data, str):
-        return "".join(c if " " <= c <= "~" else "[?]" if to_ascii else _shown(c) for c in data)
+        return "".join(c if c in WESTERN else " " if c.isspace() else shown(c) for c in data)
     if isinstance(data, dict):
-        return {key: _degraded(value, to_ascii=to_ascii) for key, value in data.items()}
-    return (
-        [_degraded(v, to_ascii=to_ascii) for v in data] if isinstance(data, list | tuple) else data
+        return {key: _degraded(value, shown) for key, value in data.items()}
+    return [_degraded(each, shown) for each in data] if isinstance(data, list | tuple) else data
+
+
+def tagged_pdf(words: Sequence[Words], stationery: Stationery) -> bytes:
+    """A character that no font on the machine has is printed as [?], and fails nothing."""
+    return _drawn(words, stationery, {each["utility_id"]: stationery.logo for each in words})
+
+
+@lru_cache(maxsize=8)
+def _as_numbers(logo: bytes | None) -> str:
+    return json.dumps(list(logo or b""))
+
+
+def _drawn(words: Sequence[Words], stationery: Stationery, logos: dict[int, bytes | None]) -> bytes:
+    printed = partial(
+        _compile,
+        stationery.template.encode(),
+        stationery=json.dumps(stationery.as_json()),
+        logos=json.dumps({utility: _as_numbers(logo) for utility, logo in logos.items()}),
     )
+    data = list(words)
+    try:
+        return printed(statements=json.dumps(data))
+    except _Failed:
+        pass
+    try:
+        return printed(statements=json.dumps(_degraded(data, _shown)))
+    except _Failed:  # Characters that each have a glyph can still fail in combination.
+        return printed(statements=json.dumps(_degraded(data, lambda _: MISSING)))
 
 
 def statements_pdf(bills: Sequence[Bill]) -> bytes:
-    """A character that no font on the machine has is printed as [?], and fails nothing."""
-    template = (settings.BASE_DIR / "templates/statements/statement.typ").read_bytes()
     catalog = load_catalog()
-    data = [in_words(statement_of(bill, catalog)) for bill in bills]
-    logos = Logo.objects.filter(utility__in={bill.account.utility_id for bill in bills})
-    printed = partial(
-        _compile,
-        template,
-        logos=json.dumps({each.utility_id: list(bytes(each.content)) for each in logos}),
-    )
-    try:
-        return printed(statements=json.dumps(data))
-    except typst.TypstError:
-        pass
-    try:
-        return printed(statements=json.dumps(_degraded(data, to_ascii=False)))
-    except typst.TypstError:  # Characters that each have a glyph can still fail in combination.
-        return printed(statements=json.dumps(_degraded(data, to_ascii=True)))
+    words = [in_words(statement_of(bill, catalog)) for bill in bills]
+    utilities = {bill.account.utility_id: bill.account.utility for bill in bills}
+    papers = {pk: stationery_of(utility) for pk, utility in utilities.items()}
+    logos = {pk: paper.logo for pk, paper in papers.items()}
+    return _drawn(words, papers[bills[0].account.utility_id], logos)

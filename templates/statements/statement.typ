@@ -1,140 +1,268 @@
 // Every value is a string from JSON, which Typst shows as it is and never reads as markup.
+// billing/statements/paper has the same layout for print batches, and explains the lengths.
 #let statements = json(bytes(sys.inputs.statements))
-#let logos = json(bytes(sys.inputs.logos)).pairs().map(((id, data)) => (id, bytes(data))).to-dict()
-#let navy = rgb("#153564")
-#let grey = rgb("#4b5563")
+#let stationery = json(bytes(sys.inputs.stationery))
+#let logos = json(bytes(sys.inputs.logos)).pairs().map(((id, data)) => (id, bytes(json(bytes(data))))).to-dict()
 
-#set document(title: if statements.len() == 1 { "Statement " + statements.first().number } else { "Statements" })
-#set text(font: "Source Sans Pro", size: 9.5pt, lang: "en")
-#set page(paper: "us-letter", margin: 0.6in)
-#set par(spacing: 0.8em, leading: 0.45em)
-#show heading.where(level: 1): set text(size: 17pt, fill: navy)
-#show heading.where(level: 2): set text(size: 10.5pt, fill: navy)
-#show heading.where(level: 2): set block(above: 1.2em, below: 0.5em)
+#let navy = rgb(8%, 21%, 39%)
+#let red = rgb(62%, 9%, 9%)
+#let pale = rgb(91%, 94%, 98%)
+#let amber = rgb(100%, 95%, 85%)
+#let grey = luma(30%)
+#let rule = luma(80%)
 
-#let small(body) = text(size: 8pt, fill: grey, body)
-#let cell(pair) = if pair.at(1) == "" { pair.at(0) } else [#pair.at(0) \ #small(pair.at(1))]
-#let figures(columns, align, head, rows, total: none) = table(
-  columns: columns,
-  align: align,
-  inset: (x: 4pt, y: 3.5pt),
-  stroke: (x, y) => (bottom: 0.4pt + luma(200)),
-  table.header(..head.map(name => table.cell(fill: luma(238), strong(name)))),
-  ..rows.map(row => row.map(cell)).flatten(),
-  ..if total != none { total.map(strong) },
+#let (margin, page-top, page-bottom, panel, tear) = (36pt, 34pt, 756pt, 279pt, 594pt)
+#let window-left = float(stationery.window_left) * 1in
+#let window-bottom = float(stationery.window_bottom) * 1in
+// Between these, and left of the narrow column, only the address may be printed.
+#let (exposed-top, exposed-bottom) = (183pt - window-bottom, 297pt - window-bottom)
+#let narrow = 576pt - calc.max(392pt, window-left + 329pt)
+#let wide = 540pt - 14pt - narrow
+#let gap = 7pt
+
+#let first = statements.first()
+#set document(title: if statements.len() == 1 { first.title + ", " + first.number } else { first.utility })
+#set text(font: "Source Sans Pro", lang: first.language, kerning: false, ligatures: false, overhang: false)
+#set par(spacing: 0pt, leading: 0pt)
+#set block(spacing: 0pt)
+#set page(paper: "us-letter", margin: (x: margin, top: page-top, bottom: 792pt - page-bottom), header-ascent: 4pt)
+#show heading: it => block(sticky: true, above: 0pt, below: 0pt, it.body)
+// A word that is wider than its column may break anywhere.
+#show regex("[!-~\p{Latin}\p{Cyrillic}\p{Greek}]{33,}"): it => it.text.clusters().map(box).join()
+
+#let style(size, leading, ..more) = body => text(
+  size: size, top-edge: leading / 2 + size * 0.3, bottom-edge: size * 0.3 - leading / 2, ..more, body,
 )
+#let plain = style(8.5pt, 10pt)
+#let bold = style(8.5pt, 10pt, weight: "bold")
+#let notice = style(8pt, 9.5pt)
+#let small = style(7pt, 8pt, fill: grey, weight: "regular")
+#let say(look, words) = if words != "" { par(look(words)) }
+#let at(x, y, body) = place(top + left, dx: x, dy: y, body)
+#let shrunk(width, height, body) = context {
+  let whole = block(width: width, body)
+  let tall = measure(whole).height
+  if tall <= height { whole } else { scale(height / tall * 100%, origin: top + left, reflow: true, whole) }
+}
+#let ruled(name) = block(
+  above: gap, below: 2pt, width: 100%, sticky: true, inset: (bottom: 1pt), stroke: (bottom: 0.7pt + navy),
+  heading(level: 2, style(9pt, 11pt, fill: navy)(name)),
+)
+#let section(name, texts) = if texts.any(each => each != "") {
+  ruled(name)
+  for each in texts { say(notice, each) }
+}
 
-#let chart(data) = figure(
-  alt: data.title + ". " + data.bars.map(bar => bar.at(4)).join("; ", default: ""),
-  box(width: 640 * 0.4pt, height: 200 * 0.5pt, {
-    let at(x, y, body) = place(top + left, dx: x * 0.4pt, dy: y * 0.5pt, body)
-    for (y, label) in data.ticks {
-      at(data.left, y, line(length: (640 - data.left) * 0.4pt, stroke: 0.3pt + luma(200)))
-      at(-10, y - 5, box(width: data.left * 0.4pt, align(right, text(size: 6.5pt, label))))
+// The note follows on the same line if all of it fits there, and otherwise goes under.
+#let cell(look, (words, note)) = if note == "" { look(words) } else {
+  look(words) + text(spacing: 4pt, " ") + box(small(note))
+}
+#let figures(head, rows, columns: auto, size: 8.5pt, leading: 10pt, has-total: true, level: 2) = context {
+  let (look, strong) = (style(size, leading), style(size, leading, weight: "bold"))
+  let top-look = style(size, leading, weight: "bold", fill: navy)
+  let total = if has-total { rows.len() } else { -1 }
+  set text(size: size)
+  table(
+    columns: if columns == auto { (1fr,) + (auto,) * (head.len() - 1) } else { columns },
+    align: (x, _) => if x > 0 and columns == auto { right } else { left },
+    inset: (_, y) => (x: 3pt, y: if y == 0 { 1.5pt } else { 1pt }),
+    fill: (_, y) => if y == 0 { pale },
+    stroke: (_, y) => if y not in (0, total) { (bottom: 0.4pt + rule) },
+    table.header(heading(level: level, top-look(head.first())), ..head.slice(1).map(top-look)),
+    ..rows.enumerate(start: 1).map(((n, row)) => row.map(cell.with(if n == total { strong } else { look }))).flatten(),
+  )
+}
+#let amounts(look, pairs) = if pairs.len() > 0 {
+  grid(columns: (1fr, auto), column-gutter: 6pt, inset: (y: 1pt), ..pairs.flatten().map(look))
+}
+
+// Four lines of 9 points, or five of 8. More are run together, and narrowed if they must be.
+#let address(lines) = context {
+  let lines = lines.filter(line => line.trim() != "").map(line => line.split().join(" "))
+  let width = 234pt
+  let drawn(lines, size, width) = block(width: width, for line in lines {
+    par(text(size: size, top-edge: size * 0.85, bottom-edge: size * -0.15 - 1pt, line))
+  })
+  let fits(body) = measure(body).height < 45.5pt
+  if lines.len() <= 4 and lines.all(line => measure(text(size: 9pt, line)).width <= width) {
+    drawn(lines, 9pt, width)
+  } else if fits(drawn(lines, 8pt, width)) {
+    drawn(lines, 8pt, width)
+  } else {
+    let (joined, squeeze) = ((lines.slice(0, -1).join(", "), lines.last()), 1)
+    while squeeze > 0.1 and not fits(drawn(joined, 8pt, width / squeeze)) { squeeze *= 0.9 }
+    scale(x: squeeze * 100%, origin: top + left, drawn(joined, 8pt, width / squeeze))
+  }
+}
+
+#let letterhead(s) = {
+  let words = {
+    heading(level: 1, style(14pt, 16pt, fill: navy)(s.utility))
+    for line in s.return_lines { say(notice, line) }
+  }
+  let logo = logos.at(str(s.utility_id))
+  if logo.len() == 0 { words } else {
+    let picture = image.with(logo, alt: s.labels.logo)
+    let is-wide = measure(picture(height: 40pt)).width > 108pt
+    grid(columns: 2, gutter: 8pt, if is-wide { picture(width: 108pt) } else { picture(height: 40pt) }, words)
+  }
+  v(6pt)
+  par({
+    style(11pt, 14pt, weight: "bold", fill: navy)(s.title)
+    h(4pt)
+    for flag in s.flags {
+      [ ] + h(2pt) + box(fill: red, inset: (x: 5pt), style(10pt, 14pt, weight: "bold", fill: white)(flag))
     }
-    for (x, y, width, height, _) in data.bars {
-      at(x, y, rect(width: width * 0.4pt, height: height * 0.5pt, fill: rgb("#3b82f6")))
-    }
-    for (x, label) in data.labels {
-      at(x - 25, 184, box(width: 20pt, align(center, text(size: 6.5pt, label))))
-    }
+  })
+  v(3pt)
+}
+
+#let facts(s) = grid(
+  columns: (wide * 0.4 - 8pt, 1fr),
+  gutter: 8pt,
+  ..s.facts.chunks(calc.max(1, calc.ceil(s.facts.len() / 2))).map(half => for (name, value) in half {
+    par(small(name) + linebreak() + plain(value))
   }),
 )
 
-#for (n, s) in statements.enumerate() {
-  if n > 0 { pagebreak() }
-  set page(footer: small[Bill #s.number])
+#let due(s) = block(width: 100%, fill: pale, inset: 7pt, {
+  let (label, amount, note) = s.due
+  say(bold, label)
+  context {
+    let ems = measure(text(size: 10pt, weight: "bold", amount)).width / 10pt
+    say(style(calc.min(21pt, (narrow - 15pt) / calc.max(ems, 1)), 24pt, weight: "bold", fill: navy), amount)
+  }
+  amounts(plain, s.due_parts)
+  say(plain, note)
+  if s.autopay != "" { v(2pt) + say(bold, s.autopay) }
+})
 
-  grid(
-    columns: (1fr, auto),
-    gutter: 1.5em,
-    {
-      let logo = logos.at(str(s.utility_id), default: none)
-      let name = heading(level: 1, s.utility)
-      if logo == none { name } else {
-        let picture = image(logo, height: 0.45in, alt: "Logo")
-        context grid(
-          columns: 2, gutter: 0.8em, align: horizon,
-          if measure(picture).width > 1.5in { image(logo, width: 1.5in, alt: "Logo") } else { picture },
-          name,
-        )
+#let chart(data) = block(above: gap, breakable: false, {
+  ruled(data.title)
+  let (across, down) = ((narrow - 24pt) / (640 - data.left), 60pt / 200)
+  let axis = style(6pt, 7pt, fill: grey)
+  let x-of(x) = 24pt + (x - data.left) * across
+  figure(
+    alt: data.title + ". " + data.bars.map(bar => bar.at(4)).join("; ", default: ""),
+    pdf.artifact(box(width: narrow, height: 60pt, {
+      for (y, label) in data.ticks {
+        at(24pt, y * down, line(length: narrow - 24pt, stroke: 0.3pt + rule))
+        at(-18pt, y * down - 3.3pt, box(width: 40pt, align(right, axis(label))))
       }
-      par(s.title)
-      v(0.5em)
-      par[#strong(s.name) \ #s.address]
-    },
-    block(fill: rgb("#e8f0fc"), inset: 10pt, radius: 3pt, {
-      par(s.due.at(0))
-      par(text(size: 20pt, strong(s.due.at(1))))
-      if s.due.at(2) != "" { par(s.due.at(2)) }
-    }),
+      for (x, label) in data.labels.rev().chunks(2).map(array.first).rev() {
+        at(x-of(x) - 15pt, 54.7pt, box(width: 30pt, align(center, axis(label))))
+      }
+      for (n, (x, y, width, height, _)) in data.bars.enumerate(start: 1) {
+        let colour = if n == data.bars.len() { navy } else { rgb(55%, 68%, 85%) }
+        at(x-of(x), y * down, rect(width: width * across, height: height * down, fill: colour))
+      }
+    })),
   )
-  grid(columns: (auto, auto, auto, 1fr), gutter: 1.6em, ..s.facts.map(((name, value)) => [#small(name) \ #value]))
-  for note in s.notes {
-    block(width: 100%, fill: rgb("#fef3dc"), stroke: (left: 2.5pt + rgb("#d97706")), inset: 6pt, strong(note))
-  }
+})
 
-  v(0.5em)
-  grid(
-    columns: (1fr, 1fr),
-    gutter: 1.5em,
-    {
-      heading(level: 2, "Your account")
-      figures((1fr, auto), (left, right), ("Item", "Amount"), s.balance.slice(0, -1), total: s.balance.last().map(pair => pair.at(0)))
-      if s.budget != "" { par(s.budget) }
-    },
-    {
-      heading(level: 2, s.chart.title)
-      chart(s.chart)
-    },
-  )
+#let narrow-column(s) = {
+  due(s)
+  block(above: gap, below: gap, width: 100%, inset: 6pt, stroke: 1.2pt + red, {
+    heading(level: 2, style(10pt, 12pt, fill: red)(s.labels.safety_heading))
+    say(notice, s.safety)
+  })
+  figures((s.labels.account_heading, s.labels.amount), s.balance)
+  say(notice, s.budget)
+  section(s.labels.pay_heading, s.ways_to_pay)
+  section(s.labels.office_heading, s.office.map(((name, value)) => name + ": " + value) + (s.contact,))
+  block(above: 3pt, breakable: false, {
+    say(notice, s.sign_up)
+    // Staff's copies find the code by its weight, so nothing else may be semibold.
+    say(style(11pt, 13pt, weight: "semibold"), s.sign_up_code)
+  })
+  if s.chart.bars.len() > 0 { chart(s.chart) }
+}
 
+#let wide-column(s) = {
+  let l = s.labels
+  for note in s.notes { block(below: 3pt, width: 100%, fill: amber, inset: 4pt, say(bold, note)) }
   if s.meters.len() > 0 {
-    heading(level: 2, "Meter reads")
-    figures((auto, auto, auto, 1fr), (left, left, left, right), ("Meter", "From", "To", s.meters_unit), s.meters)
+    let head = (l.meters_heading, l.from_read, l.to_read, s.meters_unit)
+    figures(head, s.meters, columns: (1fr, 82pt, 82pt, 120pt), has-total: false)
   }
-  par(s.usage)
-
-  heading(level: 2, s.rate)
-  figures(
-    (1fr, auto, auto, auto),
-    (left, right, right, right),
-    ("Charge", "Quantity", "Price", "Amount"),
-    s.lines,
-    total: ("New charges", "", "", s.total),
-  )
-  if s.exemptions != "" { par(s.exemptions) }
-  par(small[To see your account online, sign up with its number and the code #s.sign_up_code. #s.contact])
-  if s.office.len() > 0 {
-    par(text(size: 8.5pt, s.office.map(((name, value)) => [#strong(name + ":") #value]).join(h(1.2em))))
-  }
-
-  if s.payable {
-    // The stub stays at the foot of this page, whether or not what follows fits above it.
-    place(bottom, float: true, clearance: 0.8em, block(breakable: false, width: 100%, stroke: (top: (dash: "dashed", thickness: 0.6pt)), inset: (top: 8pt), {
-      heading(level: 2, "Return this part with your payment")
-      grid(
-        columns: (1fr, 1fr, auto),
-        align: top,
-        gutter: 1.5em,
-        [#strong(s.name) \ Account #s.account \ Bill #s.number],
-        [Pay to #strong(s.utility) \ #s.remit_to],
-        [#s.due.at(0): #strong(s.due.at(1)) \ #s.due.at(2) #v(0.6em) Amount enclosed: \$ #box(width: 5em, stroke: (bottom: 0.5pt), height: 0.8em)],
-      )
-    }))
-  }
-
+  block(above: 2pt, below: gap, say(plain, s.usage))
+  let total = (l.new_charges, "", "", s.total).map(each => (each, ""))
+  figures((s.rate, l.quantity, l.price, l.amount), s.lines + (total,))
+  say(notice, s.exemptions)
+  section(l.messages_heading, s.messages)
   if s.changes.len() > 0 {
-    block(breakable: false, above: 1.2em, {
-      set text(size: 8.5pt)
-      heading(level: 2, "Why did my bill change?")
-      grid(columns: (1fr, 1fr), gutter: 1.5em, ..s.changes.map(change => figures(
-        (1fr, auto),
-        (left, right),
-        (change.title, "Amount"),
-        change.rows.slice(0, -1).map((((label, note), amount)) => (([#label #h(0.3em) #small(note)], ""), amount)),
-        total: change.rows.last().map(pair => pair.at(0)),
-      )))
-    })
+    ruled(l.changes_heading)
+    for pair in s.changes.chunks(2) {
+      let tables = pair.map(each => figures((each.title, l.amount), each.rows, size: 7.5pt, leading: 8.5pt, level: 3))
+      let both = grid(columns: (1fr,) * pair.len(), gutter: 8pt, ..tables)
+      context block(breakable: measure(both, width: wide).height > 260pt, both)
+    }
   }
+}
+
+// From the tear line to the foot of the sheet.
+#let stub(s) = {
+  let l = s.labels
+  at(-18pt, 0pt, line(length: 576pt, stroke: (paint: grey, thickness: 0.6pt, dash: (4pt, 3pt))))
+  at(0pt, 7.8pt, heading(level: 2, style(9pt, 11pt, fill: navy)(l.stub_heading)))
+  at(0pt, 24pt, shrunk(164pt, 120pt, {
+    say(bold, s.name)
+    for line in s.address_lines { say(plain, line) }
+    v(gap)
+    par(bold(l.account + " " + s.account) + linebreak() + plain(l.bill + " " + s.number))
+  }))
+  at(180pt, 24pt, shrunk(164pt, 120pt, {
+    say(small, l.pay_to)
+    say(style(10pt, 12pt, weight: "bold"), s.utility)
+    for line in s.remit_lines { say(style(10pt, 12pt), line) }
+  }))
+  at(356pt, 24pt, shrunk(184pt, 92pt, {
+    amounts(plain, s.due_parts)
+    amounts(style(10pt, 12pt, weight: "bold"), (s.due.slice(0, 2),))
+    say(plain, s.due.at(2))
+  }))
+  at(356pt, 120pt, box(width: 84pt, height: 24pt, align(horizon, bold(l.enclosed))))
+  at(444pt, 120pt, rect(width: 96pt, height: 24pt, stroke: 0.8pt, inset: 5pt, style(11pt, 14pt)("$")))
+  if s.scan_line != "" {
+    // OCR-A's characters are 0.715 of its size apart, so this is ten to the inch.
+    let length = s.scan_line.len() * 7.2pt
+    let line = text(font: "OCRA", size: 7.2pt / 0.715, top-edge: "baseline", s.scan_line)
+    at(calc.max(540pt - length, 270pt - length / 2), 772pt - tear, box(width: length + 20pt, line))
+  }
+}
+
+#for (n, s) in statements.enumerate() {
+  let (start, end) = (label("start-" + str(n)), label("end-" + str(n)))
+  let page-number() = here().page() - locate(start).page() + 1
+  set text(lang: s.language)
+  set page(
+    header: context {
+      let pages = locate(end).page() - locate(start).page() + 1
+      let place = s.labels.page_of.replace("{page}", str(page-number())).replace("{pages}", str(pages))
+      align(right, small(s.labels.bill + " " + s.number + " · " + place))
+    },
+    background: context if page-number() == 1 {
+      for y in (panel, 2 * panel) {
+        for x in (18pt, 584pt) { at(x, y, line(length: 10pt, stroke: 0.5pt + grey)) }
+      }
+    },
+  )
+  pagebreak(weak: true)
+  [#metadata(none)#start]
+  context {
+    let room = exposed-top - 1pt - page-top
+    let facts-fit = measure(letterhead(s) + facts(s), width: wide).height <= room
+    at(0pt, 0pt, shrunk(wide, room, letterhead(s) + if facts-fit { facts(s) }))
+    at(window-left + 9pt - margin, exposed-bottom - 72pt - page-top, address((s.name,) + s.address_lines))
+    if s.payable {
+      place(bottom, float: true, clearance: 5pt, block(width: 100%, height: page-bottom - tear, stub(s)))
+    }
+    // The amount due is read first, so the columns run from the right.
+    set text(dir: rtl)
+    grid(columns: (narrow, wide), gutter: 14pt, align: left, ..(
+      narrow-column(s),
+      block(height: exposed-bottom + 2pt - page-top) + if not facts-fit { facts(s) } + wide-column(s),
+    ).map(column => { set text(dir: ltr); column }))
+  }
+  [#metadata(none)#end]
 }

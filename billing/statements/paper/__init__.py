@@ -1,0 +1,1 @@
+"""The fast renderer's parts. templates/statements/statement.typ has the same layout for Typst."""
