@@ -93,6 +93,7 @@ GROUPS: dict[str, list[Page]] = {
         Page("Utilities", "tariffs.utility", "domain", verb="change"),
         Page("Cycles", "accounts.cycle", "event_repeat"),
         Page("Taxes", "accounts.tax", "account_balance_wallet", "taxes", "add"),
+        Page("Spanish", "accounts.translation", "translate", "spanish"),
         Page("ACH originators", "billing.originator", "assured_workload", "autopay", "change"),
         Page("Staff", "billing.staff", "person"),
         Page("Users", "auth.user", "group"),

@@ -2,6 +2,7 @@ import csv
 import io
 import json
 import logging
+import re
 import subprocess
 import sys
 from contextlib import chdir
@@ -298,3 +299,27 @@ class Commands(Gasbill):
         out.seek(0)
         err.seek(0)
         return status, out.read(), err.read()
+
+
+def assert_spanish(english, spanish, but=""):
+    """No English word is left, but for those of `but`, and the figures are the same."""
+
+    def words(text):
+        return set(re.findall(r"\b[^\W\d_]{2,}\b", text))
+
+    alike = words(but) | {
+        "CCF",
+        "Mcf",
+        "Dth",
+        "GJ",
+        "factor",
+        "gas",
+        "Gas",
+        "no",
+        "No",
+        "normal",
+        "error",
+    }
+    assert words(english) & words(spanish) <= alike, spanish
+    figures = [sorted(re.findall(r"-?\$?\d[\d,.]*\d|\d", text)) for text in (english, spanish)]
+    assert figures[0] == figures[1]

@@ -87,6 +87,7 @@ def _records(office, account):
     tax, _ = add_tax(utility=account.utility, name="City tax", percent=Decimal(1), **since)
     tax.premises.create(premise=account.premise, **since)
     tax.exemptions.create(account=account, certificate="E1", **since)
+    account.utility.translations.create(english="City tax", spanish="Impuesto local")
     account.warnings.create(date=read.date, kind="low", message="Very low use")
     create_token(username=f"robot{number}", account_number=number)
     Group.objects.create(name=f"Team {number}")

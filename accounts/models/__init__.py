@@ -3,6 +3,7 @@ from accounts.models.customers import Account, Customer, Cycle, Note, Premise
 from accounts.models.intervals import IntervalUse
 from accounts.models.meters import GasDay, Installation, Meter, Read, UsagePeriod
 from accounts.models.taxes import PremiseTax, Tax, TaxExemption, TaxPercent
+from accounts.models.translations import Translation
 
 __all__ = [
     "Account",
@@ -23,5 +24,6 @@ __all__ = [
     "Tax",
     "TaxExemption",
     "TaxPercent",
+    "Translation",
     "UsagePeriod",
 ]

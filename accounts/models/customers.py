@@ -79,6 +79,7 @@ class Customer(models.Model):
         indexes = [
             GinIndex(_words(*_NAME_WORDS), name="words_of_customer"),
             GinIndex(_words(*PHONES), name="words_of_phones"),
+            models.Index(fields=["id"], name="in_spanish", condition=models.Q(language="es")),
             models.Index(
                 fields=["mailing_zip"], name="mailing_zips", opclasses=["varchar_pattern_ops"]
             ),

@@ -19,6 +19,7 @@ from billing.admin import (  # noqa: F401
     staff,
     studies,
     taxes,
+    translations,
     transport,
     weather,
 )

@@ -9,7 +9,7 @@ from django.db import connection
 from django.db.models import QuerySet
 from django.http import HttpRequest
 
-from accounts.models import GasDay, Supplier, Tax
+from accounts.models import Customer, GasDay, Supplier, Tax
 from billing import models
 from tariffs.adoption import adopted_tariffs
 from tariffs.models import MeterClass, TariffDraft, TariffVersion, WeatherDay
@@ -44,6 +44,7 @@ def _signs() -> dict[str, list[QuerySet[Any]]]:
         "worksheets": [models.Worksheet.objects.all(), models.GasCost.objects.all()],
         "asset": [models.RegulatoryAsset.objects.all()],
         "drafts": [TariffDraft.objects.all()],
+        "spanish": [Customer.objects.filter(language="es")],
         "taxes": [Tax.objects.all()],
     }
 

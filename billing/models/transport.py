@@ -248,6 +248,8 @@ class Notice(models.Model):
     email = models.EmailField(blank=True, help_text="If blank, a clerk has to pass it on.")
     subject = models.TextField()
     body = models.TextField()
+    # It is kept in English, and translated as it is mailed.
+    language = models.CharField(max_length=2, blank=True, default="", db_default="", editable=False)
     created_at = models.DateTimeField(db_default=Now())
     sent_at = models.DateTimeField(null=True)
 

@@ -12,6 +12,8 @@ from django.template.loader import render_to_string
 from billing.models import Bill, Mandate, Reminder
 from billing.receivables.live import live_bills
 from billing.receivables.standing import Standing, standing
+from billing.wording.language import gettext as _
+from billing.wording.language import speaking
 from tariffs.common.importing.table import batched
 from tariffs.models import Utility
 from tariffs.rating.period import DAY
@@ -81,8 +83,13 @@ def _send(bill: Bill, kind: str, unpaid: Decimal) -> bool:
         bill=bill, kind=kind, defaults={"amount": unpaid, "email": email}
     )
     if is_new and email:
-        state = "is overdue" if kind == Reminder.Kind.OVERDUE else "is due soon"
-        subject = " ".join(f"{bill.account.utility}: your gas bill {state}".split())
-        body = render_to_string("mail/reminder.txt", {"bill": bill, "reminder": reminder})
+        with speaking(bill.account.customer.language):
+            subject = (
+                _("{utility}: your gas bill is overdue")
+                if kind == Reminder.Kind.OVERDUE
+                else _("{utility}: your gas bill is due soon")
+            )
+            subject = " ".join(subject.format(utility=bill.account.utility).split())
+            body = render_to_string("mail/reminder.txt", {"bill": bill, "reminder": reminder})
         send_mail(subject, body, None, [email])
     return is_new and bool(email)

@@ -7,9 +7,13 @@ from typing import NamedTuple
 from django.db.models import Sum, Window
 
 from billing.models import Bill, Book, LedgerEntry, Posting
+from billing.wording.formats import day
+from billing.wording.language import gettext as _
+from billing.wording.language import month_name, translated
 from tariffs.rating.numbers import ZERO, cents
 
 Kind = Posting.Kind
+_KINDS = dict(Kind.choices)
 # Other reasons are clerks' notes, and may name another customer's account.
 _REASON_SHOWN = (
     Kind.LATE_CHARGE,
@@ -30,7 +34,7 @@ class Activity(NamedTuple):
 def activity_of(posting: Posting) -> Activity:
     reinstated = posting.kind == Kind.LATE_CHARGE and posting.reverses_id
     why = posting.reason if posting.kind in _REASON_SHOWN and not reinstated else ""
-    return Activity(posting.date, _label(posting), posting.amount, why)
+    return Activity(posting.date, _label(posting), posting.amount, translated(why, None))
 
 
 def clerks_label(posting: Posting) -> str:
@@ -45,27 +49,34 @@ def clerks_label(posting: Posting) -> str:
 
 def _label(posting: Posting) -> str:
     if posting.kind == Kind.CANCELLATION:
-        return f"Bill {posting.bill} cancelled"
+        return _("Bill {bill} cancelled").format(bill=posting.bill)
     if posting.kind == Kind.REVERSAL and posting.reverses:
         undone = (
-            f"Credit on bill {posting.bill}"
+            _("Credit on bill {bill}").format(bill=posting.bill)
             if posting.bill_id
-            else posting.reverses.get_kind_display()
+            else _kind_of(posting.reverses)
         )
-        return f"{undone}, reversed"
+        return _("{entry}, reversed").format(entry=undone)
     if posting.kind == Kind.PAYMENT or (posting.payment_id and posting.kind != Kind.RESTORED):
-        return "Payment, thank you"
+        return _("Payment, thank you")
     if posting.kind == Kind.ADJUSTMENT and posting.bill_id:
-        return f"Credit {'carried over to' if posting.follows_id else 'on'} bill {posting.bill}"
+        if posting.follows_id:
+            return _("Credit carried over to bill {bill}").format(bill=posting.bill)
+        return _("Credit on bill {bill}").format(bill=posting.bill)
     if posting.kind == Kind.OPEN_ITEM:
         if posting.amount < 0:
-            return "Credit brought forward"
+            return _("Credit brought forward")
         if posting.carries_late_charge:
-            return "Late charge brought forward"
-        return f"Brought forward, due {posting.due_date:%b %-d, %Y}"
+            return _("Late charge brought forward")
+        assert posting.due_date
+        return _("Brought forward, due {day}").format(day=day(posting.due_date))
     if posting.kind == Kind.RECOVERY and posting.amount < 0:
-        return "Recovery of a write-off undone"
-    return posting.get_kind_display()
+        return _("Recovery of a write-off undone")
+    return _kind_of(posting)
+
+
+def _kind_of(posting: Posting) -> str:
+    return translated(_KINDS[posting.kind], None)
 
 
 class LedgerRow(NamedTuple):
@@ -102,9 +113,9 @@ def ledger_of(account_id: int, most: int | None = None) -> tuple[Decimal, list[L
                 LedgerRow(posting.date, _label(posting), entry.amount, entry.balance, None, posting)
             )
         else:
-            label = (
-                f"Bill {entry.bill}, {entry.bill.month:%B %Y}" if entry.bill else "Opening balance"
-            )
-            day = entry.bill.bill_date if entry.bill else entry.posted_on
-            rows.append(LedgerRow(day, label, entry.amount, entry.balance, entry.bill, None))
+            bill, label = entry.bill, _("Opening balance")
+            if bill:
+                label = _("Bill {bill}, {month}").format(bill=bill, month=month_name(bill.month))
+            when = bill.bill_date if bill else entry.posted_on
+            rows.append(LedgerRow(when, label, entry.amount, entry.balance, bill, None))
     return (rows[0].balance - rows[0].amount if rows else cents(ZERO)), rows

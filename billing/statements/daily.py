@@ -14,6 +14,8 @@ from accounts.models import Account, Installation, Read
 from accounts.models.intervals import day_length
 from accounts.volume import pressure_factor
 from billing.wording.charts import chart
+from billing.wording.language import gettext as _
+from billing.wording.language import short_month, translated
 from tariffs.common.database import query
 from tariffs.rating.numbers import ONE, ZERO, rounded
 from tariffs.rating.period import DAY, Period
@@ -82,8 +84,9 @@ def daily_chart(account: Account, today: date) -> dict[str, Any] | None:
     shown = billed_in if billed_in and not needs_therm_factor(unit, billed_in) else unit
     figures = {day: rounded(unrounded(use.usage, unit, shown), 2) for day, use in known.items()}
     bars = [figures.get(day) for day in days]
-    title = f"{UNIT_NAMES[shown].replace('therms', 'Therms')} a day"
-    labels = [f"{day:%b} {day.day}" for day in days]
+    units = translated(UNIT_NAMES[shown].replace("therms", "Therms"), None)
+    title = _("{units} a day").format(units=units)
+    labels = [_("{month} {day}").format(month=short_month(day), day=day.day) for day in days]
     drawn = chart(title, labels, bars, {}, label_every=-(-len(days) // 7))
     faint = [known[day].estimated for day in days if day in known]
     return drawn | {

@@ -10,6 +10,7 @@ from kombu.exceptions import OperationalError as BrokerError
 
 from accounts.models import Account, Supplier
 from billing.models import Notice
+from billing.wording.language import speaking, translated
 from config.celery import app
 from tariffs.models import Utility
 
@@ -22,6 +23,7 @@ def notice_to(account: Account, subject: str, body: str) -> Notice:
         utility_id=account.utility_id,
         recipient=f"{customer} ({account})",
         email=customer.email,
+        language=customer.language,
         subject=subject,
         body=body,
     )
@@ -70,8 +72,11 @@ def send_notices() -> int:
     for pk in list(waiting.order_by("pk").values_list("pk", flat=True)):
         with transaction.atomic():
             if notice := waiting.filter(pk=pk).select_for_update(skip_locked=True).first():
+                with speaking(notice.language):
+                    subject = translated(notice.subject, notice.utility_id)
+                    body = translated(notice.body, notice.utility_id)
                 try:
-                    send_mail(" ".join(notice.subject.split()), notice.body, None, [notice.email])
+                    send_mail(" ".join(subject.split()), body, None, [notice.email])
                 except OSError as error:
                     log.error("Notice %s could not be mailed: %s", pk, type(error).__name__)
                 else:

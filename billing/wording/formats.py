@@ -4,23 +4,11 @@ from datetime import date
 from decimal import Decimal
 from functools import lru_cache
 
-from django.utils.translation import gettext_noop
-
-from billing.wording.language import active, short_month
+from billing.wording.language import active, short_month, translated
 from billing.wording.language import gettext as _
 from tariffs.rating import numbers
 from tariffs.rating.lines import MONEY_UNIT
 from tariffs.rating.tariff import UNIT_NAMES
-
-_UNIT_WORDS = {
-    gettext_noop("therms"),
-    gettext_noop("day"),
-    gettext_noop("days"),
-    gettext_noop("meter"),
-    gettext_noop("meters"),
-    gettext_noop("month"),
-    gettext_noop("bill"),
-}
 
 
 def dollars(value: Decimal | str) -> str:
@@ -43,11 +31,7 @@ def _day(language: str, when: date) -> str:
 
 def unit(name: str) -> str:
     base, slash, per = name.partition("/")
-    return _unit(UNIT_NAMES.get(base, base)) + slash + _unit(per)
-
-
-def _unit(word: str) -> str:
-    return _(word) if word in _UNIT_WORDS else word
+    return translated(UNIT_NAMES.get(base, base), None) + slash + translated(per, None)
 
 
 def quantity(value: Decimal, unit_name: str) -> str:

@@ -13,9 +13,26 @@ from django.conf import settings
 from django.utils import translation
 from django.utils.dates import MONTHS
 
+from accounts.models import Translation
+from billing.wording.clauses import Translator
+from billing.wording.known_clauses import CLAUSES
+from billing.wording.known_labels import LABELS
+
 ENGLISH, SPANISH = "en", "es"
 _ACTIVE = ContextVar("language", default=ENGLISH)
 active = _ACTIVE.get
+# Each utility's own translations, by its id.
+_OWN: ContextVar[dict[int, dict[str, str]] | None] = ContextVar("own_words", default=None)
+
+
+@contextmanager
+def keeping_own_words() -> Iterator[None]:
+    """Around a batch, so that a utility's translations are read once, not at each `speaking`."""
+    token = _OWN.set({} if _OWN.get() is None else _OWN.get())
+    try:
+        yield
+    finally:
+        _OWN.reset(token)
 
 
 @contextmanager
@@ -27,7 +44,8 @@ def speaking(language: str) -> Iterator[None]:
         return
     token = _ACTIVE.set(language)
     try:
-        with translation.override(settings.LANGUAGE_CODE if language == ENGLISH else language):
+        code = settings.LANGUAGE_CODE if language == ENGLISH else language
+        with translation.override(code), keeping_own_words():
             yield
     finally:
         _ACTIVE.reset(token)
@@ -83,4 +101,31 @@ def short_month(day: date) -> str:
 
 def translated(text: str, utility_id: int | None) -> str:
     """Text that was stored in English, in the active language. What is not known is left as is."""
-    return gettext(text) if text else text
+    language = active()
+    if language == ENGLISH or not text:
+        return text
+    return _translator(language).translate(text, _own_words(utility_id))
+
+
+def is_in_catalog(label: str) -> bool:
+    """Whether all of it can be put in the active language with no help from a utility."""
+    return _translator(active()).knows(label)
+
+
+def _own_words(utility_id: int | None) -> dict[str, str]:
+    kept = _OWN.get()
+    if utility_id is None or kept is None:
+        return {}
+    if utility_id not in kept:
+        rows = Translation.objects.filter(utility=utility_id)
+        kept[utility_id] = dict(rows.values_list("english", "spanish"))
+    return kept[utility_id]
+
+
+@cache
+def _translator(language: str) -> Translator:
+    def month(number: int, year: str) -> str:
+        return gettext("{month} {year}").format(month=_month(language, number), year=year)
+
+    clauses, labels = ({e: translation.gettext(e) for e in each} for each in (CLAUSES, LABELS))
+    return Translator(clauses, labels, month, pgettext("from one month to another", "to"))

@@ -13,9 +13,8 @@ FOLDER = settings.BASE_DIR / "billing" / "locale" / "es" / "LC_MESSAGES"
 PLAIN = {"_", "gettext", "gettext_lazy", "gettext_noop"}
 PLACEHOLDER = re.compile(r"\{[^{}]*\}|%\(\w+\)s|%[sd]|</?\w+")
 # What templatize leaves of a tag: a call, among filler.
-CALL = re.compile(
-    r"""\b(?:n?p?gettext|_)\((?:u?(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"), ?)*u?(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|count)\)"""
-)
+STRING = r"""u?(?:'(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*")"""
+CALL = re.compile(rf"\b(?:n?p?gettext|_)\((?:{STRING}, ?)*(?:{STRING}|count)\)")
 
 
 def calls_in(source):
