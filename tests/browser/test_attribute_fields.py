@@ -4,6 +4,7 @@ import pytest
 from playwright.sync_api import expect
 
 from tariffs.common.admin import admin_url
+from tariffs.models import Tariff
 from tests.billing.attribute_helpers import OTHER, TOWNS, entries
 
 pytestmark = pytest.mark.slow
@@ -26,8 +27,8 @@ def test_attributes_follow_the_tariff_and_a_hold_leads_to_them(committing, signe
     page.goto(admin_url(account, "move_in"))
     city, tariff = page.get_by_label("City"), page.locator("[name=tariff]")
     expect(city).to_have_value("Avon")
-    tariff.select_option(label="example/OTHER")
+    tariff.select_option(str(Tariff.objects.get(code="OTHER").pk))
     expect(city).to_have_value("")
     expect(city.locator("option:not([hidden])")).to_have_text(["---------", "Ely", "Bath"])
-    tariff.select_option(label="example/FLAT")
+    tariff.select_option(str(Tariff.objects.get(code="FLAT").pk))
     expect(city).to_be_hidden()
