@@ -5,7 +5,7 @@ from django.db import migrations, models
 
 class Migration(migrations.Migration):
     dependencies = [
-        ("billing", "0012_sent_statements"),
+        ("billing", "0013_history_marks"),
     ]
 
     operations = [
