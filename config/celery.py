@@ -5,11 +5,12 @@ from datetime import UTC, datetime
 
 from celery import Celery
 from celery.schedules import crontab
-from celery.signals import setup_logging, worker_process_init
+from celery.signals import setup_logging, worker_init, worker_process_init
 from django.conf import settings
 
 from config.environment import broker_url
 from config.garbage import IN_WORKER, collect_seldom
+from config.servers.processes import give_way
 
 os.environ["DJANGO_SETTINGS_MODULE"] = "config.settings"
 os.environ.setdefault("CELERY_SKIP_CHECKS", "1")
@@ -40,6 +41,11 @@ app.conf.update(
 @setup_logging.connect
 def _keep_djangos_logging(**signal: object) -> None:
     """With a receiver here, Celery leaves the log's format alone."""
+
+
+@worker_init.connect
+def _give_way_to_pages(**signal: object) -> None:
+    give_way()
 
 
 @worker_process_init.connect

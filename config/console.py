@@ -16,6 +16,7 @@ from tariffs.common.errors import Refused, quoted
 
 # Django's own commands that work without a database.
 _SERVERLESS = {"collectstatic", "diffsettings", "findstatic"}
+_OWN_APPS = {"config", "tariffs", "accounts", "billing"}
 _SCHEMALESS = {"migrate", "makemigrations", "showmigrations", "sqlmigrate", "dbshell"}
 
 
@@ -46,6 +47,11 @@ def main() -> None:
 def _run(arguments: list[str]) -> None:
     # Nothing that is loaded here is garbage, and looking for some takes a sixth of the start.
     gc.disable()
+    from django.contrib import admin
+
+    from config.admin_app import AdminConfig
+
+    AdminConfig.loads_screens = False
     django.setup()
     gc.freeze()
     gc.enable()
@@ -61,6 +67,8 @@ def _run(arguments: list[str]) -> None:
         sys.exit(2)
 
     command = load_command_class(commands[name], name)
+    if commands[name] not in _OWN_APPS:
+        admin.autodiscover()
     if name in _SERVERLESS or not getattr(command, "needs_servers", True):
         command.run_from_argv(argv)
         return

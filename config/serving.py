@@ -4,7 +4,7 @@ import socket
 import subprocess
 import time
 from collections.abc import Callable, Mapping
-from contextlib import ExitStack, suppress
+from contextlib import AbstractContextManager, ExitStack, suppress
 from typing import NoReturn
 
 from config.servers.processes import python_module
@@ -20,8 +20,7 @@ def listen(port: int) -> socket.socket:
         raise Refused(f"Cannot listen on port {port}: {error.strerror}. Use --port.") from None
 
 
-def serve(listener: socket.socket, announce: Callable[[str], None]) -> None:
-    check_broker()
+def web_server(listener: socket.socket) -> AbstractContextManager[subprocess.Popen[bytes]]:
     web = python_module(
         "gunicorn",
         f"--bind=fd://{listener.fileno()}",
@@ -33,9 +32,14 @@ def serve(listener: socket.socket, announce: Callable[[str], None]) -> None:
         "--no-control-socket",
         "config.wsgi",
     )
+    return child(web, pass_fds=[listener.fileno()])
+
+
+def serve(listener: socket.socket, announce: Callable[[str], None]) -> None:
+    check_broker()
     with ExitStack() as stack, suppress(KeyboardInterrupt):
         children = {
-            "web server": stack.enter_context(child(web, pass_fds=[listener.fileno()])),
+            "web server": stack.enter_context(web_server(listener)),
             "worker": stack.enter_context(child(worker_command())),
             "scheduler": stack.enter_context(child(scheduler_command())),
         }

@@ -27,7 +27,7 @@ if PUBLIC_HOSTS:
 
 INSTALLED_APPS = [
     "unfold",
-    "django.contrib.admin",
+    "config.admin_app.AdminConfig",
     "django.contrib.auth",
     "django.contrib.contenttypes",
     "django.contrib.sessions",

@@ -3,6 +3,8 @@ from django.urls import include, path
 
 from billing.portal import staff_links
 
+admin.autodiscover()
+
 urlpatterns = [
     path("start/", staff_links.first_start, name="first_start"),
     path("staff-password/", staff_links.set_password, name="set_password"),

@@ -20,6 +20,7 @@ from billing.benchmark.jobs import job_figures
 from billing.benchmark.machine import peak_megabytes, watched
 from billing.benchmark.month import Month
 from billing.benchmark.pages import page_milliseconds
+from billing.benchmark.users import pages_under_load
 from billing.benchmark.utility import BY, READ_COLUMNS, LaterReads, build
 from billing.close.closing import close_month
 from billing.demo.money import import_rows
@@ -53,6 +54,7 @@ def measure(
     daily: bool = False,
     behind: bool = False,
     month_end: bool = False,
+    users: int = 0,
 ) -> dict[str, Any]:
     """With `behind`, the months of history are unbilled too, and the one run bills them all."""
     billed = 0 if behind else history
@@ -100,6 +102,12 @@ def measure(
             "bytes_a_bill": run.stored_bytes // bills,
             "page_p95_ms": page_milliseconds(MONTH),
         }
+        if users:
+            say(f"Timing pages for {users} users.")
+            with _workers():
+                result["pages_under_load"] = pages_under_load(
+                    users, billed=MONTH, unbilled=months[-1]
+                )
         return result | rest
 
 

@@ -38,15 +38,7 @@ def page_milliseconds(month: date) -> dict[str, int]:
     for n, id_ in enumerate(random.Random(1).choices(ids, k=_REQUESTS + 1)):
         account = Account.objects.get(pk=id_)
         account.logins.add(user)
-        meter = account.premise.installations.earliest("pk").meter
-        wanted = (account, meter, account.customer, account.premise.address.split(",")[0])[n % 4]
-        for name, url in {
-            "search": f"/admin/accounts/account/?{urlencode({'q': wanted})}",
-            "account": admin_url(account),
-            "holds": "/admin/billing/hold/",
-            "statement": f"/statements/{account.bills.latest('sequence')}/",
-            "api_list": "/api/v1/bills/",
-        }.items():
+        for name, url in busiest_pages(account, month, n).items():
             began = time.perf_counter()
             if (status := client.get(url, secure=True).status_code) != 200:
                 raise Refused(f"{url} answered {status}.")
@@ -54,4 +46,17 @@ def page_milliseconds(month: date) -> dict[str, int]:
     return {
         name: round(1000 * sorted(each[1:])[_REQUESTS * 95 // 100 - 1])
         for name, each in times.items()
+    }
+
+
+def busiest_pages(account: Account, month: date, turn: int) -> dict[str, str]:
+    """Searches are by number, meter, name and address in turn."""
+    meter = account.premise.installations.earliest("pk").meter
+    wanted = (account, meter, account.customer, account.premise.address.split(",")[0])[turn % 4]
+    return {
+        "search": f"/admin/accounts/account/?{urlencode({'q': wanted})}",
+        "account": admin_url(account),
+        "holds": "/admin/billing/hold/",
+        "statement": f"/statements/{account.bills.get(month=month)}/",
+        "api_list": "/api/v1/bills/",
     }

@@ -34,6 +34,8 @@ def load_transport(accounts: Mapping[int, AccountFacts]) -> None:
         for id_, facts in accounts.items()
         if any(v.transport for c in facts.contracts for v in c.tariff.rules.versions)
     ]
+    if not ids:
+        return
     entries = BankEntry.objects.filter(account__in=ids).values_list("account", "date", "kind")
     for account, day, kind, therms in entries.annotate(total=Sum("therms")):
         known = accounts[account].transport

@@ -91,6 +91,8 @@ def follow_true_ups(books: Books, outcomes: Sequence[Outcome], bill_date: date) 
         for n, draft in enumerate(outcome.drafts)
         for revision in revisions_of(draft.record)
     ]
+    if not true_ups:
+        return
     revised = Bill.objects.filter(number__in=[number for _, number in true_ups], in_force=True)
     found = credits_on(bills := list(revised))
     credited = {bill.number: bill for bill in bills if found[bill.pk]}

@@ -9,9 +9,9 @@ from accounts.models import Read
 from billing.drafting.bank import _ledger_lags
 from billing.drafting.draft import Outcome
 from billing.drafting.pricing import Draft
-from billing.metering.facts import AccountFacts
+from billing.metering.facts import AccountFacts, Budget
 from billing.metering.stretches import earlier_reads
-from billing.models import Bill, Book, BudgetPlan
+from billing.models import Bill, Book
 from billing.receivables.books import PLANNED_DAYS_AHEAD, Books, Entry, changing
 from billing.receivables.history import BILL, Movement
 from billing.transport.following import _post_banks
@@ -72,19 +72,8 @@ def issue_bills(
     _mark_versions_used([draft for _, draft in drafts])
     _move_accounts_on([outcome.facts for outcome in outcomes if outcome.drafts])
     _post_banks([each.facts.id for each in outcomes if each.drafts and _ledger_lags(each.facts)])
-    BudgetPlan.objects.bulk_update(
-        [
-            BudgetPlan(
-                pk=plan.id,
-                amount=plan.amount,
-                year=plan.year,
-                bills_this_year=plan.bills,
-                ended_on=bill_date if plan.ended else None,
-            )
-            for outcome in outcomes
-            if outcome.drafts and (plan := outcome.facts.budget)
-        ],
-        ["amount", "year", "bills_this_year", "ended_on"],
+    _move_plans_on(
+        [each.facts.budget for each in outcomes if each.drafts and each.facts.budget], bill_date
     )
     # A real read that arrived meanwhile stands. The next bill starts from the estimate anyway.
     Read.objects.bulk_create(
@@ -112,6 +101,18 @@ def _move_accounts_on(accounts: Sequence[AccountFacts]) -> None:
             array(map(is_uneven, accounts)),
         ],
     )
+
+
+def _move_plans_on(plans: Sequence[Budget], bill_date: date) -> None:
+    if plans:
+        rows = ((p.id, p.amount, p.year, p.bills, bill_date if p.ended else None) for p in plans)
+        query(
+            "UPDATE billing_budgetplan p SET amount = new.amount, year = new.year, "
+            "bills_this_year = new.bills, ended_on = new.ended_on "
+            "FROM unnest(%s::bigint[], %s::numeric[], %s::int[], %s::int[], %s::date[]) "
+            "AS new (id, amount, year, bills, ended_on) WHERE p.id = new.id",
+            [array(column) for column in zip(*rows, strict=True)],
+        )
 
 
 def _follow_corrections(

@@ -1,15 +1,18 @@
 """Child processes that do not outlive their parent."""
 
 import ctypes
+import os
 import signal
 import subprocess
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 PROJECT = Path(__file__).resolve().parents[2]
 _PR_SET_PDEATHSIG = 1
+_BACKGROUND_NICENESS = 5
 
 
 def spawn(
@@ -21,6 +24,15 @@ def spawn(
         options["preexec_fn"] = lambda: prctl(_PR_SET_PDEATHSIG, int(on_parent_death))
     arguments = [str(argument) for argument in command]
     return subprocess.Popen(arguments, stdin=subprocess.DEVNULL, start_new_session=True, **options)
+
+
+def give_way() -> None:
+    """Lowers the priority of this process, and of those that it goes on to start."""
+    os.nice(_BACKGROUND_NICENESS)
+    # Linux may share the processor among sessions first, and then only a session's niceness counts.
+    if os.getsid(0) == os.getpid():
+        with suppress(OSError):
+            Path("/proc/self/autogroup").write_text(str(_BACKGROUND_NICENESS))
 
 
 def stop(process: subprocess.Popen[bytes], how: int = signal.SIGTERM, patience: int = 60) -> None:

@@ -24,6 +24,12 @@ class Command(command.Command):
         either("--behind", action="store_true", help="the run bills the months of history too")
         either("--month-end", action="store_true", help="time every step from reads to the close")
         add("--jobs", action="store_true", help="also time the other bulk commands")
+        add(
+            "--users",
+            type=command.count_argument,
+            metavar="N",
+            help="also time pages for N users, idle and in a run",
+        )
         add("--no-copy", action="store_true", help="skip the COPY baseline, which doubles the disk")
         add("--json", action="store_true", help="print the result as JSON")
 
@@ -44,6 +50,7 @@ class Command(command.Command):
                 daily=options.get("daily", False),
                 behind=options.get("behind", False),
                 month_end=options.get("month_end", False),
+                users=options.get("users") or 0,
             )
         if options["json"]:
             self.print_json(result)
