@@ -4,10 +4,13 @@ from collections import defaultdict
 from collections.abc import Iterable
 from typing import NamedTuple
 
+from accounts.postal import address_lines
 from billing.statements.paper.document import Document
 from billing.statements.paper.layout import Layout
-from billing.statements.stationery import Stationery
+from billing.statements.paper.window_test import window_test
+from billing.statements.stationery import Stationery, stationery_of
 from billing.statements.words import Words
+from tariffs.models import Utility
 
 
 class Placed(NamedTuple):
@@ -44,3 +47,9 @@ def print_batch(statements: Iterable[Words], stationery: Stationery) -> list[Pri
         for page in pages:
             document.add_page(page)
     return [Printed(n, documents[n].finished(), placed[n]) for n in sorted(documents)]
+
+
+def window_test_page(utility: Utility) -> bytes:
+    """To print, fold and try in an envelope."""
+    sender = address_lines(utility.return_address or utility.remit_to)
+    return window_test(utility.name, sender, stationery_of(utility))

@@ -243,7 +243,7 @@
     },
     background: context if page-number() == 1 {
       for y in (panel, 2 * panel) {
-        for x in (18pt, 584pt) { at(x, y, line(length: 10pt, stroke: 0.5pt + grey)) }
+        for x in (18pt, 584pt) { at(x, y + 0.25pt, line(length: 10pt, stroke: 0.5pt + grey)) }
       }
     },
   )

@@ -54,7 +54,7 @@ _BAR, _CHART_HEIGHT, _AXIS_WIDTH = ".55 .68 .85 rg", 60, 24
 _STUB_COLUMNS = (0, 180, 356)
 _STUB_WIDTH, _STUB_TOP = 164, 24
 
-FOLD_MARKS = "".join(fill(x, y - 0.25, 10, 0.5, GREY) for y in sheet.FOLDS for x in (18, 584))
+FOLD_MARKS = "".join(fill(x, y, 10, 0.5, GREY) for y in sheet.FOLDS for x in (18, 584))
 
 
 def address(lines: Sequence[str], box: sheet.Box) -> str:
