@@ -1,5 +1,7 @@
 """Celery tasks. Each takes ids and is safe to run twice."""
 
+import time
+
 from django.db import InterfaceError, OperationalError
 from django.utils import timezone
 
@@ -14,6 +16,7 @@ from config.celery import app
 from tariffs.common.importing.held import forget_old_uploads
 from tariffs.common.once import forget_old_forms
 
+_TURN_SECONDS = 2
 _RETRIED = {
     "autoretry_for": (OperationalError, InterfaceError),
     "retry_backoff": True,
@@ -43,8 +46,11 @@ def tick() -> None:
 @app.task
 def deliver() -> None:
     """Sends some statements, then goes to the back of the queue so that runs get a turn."""
-    if all(delivery.deliver_some() for _ in range(20)):
-        deliver.delay()
+    until = time.monotonic() + _TURN_SECONDS
+    while delivery.deliver_some():
+        if time.monotonic() > until:
+            deliver.delay()
+            return
 
 
 @app.task

@@ -42,6 +42,9 @@ MOVED = {
         "billing.models.routing:validate_routing_number"
     ),
     "billing.demo.invent:Record": "billing.demo.invent:DemoRow",
+    "billing.portal.views:statement": "billing.portal.statements:statement",
+    "billing.portal.views:statement_pdf": "billing.portal.statements:statement_pdf",
+    "billing.statements.pdf:statements_pdf": "billing.statements.kept:statements_pdf",
     "billing.ledger.posting:lock_accounts": "billing.ledger.locks:lock_accounts",
     "billing.ledger.posting:record": "billing.ledger.posting:write_postings",
     "billing.metering.facts:Past": "billing.metering.facts:PastPeriod",

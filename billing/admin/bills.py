@@ -8,9 +8,11 @@ from django.http import HttpRequest
 from billing.admin.money_screens import CreditBill
 from billing.admin.rebill_screens import CancelBills, Rebill
 from billing.models import ApiToken, Bill, LedgerEntry
+from billing.statements.kept import Copy
 from billing.statements.statement import statement_of
 from billing.statements.wording import in_words
 from billing.wording.formats import dollars, quantity
+from billing.wording.language import ENGLISH
 from tariffs.common.admin import Admin, ReadOnlyAdmin
 from tariffs.common.admin_words import _worded
 
@@ -34,7 +36,13 @@ class BillAdmin(ReadOnlyAdmin):
     change_form_outer_before_template = "admin/gasbill/bill.html"
 
     def page_context(self, bill: Bill) -> dict[str, Any]:
-        return {"words": in_words(statement_of(bill))}
+        customer = bill.account.customer
+        address = customer.whole_mailing_address or bill.account.premise.whole_address
+        return {
+            "words": in_words(statement_of(bill, language=ENGLISH)),
+            "copy": Copy(bill, masked=True),
+            "goes_to": (bill.account.paperless and customer.email) or f"{customer}, {address}",
+        }
 
     @admin.display(ordering="month")
     def billing_month(self, bill: Bill) -> str:

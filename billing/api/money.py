@@ -36,7 +36,7 @@ from billing.runs.confirming import confirm_hold, permission_to_confirm
 from billing.runs.run import report_of, start_run, with_totals
 from billing.statements import exports
 from billing.statements.delivery import pdf_name
-from billing.statements.pdf import statements_pdf
+from billing.statements.kept import copy_for
 from tariffs.common.admin import download
 from tariffs.common.history import log_change
 
@@ -165,7 +165,8 @@ class Bills(Resource):
     @action(detail=True)
     def pdf(self, request: Request, number: str) -> HttpResponseBase:
         bill = self.get_object()
-        return download([statements_pdf([bill])], pdf_name(bill), "application/pdf")
+        copy = copy_for(bill, request.user.pk, today="today" in request.query_params)
+        return download([copy.pdf()], pdf_name(bill), "application/pdf")
 
     def perform_content_negotiation(self, request: Request, force: bool = False) -> Any:
         # A caller may ask for application/pdf, and any error is still JSON.

@@ -1,7 +1,7 @@
 from django.contrib.auth.views import LogoutView
 from django.urls import path
 
-from billing.portal import choices, logins, views
+from billing.portal import choices, logins, statements, views
 
 app_name = "portal"
 urlpatterns = [
@@ -18,6 +18,6 @@ urlpatterns = [
     path("accounts/<int:pk>/green-button.xml", views.green_button, name="green_button"),
     path("accounts/<int:pk>/<slug:name>/", choices.task, name="task"),
     path("balancing/<int:pk>/", views.balancing, name="balancing"),
-    path("statements/<path:number>.pdf", views.statement_pdf, name="statement_pdf"),
-    path("statements/<path:number>/", views.statement, name="statement"),
+    path("statements/<path:number>.pdf", statements.statement_pdf, name="statement_pdf"),
+    path("statements/<path:number>/", statements.statement, name="statement"),
 ]

@@ -11,15 +11,12 @@ from django.utils import timezone
 
 from accounts.models import Account
 from billing.ledger.balances import with_balance
-from billing.models import BalancingStatement, Bill
+from billing.models import BalancingStatement
 from billing.receivables.standing import standing, standing_now
 from billing.statements import exports
 from billing.statements.activity import ledger_of
 from billing.statements.daily import daily_chart
-from billing.statements.delivery import pdf_name
-from billing.statements.pdf import statements_pdf
-from billing.statements.statement import statement_of, usage_chart
-from billing.statements.wording import in_words
+from billing.statements.statement import usage_chart
 from tariffs.common.admin import download
 from tariffs.common.errors import Refused
 
@@ -53,26 +50,6 @@ def account(request: HttpRequest, pk: int) -> HttpResponse:
         "mandate": own.mandates.filter(ended_on=None).first(),
     }
     return render(request, "portal/account.html", context)
-
-
-def _bill(request: HttpRequest, number: str) -> Bill:
-    bills = Bill.objects.select_related("account__utility")
-    if not request.user.has_perm("billing.view_bill"):
-        bills = bills.filter(account__logins=request.user.pk)
-    return get_object_or_404(bills, number=number)
-
-
-def statement(request: HttpRequest, number: str) -> HttpResponse:
-    return render(
-        request,
-        "statements/statement.html",
-        {"words": in_words(statement_of(_bill(request, number)))},
-    )
-
-
-def statement_pdf(request: HttpRequest, number: str) -> HttpResponseBase:
-    bill = _bill(request, number)
-    return download([statements_pdf([bill])], pdf_name(bill), "application/pdf")
 
 
 def usage_csv(request: HttpRequest, pk: int) -> HttpResponseBase:

@@ -1,56 +1,81 @@
-"""Mails statements to paperless customers, and prints the rest in batches."""
+"""Queues statements: by email for paperless customers, and in print batches for the rest."""
 
-import logging
+from collections import defaultdict
 from contextlib import suppress
-from datetime import date, timedelta
+from datetime import date
 from typing import NamedTuple
 
-from django.core.mail import EmailMessage
 from django.db import transaction
 from django.db.models import Count, Q, QuerySet, Sum
 from django.db.models.functions import Now
-from django.template.loader import render_to_string
-from django.utils import timezone
-from django.utils.text import get_valid_filename
 from kombu.exceptions import OperationalError as BrokerError
 
-from billing.models import Bill, Delivery, PrintBatch
-from billing.receivables.asking import asked_by
+from accounts.contacts import whole_address
+from accounts.postal import zip_of
+from billing.models import Bill, Delivery, Mailing, PrintBatch
 from billing.receivables.live import NO_MAIL, held_back, left_to_old_system, live_bills
-from billing.statements.pdf import statements_pdf
+from billing.statements import batches, mail
 from config.celery import app
-from tariffs.common.database import lock
+from tariffs.common.database import copy_rows, lock, query
 from tariffs.common.importing.table import batched
 
-log = logging.getLogger(__name__)
-
-BATCH_STATEMENTS = 200
-MOST_ATTEMPTS = 5
+BATCH_STATEMENTS = batches.MOST_STATEMENTS
+MOST_ATTEMPTS = mail.MOST_ATTEMPTS
 _BY_MAIL = Q(account__paperless=True) & ~Q(account__customer__email="")
+_ADDRESSES = (
+    *(f"account__customer__mailing_{part}" for part in ("address", "city", "state", "zip")),
+    *(f"account__premise__{part}" for part in ("address", "city", "state", "zip")),
+)
 
 
 @transaction.atomic
 def send_statements(*, month: date, by: str) -> dict[str, int]:
     """Queues each bill in force, up to that month, that has never been sent. Gives the counts."""
     lock("send statements")
-    unsent = _unsent(month).filter(live_bills()).order_by("number")
-    mailed = unsent.filter(_BY_MAIL)
-    counts = {"mailed": 0, "printed": 0}
-    for rows in batched(list(mailed.values_list("pk", "account__customer__email")), 2000):
-        counts["mailed"] += len(rows)
-        Delivery.objects.bulk_create(
-            Delivery(bill_id=pk, email=email, next_try_at=Now()) for pk, email in rows
-        )
-    for ids in batched(list(unsent.values_list("pk", flat=True)), BATCH_STATEMENTS):
-        counts["printed"] += len(ids)
-        batch = PrintBatch.objects.create(statements=len(ids), created_by=by)
-        Delivery.objects.bulk_create(Delivery(bill_id=pk, batch=batch) for pk in ids)
+    not_drawn().filter(bill__month__lte=month).delete()
+    mailed, printed = _sorted(_unsent(month).filter(live_bills()))
+    counts = {"mailed": len(mailed), "printed": sum(map(len, printed.values()))}
+    if not any(counts.values()):
+        return counts
+    mailing, ((now,),) = Mailing.objects.create(month=month, created_by=by), query("SELECT now()")
+    rows: list[tuple[object, ...]] = [(pk, email, None, now) for pk, email in mailed]
+    for utility_id, bills in printed.items():
+        for ids in batched(bills, BATCH_STATEMENTS):
+            batch = mailing.batches.create(
+                utility_id=utility_id, statements=len(ids), created_by=by
+            )
+            rows += ((pk, "", batch.pk, None) for pk in ids)
+    copy_rows(
+        "billing_delivery",
+        ("bill_id", "email", "batch_id", "next_try_at", "mailing_id", "attempts", "error"),
+        ((*row, mailing.pk, 0, "") for row in rows),
+    )
     transaction.on_commit(queue_deliveries)
     return counts
 
 
+def _sorted(bills: QuerySet[Bill]) -> tuple[list[tuple[int, str]], dict[int, list[int]]]:
+    """Those to mail, with their addresses, and each utility's to print, in ZIP order."""
+    mailed, places = [], defaultdict(list)
+    columns = "pk", "number", "account__utility", "account__paperless", "account__customer__email"
+    rows = bills.values_list(*columns, *_ADDRESSES).iterator(5000)
+    for pk, number, utility_id, paperless, email, *parts in rows:
+        if paperless and email:
+            mailed.append((pk, email))
+        else:
+            address = whole_address(*parts[:4]) or whole_address(*parts[4:])
+            places[utility_id].append((batches.in_zip_order(zip_of(address), number), pk))
+    return sorted(mailed), {id_: [pk for _, pk in sorted(places[id_])] for id_ in sorted(places)}
+
+
+def not_drawn() -> QuerySet[Delivery]:
+    """Those whose statements could not be made. The next sending takes them again."""
+    return Delivery.objects.filter(sent_at=None, batch=None, next_try_at=None)
+
+
 def _unsent(month: date) -> QuerySet[Bill]:
-    return Bill.objects.filter(in_force=True, month__lte=month, delivery=None)
+    never = Q(delivery__sent_at=None, delivery__batch=None, delivery__next_try_at=None)
+    return Bill.objects.filter(never, in_force=True, month__lte=month)
 
 
 class _ToSend(NamedTuple):
@@ -78,14 +103,18 @@ def _due() -> QuerySet[Delivery]:
     return Delivery.objects.filter(live_bills("bill__"), next_try_at__lte=Now())
 
 
+def _to_draw() -> QuerySet[PrintBatch]:
+    return PrintBatch.objects.filter(pdf=None).order_by("pk")
+
+
 def waiting() -> int:
-    return _due().count() + PrintBatch.objects.filter(pdf=None).count()
+    return _due().count() + _to_draw().count()
 
 
 def queue_deliveries() -> None:
     """The scheduler calls this too, so mail is tried again and nothing is lost with the broker."""
     with suppress(BrokerError):
-        for _ in range(min(8, -(-waiting() // 10))):
+        for _ in range(min(8, -(-_due().count() // 10) + _to_draw().count())):
             app.send_task("billing.tasks.deliver", expires=300)
 
 
@@ -93,41 +122,12 @@ def deliver_some() -> bool:
     """Does one piece of the waiting work that no other worker has. False if there is none."""
     with transaction.atomic():
         due = _due().select_for_update(skip_locked=True, of=["self"])
-        if delivery := due.select_related("bill__account__utility").order_by("next_try_at").first():
-            _mail(delivery)
+        if delivery := due.order_by("next_try_at", "pk").first():
+            mail.send(delivery)
             return True
-        batch = PrintBatch.objects.filter(pdf=None).select_for_update(skip_locked=True).first()
-        if batch:
-            bills = Bill.objects.filter(delivery__batch=batch).select_related("account__utility")
-            batch.pdf = statements_pdf(list(bills.order_by("number")))
-            batch.save()
-            batch.deliveries.update(sent_at=Now())
+        if batch := _to_draw().select_for_update(skip_locked=True).first():
+            batches.draw(batch)
         return batch is not None
 
 
-def pdf_name(bill: Bill) -> str:
-    return get_valid_filename(f"statement-{bill.number.encode('ascii', 'ignore').decode()}.pdf")
-
-
-def _mail(delivery: Delivery) -> None:
-    bill = delivery.bill
-    message = EmailMessage(
-        subject=" ".join(
-            f"{bill.record['utility']}: your statement for {bill.month:%B %Y}".split()
-        ),
-        body=render_to_string("mail/statement.txt", {"bill": bill, "asked": asked_by(bill).amount}),
-        to=[delivery.email],
-        attachments=[(pdf_name(bill), statements_pdf([bill]), "application/pdf")],
-    )
-    delivery.attempts, delivery.next_try_at = delivery.attempts + 1, None
-    try:
-        message.send()
-        delivery.sent_at, delivery.error = timezone.now(), ""
-    except (OSError, ValueError) as error:
-        log.error("Delivery %s failed: %s", delivery.pk, type(error).__name__)
-        delivery.error = f"{type(error).__name__}: {error}"[:500]
-        if delivery.attempts < MOST_ATTEMPTS:
-            delivery.next_try_at = timezone.now() + timedelta(minutes=4 ** (delivery.attempts - 1))
-        else:
-            delivery.batch = PrintBatch.objects.create(statements=1, created_by="a failed mail")
-    delivery.save()
+pdf_name = mail.pdf_name

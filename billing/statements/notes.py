@@ -45,13 +45,17 @@ def _replaced(bill: Bill, utility_id: int) -> dict[str, str]:
     }
 
 
+def cancellation(replacement: Bill | None) -> str:
+    if replacement is None:
+        return _("This bill was cancelled.")
+    return _("This bill was cancelled. Bill %(new)s replaces it.") % {"new": replacement}
+
+
 def notes_of(statement: dict[str, Any]) -> list[str]:
     bill, notes = statement["bill"], []
     utility_id = bill.account.utility_id
-    if replacement := statement["replacement"]:
-        notes.append(_("This bill was cancelled. Bill %(new)s replaces it.") % {"new": replacement})
-    elif not bill.in_force:
-        notes.append(_("This bill was cancelled."))
+    if not bill.in_force:
+        notes.append(cancellation(statement["replacement"]))
     if is_reissue(bill.record):
         notes.append(
             _(

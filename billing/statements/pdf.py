@@ -9,14 +9,10 @@ from typing import Any
 import typst
 from django.conf import settings
 
-from billing.models import Bill
 from billing.statements.paper.fonts import MISSING, WESTERN, font_folders
 from billing.statements.paper.packing import packed
-from billing.statements.statement import statement_of
-from billing.statements.stationery import Stationery, stationery_of
-from billing.statements.wording import in_words
+from billing.statements.stationery import Stationery
 from billing.statements.words import Words
-from tariffs.catalog import load_catalog
 
 _PROBE = b'#set document(title: "x")\n#set text(font: "Source Sans Pro")\n#sys.inputs.text'
 _in_use = threading.Lock()
@@ -65,17 +61,19 @@ def _degraded(data: Any, shown: Callable[[str], str]) -> Any:
     return [_degraded(each, shown) for each in data] if isinstance(data, list | tuple) else data
 
 
-def tagged_pdf(words: Sequence[Words], stationery: Stationery) -> bytes:
-    """A character that no font on the machine has is printed as [?], and fails nothing."""
-    return _drawn(words, stationery, {each["utility_id"]: stationery.logo for each in words})
-
-
 @lru_cache(maxsize=8)
 def _as_numbers(logo: bytes | None) -> str:
     return json.dumps(list(logo or b""))
 
 
-def _drawn(words: Sequence[Words], stationery: Stationery, logos: dict[int, bytes | None]) -> bytes:
+def tagged_pdf(
+    words: Sequence[Words], stationery: Stationery, logos: dict[int, bytes | None] | None = None
+) -> bytes:
+    """A character that no font on the machine has is printed as [?], and fails nothing.
+
+    `logos`, by utility, are for statements of more than one.
+    """
+    logos = logos or {each["utility_id"]: stationery.logo for each in words}
     printed = partial(
         _compile,
         stationery.template.encode(),
@@ -91,12 +89,3 @@ def _drawn(words: Sequence[Words], stationery: Stationery, logos: dict[int, byte
         return printed(statements=json.dumps(_degraded(data, _shown)))
     except _Failed:  # Characters that each have a glyph can still fail in combination.
         return printed(statements=json.dumps(_degraded(data, lambda _: MISSING)))
-
-
-def statements_pdf(bills: Sequence[Bill]) -> bytes:
-    catalog = load_catalog()
-    words = [in_words(statement_of(bill, catalog)) for bill in bills]
-    utilities = {bill.account.utility_id: bill.account.utility for bill in bills}
-    papers = {pk: stationery_of(utility) for pk, utility in utilities.items()}
-    logos = {pk: paper.logo for pk, paper in papers.items()}
-    return _drawn(words, papers[bills[0].account.utility_id], logos)

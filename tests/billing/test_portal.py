@@ -18,7 +18,7 @@ from accounts.models import Account, Customer, Read
 from billing.models import Delivery, Mandate, Originator, PrintBatch
 from billing.portal.proof import sign_up_code
 from billing.statements import delivery
-from billing.statements.pdf import statements_pdf
+from billing.statements.kept import statements_pdf
 from tariffs.admin.base import admin_url
 from tariffs.models import Utility
 from tariffs.rating.period import add_months

@@ -7,7 +7,7 @@ from django.test import Client
 from billing.api.tokens import create_token
 from billing.models import Posting
 from billing.receivables.books import changing
-from billing.statements.pdf import statements_pdf
+from billing.statements.kept import statements_pdf
 from tariffs.common.admin import admin_url
 from tariffs.common.errors import Refused
 from tariffs.logos import checked_logo

@@ -1,6 +1,6 @@
 """Why did my bill change? The parts are days, daily use, gas cost, demand, rates and other."""
 
-from billing.statements.pdf import statements_pdf
+from billing.statements.kept import statements_pdf
 from billing.statements.statement import statement_of
 from billing.studies.change import side_of, split_change
 from tariffs.admin.base import admin_url
