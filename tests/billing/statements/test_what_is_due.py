@@ -80,7 +80,7 @@ def test_a_credit_is_called_a_credit(owing):
 def test_estimated_and_final_bills_say_so(owing):
     owing.read("2025-04-01", 150, type="estimated")
     owing.run("2025-03")
-    readings = {owing.installation().meter_id: Decimal(170)}
+    readings = {"MA": Decimal(170)}
     move_out(account=owing.account(), on=day("2025-04-20"), readings=readings, by="test")
     owing.run("2025-04")
     flags = [said(bill)["flags"] for bill in owing.bills()]
