@@ -91,13 +91,14 @@ class CheckBooks(Screen):
     slug = "check-the-books"
     permission = "billing.view_ledgerentry"
     template = "admin/gasbill/faults.html"
+    since_close = False
 
     reason = forms.CharField(
         max_length=500, required=False, help_text="For an acknowledgement: why it cannot be mended."
     )
 
     def prepare(self) -> None:
-        self.faults = checks.open_faults()
+        self.faults = checks.open_faults(since_close=self.since_close)
         self.shown, self.hidden = self.faults[:_ROWS_ON_SCREEN], len(self.faults[_ROWS_ON_SCREEN:])
         self.may_decide = self.user.has_perm("billing.add_acknowledgement")
         self.acknowledged = Acknowledgement.objects.filter(withdrawn_by="").count()
@@ -109,16 +110,22 @@ class CheckBooks(Screen):
         faults = [fault for fault in self.faults if fault.key in self.ticked]
         if not faults:
             raise Refused("Tick the faults that you mean.")
-        self.next_url = "admin:billing_closedmonth_check_the_books"
+        self.next_url = f"admin:billing_closedmonth_{self.slug.replace('-', '_')}"
         if "mend" in self.data:
             posted = checks.mend(faults=faults, by=self.by)
             done = (
                 f"{each.account}: {each.get_kind_display().lower()}, {dollars(each.amount)}"
                 for each in posted
             )
-            return f"Mended. Account {'; account '.join(done)}."
+            return f"Mended. Account {'; account '.join(done)}." if posted else "Mended."
         checks.acknowledge(faults=faults, by=self.by, **values)
         return f"Acknowledged: {len(faults):,}."
+
+
+class CheckSinceClose(CheckBooks):
+    title = "Check since the close"
+    slug = "check-since-the-close"
+    since_close = True
 
 
 class WithdrawAcknowledgement(Screen):
@@ -147,9 +154,10 @@ class CloseMonth(Screen):
     slug = "close-a-month"
     permission = "billing.add_closedmonth"
     template = "admin/gasbill/close.html"
+    atomic = False
     intro = (
-        "Checks the books, then closes the month and all before it. There is no reopening: "
-        "whatever is dated in a closed month is posted to the open one."
+        "Checks what is new since the last close, then closes the month and all before it. There "
+        "is no reopening: whatever is dated in a closed month is posted to the open one."
     )
 
     month = MonthField(initial=_last_month)
@@ -162,4 +170,4 @@ class CloseMonth(Screen):
 @admin.register(ClosedMonth)
 class ClosedMonthAdmin(ReadOnlyAdmin):
     list_display = ["__str__", "receivable", "entries", "closed_by", "closed_at"]
-    list_screens = [Reports, ExportStanding, CheckBooks, CloseMonth]
+    list_screens = [Reports, ExportStanding, CheckSinceClose, CheckBooks, CloseMonth]

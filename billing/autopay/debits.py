@@ -15,7 +15,7 @@ from billing.models import Bill, Debit, DebitFile, Mandate, Originator, Posting
 from billing.payments.receive import PAYMENTS_LOCK
 from billing.receivables.books import PLANNED_DAYS_AHEAD, Books, changing
 from billing.receivables.debts import Reckoning
-from billing.receivables.history import load_histories
+from billing.receivables.history import recent_histories
 from billing.receivables.live import NO_DEBITS, check_live
 from billing.receivables.settling import settles_on
 from tariffs.common.database import among, lock, next_ids
@@ -117,7 +117,7 @@ def _owed(running: QuerySet[Mandate], due_by: date) -> list[_Owed]:
         by_account = {mandate.account_id: mandate for mandate in mandates}
         planned = [
             (by_account[id_], debit)
-            for id_, history in load_histories(by_account).items()
+            for id_, history in recent_histories(by_account).items()
             for debit in planned_debits(Reckoning(history), by=due_by)
         ]
         bills = Bill.objects.defer("record").in_bulk([debit.bill_id for _, debit in planned])

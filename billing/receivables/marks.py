@@ -62,14 +62,14 @@ def advance_marks(*, posted_before: date) -> None:
 
     def advance(ids: list[int]) -> None:
         histories = recent_histories(ids).values()
-        if marks := [mark for each in histories if (mark := _next_mark(each, posted_before))]:
+        if marks := [mark for each in histories if (mark := next_mark(each, posted_before))]:
             query(_STORE, [array(column) for column in zip(*marks, strict=True)])
 
     for _ in on_both_cores(advance, batched((id_ for (id_,) in query(_MOVED_ON)), _BATCH)):
         pass
 
 
-def _next_mark(history: History, posted_before: date) -> Mark | None:
+def next_mark(history: History, posted_before: date) -> Mark | None:
     seen = list(takewhile(lambda each: each.posted_on < posted_before, history.movements))
     if not seen or (history.mark and seen[-1].journal <= history.mark.seen):
         return None

@@ -6,7 +6,9 @@ from typing import Any
 from django.db.models import Count, Exists, OuterRef, Sum
 
 from accounts.models import Contract, Installation, Read
-from billing.models import Bill, BillingRun, Book, Hold, LedgerEntry, ReadWarning
+from billing.ledger.balances import total_receivable
+from billing.ledger.months import first_open_day
+from billing.models import Bill, BillingRun, Hold, ReadWarning
 from billing.payments.approvals import waiting
 from billing.payments.moves import in_suspense
 from billing.runs.confirming import TO_WORK, factor_items
@@ -30,9 +32,6 @@ def month_status(month: date) -> dict[str, Any]:
         meter=OuterRef("meter"), date__gt=month, date__lte=end, closes_period=True
     )
     bills = Bill.objects.filter(month=month, in_force=True)
-    owed = LedgerEntry.objects.filter(book=Book.RECEIVABLE).aggregate(
-        total=Sum("amount", default=ZERO)
-    )
     runs = BillingRun.objects.filter(month=month, rebill_reason="", study=None).order_by("pk")
     factors = factor_items()
     return {
@@ -51,7 +50,8 @@ def month_status(month: date) -> dict[str, Any]:
         "warnings": ReadWarning.objects.filter(seen_by="").count(),
         "suspense": in_suspense().count(),
         "approvals": waiting().count(),
-        "owed": owed["total"],
+        "owed": total_receivable(),
+        "is_closed": month < first_open_day(),
         "preview": runs.filter(dry_run=True).last(),
         "run": runs.filter(dry_run=False).last(),
     }

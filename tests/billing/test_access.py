@@ -40,6 +40,7 @@ LOOKING = {
     "accounts_account_ledger",
     "accounts_account_past_due",
     "accounts_supplygroup_another_month",
+    "billing_closedmonth_check_since_the_close",
     "billing_closedmonth_check_the_books",
     "billing_closedmonth_reports",
     "billing_closedmonth_standing",

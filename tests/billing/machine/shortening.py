@@ -10,7 +10,7 @@ from billing.receivables.lateness import chargeable, undue_charges
 from billing.receivables.standing import standing_from
 
 
-def _answers(history, today):
+def answers(history, today):
     owed = Reckoning(history)
     return {
         "standing": [standing_from(history, today + timedelta(days)) for days in (0, 45)],
@@ -27,7 +27,7 @@ def compare_short_histories(ids, today):
         wholes = load_histories(ids, posted_by=posted_by)
         for id_, short in recent_histories(ids, posted_by=posted_by).items():
             if short.mark:
-                assert _answers(short, today) == _answers(wholes[id_], today), short.mark
+                assert answers(short, today) == answers(wholes[id_], today), short.mark
                 used.append(short.mark)
     for mark in set(used):
         whole = wholes[mark.account_id]
