@@ -18,7 +18,16 @@ from accounts.models import (
     Read,
     UsagePeriod,
 )
-from billing.models import Bill, BillLine, BudgetPlan, Delivery, LedgerEntry, Mandate, Posting
+from billing.models import (
+    Bill,
+    BillLine,
+    BudgetPlan,
+    Delivery,
+    HistoryMark,
+    LedgerEntry,
+    Mandate,
+    Posting,
+)
 from tariffs.common.database import foreign_keys_checked_afterwards, query
 from tariffs.common.progress import OnProgress
 
@@ -35,7 +44,7 @@ _MONTH_OF: dict[Table, str] = {
 _COPIED: tuple[Table, ...] = (
     *_MONTH_OF,
     *(Account, Customer, Premise, Meter, Installation, Contract, ContractTerms, UsagePeriod),
-    *(BudgetPlan, Mandate),
+    *(BudgetPlan, Mandate, HistoryMark),
 )
 
 
@@ -125,7 +134,7 @@ def _value(field: Any, strides: dict[Table, int]) -> str:
     column = f"t.{connection.ops.quote_name(field.column)}"
     if field.name in ("number", "reference", "paid_to"):
         return f"coalesce(lpad(k::text, 5, '0') || nullif({column}, ''), '')"
-    if field.name == "journal" or (field.primary_key and field.model is Posting):
+    if field.name in ("journal", "cut", "seen") or (field.primary_key and field.model is Posting):
         return f"{column} + k * {strides[LedgerEntry]}::bigint"
-    owner = field.model if field.primary_key else field.related_model
+    owner = field.related_model or (field.model if field.primary_key else None)
     return f"{column} + k * {strides[owner]}::bigint" if owner in strides else column

@@ -21,8 +21,7 @@ from billing.benchmark.machine import peak_megabytes, watched
 from billing.benchmark.month import Month
 from billing.benchmark.pages import page_milliseconds
 from billing.benchmark.users import pages_under_load
-from billing.benchmark.utility import BY, READ_COLUMNS, LaterReads, build
-from billing.close.closing import close_month
+from billing.benchmark.utility import READ_COLUMNS, LaterReads, build
 from billing.demo.money import import_rows
 from billing.models import Bill
 from config.celery import app, configure_broker
@@ -66,9 +65,6 @@ def measure(
             say(f"Building {accounts:,} accounts with {billed} months of bills.")
             ensure_schema(upgrade=True)
             build(accounts, months, billed, report, daily=daily, later=later)
-            if month_end and billed:
-                say("Checking and closing the earlier months.")
-                close_month(month=MONTH, today=BILL_DATE, by=BY)
             ((last_bill,),) = query("SELECT coalesce(max(id), 0) FROM billing_bill")
         twin = copy and stack.enter_context(_database(f"TEMPLATE {name} STRATEGY FILE_COPY"))
         stack.enter_context(_using(name))

@@ -73,7 +73,8 @@ class Month:
         _expect("late charges", charged.count(), late.count())
 
     def check_books(self) -> None:
-        _expect("faults", len(json.loads(self._step("check_books", "--json"))["faults"]), 0)
+        found = json.loads(self._step("check_books", "--since-close", "--json"))
+        _expect("faults", len(found["faults"]), 0)
 
     def close(self) -> None:
         """The bills and their payments are dated in the month after the one that is billed."""

@@ -7,13 +7,18 @@ from decimal import Decimal
 from accounts.models import Account
 from billing.autopay.mandates import start_mandate
 from billing.benchmark.copies import copy_prefix, multiply
+from billing.close.checks import check_books
+from billing.close.closing import shut
+from billing.close.scope import about_to_check
 from billing.demo.invent import DemoFiles, DemoRow, Kind
 from billing.demo.money import import_rows
 from billing.models import Bill, BillingRun, Chunk, Mandate, PrintBatch
 from billing.plans.budget import enrol
 from billing.receivables.assessing import assess_late_charges
+from billing.receivables.marks import advance_marks
 from billing.runs.chunk import bill_chunk
 from tariffs.common.database import query
+from tariffs.common.errors import Refused
 from tariffs.common.progress import OnProgress
 from tariffs.models import TariffVersion, Utility
 from tariffs.rating.period import DAY, add_months, billing_month
@@ -73,9 +78,12 @@ def build(
     daily: bool = False,
     later: LaterReads | None = None,
 ) -> None:
-    """Every account has reads for `months`, and sent and paid bills for the first `billed`."""
+    """Every account has reads for `months`, and the first `billed` are sent, paid and closed."""
     # The shipped rates are stretched back over all of the history.
-    for version in TariffVersion.objects.filter(effective__gte=add_months(months[0], -1)):
+    too_late = TariffVersion.objects.filter(effective__gte=add_months(months[0], -1))
+    for version in too_late.exclude(
+        tariff__in=TariffVersion.objects.filter(effective=None).values("tariff")
+    ):
         version.effective = version.definition["effective"] = None
         version.save()
     Utility.objects.update(**_OFFICE)
@@ -88,8 +96,12 @@ def build(
                 files["reads"] = later.keep_out(files["reads"], times)
             _add(files, prefix, months[0], months[:billed])
             if times > 1:
+                if faults := list(check_books()):
+                    raise Refused("\n".join(["The invented books are wrong:", *faults]))
                 multiply(times - 1, report)
     query("VACUUM ANALYZE")
+    if billed:
+        shut(add_months(months[billed - 1], 1), about_to_check(), by=BY)
 
 
 def _files(
@@ -121,6 +133,8 @@ def _add(files: dict[str, list[DemoRow]], prefix: str, first: date, billed: Sequ
         paid = [dict(zip(PAYMENT_COLUMNS, row, strict=True)) for row in payments_of(month, prefix)]
         import_rows("payments", paid)
         assess_late_charges(as_of=late_date_of(month))
+        # As a close would. The months stay open until the copies have been made.
+        advance_marks(posted_before=add_months(month, 2))
 
 
 def _enrol(homes: Sequence[Account], on: date) -> None:

@@ -1,12 +1,13 @@
 """Loads accounts' past periods: their bills, and their imported usage."""
 
-import json
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from functools import cache
 from typing import NamedTuple
+
+from pydantic_core import from_json
 
 from billing.metering.facts import PastPeriod
 from billing.metering.history import apply_true_up
@@ -86,7 +87,7 @@ def _load(wanted: Sequence[_Wanted], with_records: Collection[int]) -> dict[int,
     # Unpacked, not named: at two years of bills an account, named rows slow the whole load by 5%.
     for account, start, end, usage, unit, ccf, demand, estimated, number, total, record in rows:
         if record:
-            record = json.loads(record)
+            record = from_json(record)
             if ccf is not None and ccf < 0:
                 apply_true_up(bills[account], record["true_up"])
                 usage = ccf = ZERO

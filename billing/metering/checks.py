@@ -39,7 +39,8 @@ def check_use(
     """Raises Held for use that cannot be believed. Gives (kind, message) for use that is odd."""
     real, use = _since_last_real_read(facts, period, stretches)
     if unreviewed := [stretch for stretch in stretches if not stretch.closing.review]:
-        largest, doubted = max(unreviewed, key=lambda s: s.ccf), _unvouched(use, stretches)
+        largest = max(unreviewed, key=lambda s: s.ccf) if unreviewed[1:] else unreviewed[0]
+        doubted = _unvouched(use, stretches)
         _check_high(facts, doubted, real, largest)
         for stretch in unreviewed:
             _check_against_neighbours(stretch)

@@ -178,4 +178,7 @@ class AccountFacts:
         return [meter for meter in self.meters if meter.start < end and start < meter.end]
 
     def bill_ending(self, day: date) -> PastPeriod | None:
-        return next((p for p in reversed(self.history) if p.bill and p.period.end == day), None)
+        for past in reversed(self.history):
+            if past.period.end == day and past.bill:
+                return past
+        return None

@@ -1,9 +1,10 @@
 """Stores a chunk's drafts with COPY: bills, lines and ledger entries."""
 
-import json
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from typing import NamedTuple
+
+from pydantic_core import to_json
 
 from accounts.models import Read
 from billing.drafting.bank import _ledger_lags
@@ -31,7 +32,6 @@ LINE_COLUMNS = (
     *("rate", "scale", "amount", "version_id", "why"),
 )
 
-_as_json = json.JSONEncoder(check_circular=False, separators=(",", ":")).encode
 LINE_BOOKS = {SALES_TAX: Book.SALES_TAX, OTHER_SERVICE: Book.OTHER_SERVICES}
 
 Numbered = Sequence[tuple[int, int, AccountFacts, Draft]]
@@ -181,7 +181,7 @@ def bill_rows(bills: Numbered, bill_date: date) -> Iterator[tuple[object, ...]]:
             *(bill_date, _due_date(facts, bill_date)),
             *(priced.usage, draft.contract.tariff.rules.unit, draft.ccf, priced.billing_demand),
             *(draft.estimated, priced.total, priced.late_charge, draft.previous_balance),
-            *(journal, len(priced.lines), _as_json(draft.record)),
+            *(journal, len(priced.lines), to_json(draft.record).decode()),
             *(draft.deferred, draft.replaces_id),
         )
 

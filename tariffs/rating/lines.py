@@ -75,7 +75,7 @@ class Priced:
     total: Decimal = field(init=False)
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "total", cents(sum((line.amount for line in self.lines), ZERO)))
+        object.__setattr__(self, "total", cents(sum([line.amount for line in self.lines], ZERO)))
 
 
 Change = tuple[str, Decimal, Decimal, Decimal]

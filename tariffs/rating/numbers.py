@@ -26,7 +26,8 @@ def cents(value: Decimal) -> Decimal:
 
 
 def six_places(value: Decimal) -> Decimal:
-    return rounded(value, 6)
+    result = EXACT.quantize(value, _STEPS[6])
+    return result or abs(result)
 
 
 def rounded_up(value: Decimal, places: int) -> Decimal:
@@ -40,7 +41,9 @@ def plain(value: Decimal) -> str:
 
 def grouped(value: Decimal) -> str:
     """For people: 1,250.5."""
-    return f"{EXACT.normalize(value):,f}" if value else "0"
+    text = plain(value)
+    # Grouping takes twice as long, and most numbers have nothing to group.
+    return text if len(text) < 4 or "." in text[:4] else f"{EXACT.normalize(value):,f}"
 
 
 # Every bill of a run names the same few rates.

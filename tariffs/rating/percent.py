@@ -63,6 +63,8 @@ def add_percent(span: Span, charge: Percent, base: Decimal) -> None:
 
 def _limits(span: Span, charge: Percent, *, is_discount: bool) -> Iterator[_Limit]:
     """The last one wins a conflict. On a discount, a limit that is not negative is on its size."""
+    if charge.at_most is None and charge.at_most_per_unit is None and charge.at_least is None:
+        return
     a_month = ONE, "month", span.per_month, "a month"
     by_use = span.usage, span.tariff.unit, WHOLE, span.per_unit
     for figure, is_ceiling, (quantity, unit, scale, per) in (

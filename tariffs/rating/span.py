@@ -107,7 +107,11 @@ class Span:
         )
 
     def charged(self, codes: Sequence[str] | None = None) -> Decimal:
-        return sum([ln.amount for ln in self.lines if codes is None or ln.code in codes], ZERO)
+        total = ZERO
+        for line in self.lines:
+            if codes is None or line.code in codes:
+                total += line.amount
+        return total
 
     def labels(self, codes: Sequence[str]) -> str:
         """The names of those of the charges that have lines so far."""
