@@ -307,19 +307,7 @@ def assert_spanish(english, spanish, but=""):
     def words(text):
         return set(re.findall(r"\b[^\W\d_]{2,}\b", text))
 
-    alike = words(but) | {
-        "CCF",
-        "Mcf",
-        "Dth",
-        "GJ",
-        "factor",
-        "gas",
-        "Gas",
-        "no",
-        "No",
-        "normal",
-        "error",
-    }
+    alike = words(f"{but} CCF Mcf Dth GJ factor gas Gas no No normal error")
     assert words(english) & words(spanish) <= alike, spanish
     figures = [sorted(re.findall(r"-?\$?\d[\d,.]*\d|\d", text)) for text in (english, spanish)]
     assert figures[0] == figures[1]

@@ -9,6 +9,7 @@ from django.db import transaction
 from django.http import Http404, HttpRequest, HttpResponse
 from django.shortcuts import get_object_or_404, redirect, render
 from django.utils import timezone
+from django.utils.translation import gettext_lazy
 from django.views.decorators.debug import sensitive_post_parameters
 
 from accounts.events import meters_to_read
@@ -21,6 +22,8 @@ from billing.models import Originator
 from billing.plans import budget
 from billing.portal.views import own_accounts
 from billing.wording.formats import dollars
+from billing.wording.language import ENGLISH, speaking, translated
+from billing.wording.language import gettext as _
 from tariffs.common.admin import number_field
 from tariffs.common.errors import Refused
 from tariffs.common.history import log_change
@@ -28,9 +31,14 @@ from tariffs.rating.numbers import plain
 
 
 class Task(forms.Form):
-    """Raising Refused from `prepare` says that the task is not on offer."""
+    """Raising Refused from `prepare` says that the task is not on offer.
 
-    title = intro = button = ""
+    `perform` runs in English, as all that is stored is. What it says is translated afterwards.
+    """
+
+    title: Any = ""
+    intro: Any = ""
+    button: Any = ""
 
     def __init__(self, data: Any, account: Account, by: str, today: date) -> None:
         super().__init__(data)
@@ -44,13 +52,18 @@ class Task(forms.Form):
 
 
 class SubmitRead(Task):
-    title, intro = "Submit a meter read", "Enter the digits that the meter shows today."
+    title, intro = (
+        gettext_lazy("Submit a meter read"),
+        gettext_lazy("Enter the digits that the meter shows today."),
+    )
 
     def prepare(self) -> None:
         if not self.account.contracts.filter(end=None).exists():
             raise Refused("This account is not in service.")
         self.meters = {f"meter_{meter.pk}": meter for meter in meters_to_read(self.account.premise)}
-        self.fields = {name: number_field(label=f"Meter {m}") for name, m in self.meters.items()}
+        self.fields = {
+            name: number_field(label=f"{_('Meter')} {m}") for name, m in self.meters.items()
+        }
 
     def perform(self, **values: Any) -> str:
         readings = {self.meters[name]: reading for name, reading in values.items()}
@@ -60,10 +73,16 @@ class SubmitRead(Task):
 
 
 class Paperless(Task):
-    title, button = "Paperless statements", "Save"
+    title, button = gettext_lazy("Paperless statements"), gettext_lazy("Save")
 
-    paperless = forms.BooleanField(label="Send my statements by email, not by post", required=False)
-    email = forms.EmailField(required=False, help_text="Reminders and notices go here too.")
+    paperless = forms.BooleanField(
+        label=gettext_lazy("Send my statements by email, not by post"), required=False
+    )
+    email = forms.EmailField(
+        label=gettext_lazy("Email"),
+        required=False,
+        help_text=gettext_lazy("Reminders and notices go here too."),
+    )
 
     def prepare(self) -> None:
         self.initial = {"paperless": self.account.paperless, "email": self.account.customer.email}
@@ -74,26 +93,25 @@ class Paperless(Task):
         Account.objects.filter(pk=self.account.pk).update(paperless=values["paperless"])
         self.account.customer.email = values["email"]
         self.account.customer.save(update_fields=["email"])
-        return (
-            "Statements will come by "
-            f"{'email to ' + values['email'] if values['paperless'] else 'post'}."
-        )
+        if values["paperless"]:
+            return f"Statements will come by email to {values['email']}."
+        return "Statements will come by post."
 
 
 class JoinBudget(Task):
-    title, button = "Budget plan", "Join the plan"
+    title, button = gettext_lazy("Budget plan"), gettext_lazy("Join the plan")
 
     def prepare(self) -> None:
         try:
             amount = budget.suggested_amount(self.account, on=self.today)
         except Refused:
             raise Refused(
-                "With less than a year of bills, the utility has to set your amount. Ask it."
+                _("With less than a year of bills, the utility has to set your amount. Ask it.")
             ) from None
-        self.intro = (
-            f"You would pay {dollars(amount)} a month. The twelfth bill settles the difference "
-            "from your real charges."
-        )
+        self.intro = _(
+            "You would pay {amount} a month. The twelfth bill settles the difference from your "
+            "real charges."
+        ).format(amount=dollars(amount))
 
     def perform(self, **values: Any) -> str:
         plan = budget.enrol(account=self.account, on=self.today, by=self.by)
@@ -101,11 +119,15 @@ class JoinBudget(Task):
 
 
 class LeaveBudget(Task):
-    title, button = "Budget plan", "Leave the plan"
+    title, button = gettext_lazy("Budget plan"), gettext_lazy("Leave the plan")
 
     def prepare(self) -> None:
-        difference = dollars(budget_difference(self.account))
-        self.intro = f"If you leave, the difference so far, {difference}, is added to your balance."
+        difference = budget_difference(self.account)
+        self.intro = (
+            _("If you leave, the difference so far, {amount}, is credited to your account.")
+            if difference < 0
+            else _("If you leave, the difference so far, {amount}, is added to your balance.")
+        ).format(amount=dollars(abs(difference)))
 
     def perform(self, **values: Any) -> str:
         budget.leave(account=self.account, on=self.today, reason="The customer asked.", by=self.by)
@@ -113,10 +135,10 @@ class LeaveBudget(Task):
 
 
 class StartAutopay(Task, BankDetails):
-    title, button = "Autopay", "Start autopay"
+    title, button = gettext_lazy("Autopay"), gettext_lazy("Start autopay")
 
     agreed = forms.BooleanField(
-        label=(
+        label=gettext_lazy(
             "I authorize the utility to debit this account for the amount due on each statement, "
             "until I stop it here"
         )
@@ -124,7 +146,7 @@ class StartAutopay(Task, BankDetails):
 
     def prepare(self) -> None:
         if not Originator.objects.filter(utility=self.account.utility_id).exists():
-            raise Refused("Your utility does not offer autopay yet.")
+            raise Refused(_("Your utility does not offer autopay yet."))
 
     def perform(self, **values: Any) -> str:
         mandate = self.start(
@@ -134,8 +156,8 @@ class StartAutopay(Task, BankDetails):
 
 
 class StopAutopay(Task):
-    title, button = "Autopay", "Stop autopay"
-    intro = "A debit that has already gone to the bank will still be collected."
+    title, button = gettext_lazy("Autopay"), gettext_lazy("Stop autopay")
+    intro = gettext_lazy("A debit that has already gone to the bank will still be collected.")
 
     def perform(self, **values: Any) -> str:
         for mandate in self.account.mandates.filter(ended_on=None):
@@ -169,15 +191,17 @@ def task(request: HttpRequest, pk: int, name: str) -> HttpResponse:
     try:
         form.prepare()
     except Refused as refusal:
-        return render(request, "portal/form.html", context | {"intro": str(refusal)})
+        return render(
+            request, "portal/form.html", context | {"intro": translated(str(refusal), None)}
+        )
     if form.is_valid():
         try:
-            with transaction.atomic():
+            with transaction.atomic(), speaking(ENGLISH):
                 log_change(request.user, account, done := form.perform(**form.cleaned_data))
         except Refused as refusal:
-            form.add_error(None, str(refusal))
+            form.add_error(None, translated(str(refusal), None))
         else:
-            messages.success(request, done)
+            messages.success(request, translated(done, None))
             return redirect("portal:account", pk)
     return render(
         request,

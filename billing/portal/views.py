@@ -12,7 +12,7 @@ from django.utils import timezone
 from accounts.models import Account
 from billing.ledger.balances import with_balance
 from billing.models import BalancingStatement
-from billing.receivables.standing import standing, standing_now
+from billing.portal.due import dues
 from billing.statements import exports
 from billing.statements.activity import ledger_of
 from billing.statements.daily import daily_chart
@@ -28,7 +28,7 @@ def own_accounts(request: HttpRequest) -> QuerySet[Any]:
 
 def home(request: HttpRequest) -> HttpResponse:
     accounts = list(own_accounts(request))
-    found = standing((each.pk for each in accounts), timezone.localdate(), whole_ledger=True)
+    found = dues([each.pk for each in accounts], timezone.localdate())
     return render(
         request, "portal/home.html", {"accounts": [(each, found[each.pk]) for each in accounts]}
     )
@@ -38,9 +38,11 @@ def account(request: HttpRequest, pk: int) -> HttpResponse:
     own = get_object_or_404(own_accounts(request), pk=pk)
     _, ledger = ledger_of(pk)
     balancing = BalancingStatement.objects.filter(posting__account=own).order_by("-pk")
+    due = dues([pk], timezone.localdate())[pk]
     context = {
         "account": own,
-        "standing": standing_now(pk, timezone.localdate()),
+        "due": due,
+        "standing": due.standing,
         "chart": usage_chart(pk, date.max),
         "daily_chart": daily_chart(own, timezone.localdate()),
         "bills": own.bills.defer("record").order_by("-sequence"),

@@ -11,3 +11,4 @@ for _filter in (day, dollars, grouped, month_name, translated, unit):
     register.filter(_filter)
 for _tag in (price, quantity):
     register.simple_tag(_tag)
+register.filter("unsigned", lambda amount: abs(amount))

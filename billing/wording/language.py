@@ -19,6 +19,8 @@ from billing.wording.known_clauses import CLAUSES
 from billing.wording.known_labels import LABELS
 
 ENGLISH, SPANISH = "en", "es"
+# Each in its own words, so that someone who cannot read the page can find it.
+NAMES = {ENGLISH: "English", SPANISH: "Español"}
 _ACTIVE = ContextVar("language", default=ENGLISH)
 active = _ACTIVE.get
 # Each utility's own translations, by its id.

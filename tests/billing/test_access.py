@@ -27,7 +27,7 @@ from tests import databases
 ROLES = [None, "Read-only", "Clerk", "Supervisor"]
 
 PUBLIC = {"admin:login", "api-schema", "api-tariff-schema", "api-docs", "api-unknown"}
-PUBLIC |= {"first_start", "set_password"}
+PUBLIC |= {"first_start", "set_password", "language"}
 PUBLIC |= {f"portal:{name}" for name in ("sign_in", "sign_up", "reset_password", "new_password")}
 # What any signed-in customer may open, none of which shows another's data.
 CUSTOMERS = {f"portal:{name}" for name in ("home", "add_account", "change_password", "sign_out")}

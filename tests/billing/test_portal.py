@@ -53,7 +53,7 @@ def test_signing_up_needs_the_code_and_more_accounts_can_be_added(owing, client)
     assert "do not match" in sign_up(client, a, code=sign_up_code(b))
     assert "too short" in sign_up(client, a, password="short")
     assert not User.objects.exists()
-    assert "$150.00 is due now" in sign_up(client, a)
+    assert "Past due, due now</span> <span>$150.00" in sign_up(client, a)
     client.post("/accounts/add/", {"number": "B", "code": sign_up_code(b)})
     assert User.objects.get().gas_accounts.count() == 2
     assert "has a login" in sign_up(client, a)

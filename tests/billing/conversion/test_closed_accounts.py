@@ -88,4 +88,4 @@ def test_no_page_of_a_closed_account_trips_on_its_lack_of_a_meter(office, staff,
     assert "Bills issued: 0" in page
     assert "Due on" in supervisor.get(admin_url(old.postings.first())).text
     old.logins.add(User.objects.get())
-    assert "$85.88 is due now" in supervisor.get("/", follow=True).text
+    assert "Past due, due now</span> <span>$85.88" in supervisor.get("/", follow=True).text
