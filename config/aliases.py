@@ -34,6 +34,11 @@ MOVED = {
     "tariffs.history": "tariffs.common.history",
     "tariffs.importing": "tariffs.common.importing",
     "tariffs.progress": "tariffs.common.progress",
+    **{
+        f"billing.admin.home:{name}": f"billing.admin.mailings:{name}"
+        for name in ("DeliveryAdmin", "DownloadBatch", "PrintBatchAdmin")
+    },
+    "billing.admin.home:SendStatements": "billing.admin.sending:SendStatements",
     "billing.admin.runs:HoldAdmin": "billing.admin.holds:HoldAdmin",
     "billing.admin.runs:OpenFilter": "billing.admin.holds:OpenFilter",
     "billing.admin.runs:ReadWarningAdmin": "billing.admin.holds:ReadWarningAdmin",

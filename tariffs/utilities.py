@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable, Mapping
 from datetime import date
+from decimal import Decimal
 from difflib import get_close_matches
 from typing import Any
 from urllib.parse import urlsplit
@@ -20,6 +21,7 @@ from tariffs.logos import checked_logo
 from tariffs.models import Correction, Logo, Utility
 from tariffs.models.utilities import MOST_DUE_DAYS
 from tariffs.rating.values import FIRST_YEAR, LAST_YEAR
+from tariffs.scan_layout import parse_fields, parse_weights
 from tariffs.store import TARIFF_LOCK
 
 LOGO = "logo"
@@ -186,7 +188,18 @@ def _date(day: date) -> date:
     return day
 
 
-def _within(least: int, most: int | None = None) -> Callable[[Any], Any]:
+def _scan_fields(text: str) -> str:
+    parse_fields(text)
+    return text
+
+
+def _account_form(form: str) -> str:
+    if "#" not in form:
+        raise Refused("Write # for each digit and the rest as it is, such as ##-####-## or A#####.")
+    return form
+
+
+def _within(least: int | Decimal, most: int | Decimal | None = None) -> Callable[[Any], Any]:
     def checked(number: Any) -> Any:
         if number < least or (most is not None and number > most):
             raise Refused(f"Use {least} or more." if most is None else f"Use {least} to {most:,}.")
@@ -206,6 +219,14 @@ _RULES: dict[str, Any] = {
     "phone": _phone,
     "emergency_phone": _phone,
     "website": _website,
+    "portal_address": _website,
+    # Beyond these, the window would leave the top third of the sheet or show what is around it.
+    "window_left": _within(Decimal("0.25"), Decimal("1.25")),
+    "window_bottom": _within(Decimal("0.25"), 1),
+    "scan_fields": _scan_fields,
+    "scan_account_form": _account_form,
+    "scan_weights": lambda text: ",".join(map(str, parse_weights(text))),
+    "scan_modulus": _within(2, 11),
     "due_days": _due_days,
     "due_day": _due_day,
     "closed_day_grace_from": _date,

@@ -48,6 +48,9 @@ def stock(office):
     models.PrintBatch.objects.bulk_create(
         models.PrintBatch(statements=0, created_by="test", pdf=b"%PDF") for _ in homes
     )
+    models.Mailing.objects.bulk_create(
+        models.Mailing(month=month("2024-01"), created_by="test") for _ in homes
+    )
     models.PrintBatch.objects.update(pdf=b"%PDF")
     for n, account in enumerate(homes):
         _gas_cost(account.utility)

@@ -10,6 +10,7 @@ from billing.admin import (  # noqa: F401
     holds,
     home,
     imports,
+    mailings,
     menu,
     messages,
     meters,

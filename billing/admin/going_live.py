@@ -6,12 +6,16 @@ from typing import Any
 from django import forms
 from django.contrib import admin
 from django.db.models import Exists, OuterRef, Sum
+from django.http import HttpRequest
 from django.urls import reverse
+from django.utils import timezone
 
+from billing.admin.sending import PrintTestPage
 from billing.imports import permission_to_import
 from billing.models import Bill, Book, LedgerEntry
 from billing.onboarding.checklist import Step, checklist
 from billing.onboarding.going_live import billed_months, go_live, leave_live, safe_first_month
+from billing.statements.readiness import sample_scan_line
 from billing.wording.formats import dollars
 from tariffs.admin import utilities
 from tariffs.adoption import utilities_in_use
@@ -29,6 +33,7 @@ _SCREENS = {
     "customers": ("tariffs_importrecord_upload_accounts", "accounts.add_account"),
     "balances": ("tariffs_importrecord_upload_open_items", permission_to_import("open_items")),
     "gas_cost": ("tariffs_factor_enter_the_gas_cost", "tariffs.add_factor"),
+    "statements": ("tariffs_utility_changelist", "tariffs.change_utility"),
     "staff": ("billing_staff_add_a_staff_member", "billing.add_staff"),
     "trial": ("billing_billingrun_start_a_run", "billing.add_billingrun"),
 }
@@ -39,7 +44,7 @@ def _url(step: Step, utility: Utility | None, user: Any, month: date | None) -> 
     route, permission = _SCREENS[step.key]
     if not user.has_perm(permission) or (not utility and step.key not in ("utility", "staff")):
         return ""
-    if utility and step.key == "utility":
+    if utility and step.key in ("utility", "statements"):
         return admin_url(utility)
     if utility and step.key == "cycles" and utility.cycles.exists():
         route = "accounts_cycle_changelist"
@@ -144,4 +149,14 @@ class LeaveLive(Screen):
 
 @admin.register(Utility)
 class UtilityAdmin(utilities.UtilityAdmin):
-    screens = [GoLive, LeaveLive]
+    screens = [GoLive, LeaveLive, PrintTestPage]
+    readonly_fields = [*utilities.UtilityAdmin.readonly_fields, "scan_sample"]
+
+    def get_fieldsets(self, request: HttpRequest, obj: Any = None) -> Any:
+        sets = super().get_fieldsets(request, obj)
+        dict(sets)[utilities.MAIL]["fields"] += ["scan_sample"] if obj else []
+        return sets
+
+    @admin.display(description="Scan line: a sample, as last saved")
+    def scan_sample(self, utility: Utility) -> str:
+        return sample_scan_line(utility, timezone.localdate())

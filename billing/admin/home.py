@@ -1,4 +1,4 @@
-"""The admin's home page, statement deliveries, and the history of changes."""
+"""The admin's home page, and the history of changes."""
 
 from datetime import date
 from typing import Any
@@ -6,17 +6,15 @@ from typing import Any
 from django import forms
 from django.contrib import admin
 from django.contrib.admin.models import LogEntry
-from django.db.models import Q, QuerySet
-from django.http import HttpRequest, HttpResponseBase
+from django.db.models import Sum
+from django.http import HttpRequest
 from django.utils import timezone
 
 from billing.admin.going_live import getting_started
-from billing.admin.sending import SendStatements
-from billing.models import Delivery, PrintBatch
 from billing.runs.status import month_status
-from tariffs.common.admin import MonthField, ReadOnlyAdmin, Screen, download, link
+from billing.statements.archive import not_downloaded
+from tariffs.common.admin import MonthField, ReadOnlyAdmin
 from tariffs.common.admin_words import _plainly, _worded
-from tariffs.common.errors import Refused
 from tariffs.rating.period import add_months
 
 admin.site.index_title = "Home"
@@ -41,56 +39,8 @@ def dashboard(request: HttpRequest, context: dict[str, Any]) -> dict[str, Any]:
     month = _working_month(request)
     around = {"previous": add_months(month, -1), "following": add_months(month, 1)}
     started = getting_started(request.user, month)
-    return context | around | started | {"status": month_status(month)}
-
-
-class DownloadBatch(Screen):
-    title = "Download"
-    slug = "download"
-    permission = "billing.view_printbatch"
-    intro = "One PDF holds all of this batch's statements, to print and mail."
-
-    def perform(self, **values: Any) -> str:
-        if self.subject.pdf is None:
-            raise Refused("A worker is still building it.")
-        self.response = download(
-            [bytes(self.subject.pdf)], f"batch-{self.subject.pk}.pdf", "application/pdf"
-        )
-        return f"{self.subject} was downloaded."
-
-
-@admin.register(PrintBatch)
-class PrintBatchAdmin(ReadOnlyAdmin):
-    list_display = ["__str__", "statements", "ready", "created_by", "created_at"]
-    fields = list_display[1:]
-    list_screens = [SendStatements]
-    screens = [DownloadBatch]
-    change_form_outer_before_template = "admin/gasbill/print_batch.html"
-
-    def get_queryset(self, request: HttpRequest) -> QuerySet[PrintBatch]:
-        return super().get_queryset(request).defer("pdf").annotate(is_ready=Q(pdf__isnull=False))
-
-    def render_change_form(
-        self, request: HttpRequest, context: dict[str, Any], *args: Any, **options: Any
-    ) -> HttpResponseBase:
-        response = super().render_change_form(request, context, *args, **options)
-        if not context["original"].is_ready:
-            response["Refresh"] = "2"
-        return response
-
-    @admin.display(boolean=True)
-    def ready(self, batch: Any) -> bool:
-        return batch.is_ready
-
-
-@admin.register(Delivery)
-class DeliveryAdmin(ReadOnlyAdmin):
-    list_display = ["bill", "email", "print_batch", "sent_at", "attempts", "error"]
-    list_filter = [("sent_at", admin.EmptyFieldListFilter)]
-    search_fields = ["^bill__number"]
-
-    def print_batch(self, delivery: Delivery) -> str:
-        return link(PrintBatch(pk=delivery.batch_id) if delivery.batch_id else None)
+    to_print = not_downloaded().aggregate(to_print=Sum("statements", default=0))
+    return context | around | started | to_print | {"status": month_status(month)}
 
 
 @admin.register(LogEntry)

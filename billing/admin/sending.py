@@ -1,4 +1,4 @@
-"""The screen that sends statements, once it has said which."""
+"""The screen that sends statements, once it has said which, and the envelopes' test page."""
 
 import hashlib
 from datetime import date
@@ -7,8 +7,10 @@ from typing import Any
 from django import forms
 from django.utils import timezone
 
-from billing.statements.delivery import _to_send, _ToSend, send_statements, why_unsent
-from tariffs.common.admin import MonthField, Screen
+from billing.statements.delivery import _to_send, _ToSend, why_unsent
+from billing.statements.printing import window_test_page
+from billing.statements.sending import cautions_for, counts_of, start_mailing
+from tariffs.common.admin import MonthField, Screen, download
 from tariffs.common.errors import Refused
 from tariffs.rating.period import add_months
 
@@ -20,10 +22,6 @@ _CHANGED = (
 
 def _fingerprint(rows: list[_ToSend]) -> str:
     return hashlib.sha256(repr(rows).encode()).hexdigest()[:20]
-
-
-def _counts(rows: list[_ToSend]) -> dict[str, int]:
-    return {"mailed": sum(r.mailed for r in rows), "printed": sum(r.printed for r in rows)}
 
 
 class SendStatements(Screen):
@@ -44,8 +42,9 @@ class SendStatements(Screen):
         except forms.ValidationError:
             return {"seen": "none"}
         rows = _to_send(month)
-        counts = _counts(rows)
+        counts = counts_of(rows)
         known = {"month": month, "rows": rows, "why": why_unsent(month)}
+        known["cautions"] = cautions_for(month) if rows else []
         return known | counts | {"total": sum(counts.values()), "seen": _fingerprint(rows)}
 
     def perform(self, **values: Any) -> str:
@@ -55,10 +54,27 @@ class SendStatements(Screen):
         rows, seen = _to_send(values["month"]), self.data.get("seen")
         if seen and seen != _fingerprint(rows):
             raise Refused(_CHANGED)
-        counts, why = send_statements(by=self.by, **values), why_unsent(values["month"])
-        if seen and counts != _counts(rows):  # A run has just issued more. This undoes the sending.
+        self.next, counts = start_mailing(by=self.by, **values)
+        why = why_unsent(values["month"])
+        if seen and counts != counts_of(rows):  # A run has issued more. This undoes the sending.
             raise Refused(_CHANGED)
         if why and not any(counts.values()):
             raise Refused(f"Nothing was sent. {why}")
-        self.next_url = "admin:billing_printbatch_changelist"
+        self.next_url = "" if self.next else "admin:billing_mailing_changelist"
         return f"{counts['mailed']:,} to mail, and {counts['printed']:,} to print. {why}".strip()
+
+
+class PrintTestPage(Screen):
+    title = "Print a test page"
+    slug = "print-a-test-page"
+    permission = "tariffs.view_utility"
+    button = "Download the page"
+    intro = (
+        "Print it at actual size, fold it on the marks and put it in one of your envelopes. The "
+        "whole address should show however the sheet slides. It uses the settings as last saved."
+    )
+
+    def perform(self, **values: Any) -> str:
+        page = window_test_page(self.subject)
+        self.response = download([page], "test-page.pdf", "application/pdf")
+        return ""

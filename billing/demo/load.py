@@ -16,6 +16,7 @@ from billing.demo.conversion import bring_over_a_closed_account
 from billing.demo.invent import BANK_THERMS, DAILY_CYCLE, ILLUSTRATIVE, READ_DAYS, DemoFiles
 from billing.demo.money import BY, import_rows, set_up_money
 from billing.demo.orders import _set_up_orders
+from billing.demo.statements import set_up_statements
 from billing.demo.taxes import set_up_taxes
 from billing.demo.town import set_up_town
 from billing.demo.weather import demo_weather
@@ -51,12 +52,8 @@ def load_demo(today: date, say: Callable[[str], None]) -> list[date]:
     bring_over_a_closed_account(months[0])
     set_up_taxes(months[0])
     # Each statement then says that its factors are not the utility's own.
-    Utility.objects.update(
-        remit_to="PO Box 0, Example City",
-        phone="555-0100",
-        office_hours="Weekdays, 8 to 5 (invented)",
-        name=Concat("name", Value(" (demo, with illustrative factors)")),
-    )
+    Utility.objects.update(name=Concat("name", Value(" (demo, with illustrative factors)")))
+    set_up_statements(months[-1])
     for code, day in (READ_DAYS | {DAILY_CYCLE: 1}).items():
         # Scheduled from next month: the demo has no reads for this one.
         first = add_months(today, 1, on_day=day)

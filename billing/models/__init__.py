@@ -2,6 +2,7 @@ from billing.models.access import ApiToken, Attempts, IdempotencyKey, PasswordLi
 from billing.models.autopay import BankNotice, Debit, DebitFile, Mandate, Originator
 from billing.models.bills import Bill, BillLine
 from billing.models.delivery import Delivery, KeptStationery, Mailing, PrintBatch, SentStatement
+from billing.models.downloads import BatchDownload
 from billing.models.gas_cost import GasCost, RegulatoryAsset, SupplyEstimate, Worksheet
 from billing.models.ledger import Book, ClosedMonth, HistoryMark, LedgerEntry, Posting
 from billing.models.messages import StatementMessage
@@ -36,6 +37,7 @@ __all__ = [
     "BankGrant",
     "BankNotice",
     "BankingElection",
+    "BatchDownload",
     "Bill",
     "BillLine",
     "BillingRun",

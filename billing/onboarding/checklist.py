@@ -10,6 +10,7 @@ from accounts.models import Account, Contract, Cycle
 from billing.models import Bill, Chunk, LedgerEntry, Posting, Study
 from billing.receivables.history import OPENING
 from billing.runs.unset import required_factors
+from billing.statements.readiness import PORTAL, in_a_list, missing_settings
 from tariffs.adoption import adopted_tariffs
 from tariffs.catalog import StoredTariff, load_catalog
 from tariffs.models import Factor, Utility
@@ -63,6 +64,7 @@ def checklist(utility: Utility | None) -> list[Step]:
             optional=True,
         ),
         _gas_cost(id_, tariffs),
+        _statements(utility),
         Step(
             "staff",
             "Add your staff",
@@ -101,6 +103,15 @@ def _gas_cost(id_: int, tariffs: list[StoredTariff]) -> Step:
     else:
         detail = "Enter it again each month." if needed else "Your rate needs none."
     return Step("gas_cost", "Enter the gas cost", bool(tariffs) and not missing, detail)
+
+
+def _statements(utility: Utility | None) -> Step:
+    # A town may keep gasbill off the internet.
+    missing = [name for name in missing_settings(utility or Utility()) if name != PORTAL]
+    detail = "Print a test page for your envelopes, and ask your bank for its scan line."
+    if missing:
+        detail = f"They have no {in_a_list(missing)} yet. {detail}"
+    return Step("statements", "Get your statements ready to mail", not missing, detail)
 
 
 def _trial(id_: int, tariffs: list[StoredTariff]) -> Step:

@@ -26,6 +26,7 @@ from tariffs.utilities import (
     create_utility,
 )
 
+MAIL = "Statements and mail"
 # Each setting's label, and its help where the model's own will not do.
 _GROUPS: dict[str, dict[str, tuple[str, ...]]] = {
     "Your office, as customers see it": {
@@ -42,6 +43,47 @@ _GROUPS: dict[str, dict[str, tuple[str, ...]]] = {
         ),
         "contact": ("A line on every statement", "Such as where the night drop box is."),
         "time_zone": ("Time zone",),
+    },
+    MAIL: {
+        "return_address": ("Return address", "Blank: the address for payments."),
+        "ways_to_pay": (
+            "Other ways to pay",
+            "Such as: In person at City Hall. Mail and autopay are given without this.",
+        ),
+        "portal_address": (
+            "Portal address",
+            "Where customers sign in, such as gas.example.org. Blank: this server's public name, if it has one.",
+        ),
+        "window_left": (
+            "Envelope window: inches from the left edge",
+            "0.875 is assumed for a #10 envelope. Measure yours, and use Print a test page.",
+        ),
+        "window_bottom": ("Envelope window: inches from the bottom edge", "0.5 is assumed."),
+        "two_sided": (
+            "Print on both sides",
+            "Each statement then starts on a new sheet, with a blank back where it needs one.",
+        ),
+        "scan_fields": (
+            "Scan line: fields",
+            "The layout that comes with gasbill is assumed, and no bank's. Copy your bank's in "
+            "order, with commas between. These take a width, as in amount 10: account, "
+            "account_id, amount, past_due, current, after_due, sequence and space. due_date and "
+            "bill_date take a form such as MMDDYY. Digits stand for themselves. check is a check "
+            "digit of all before it, and check 10 of the last 10. Blank: no scan line.",
+        ),
+        "scan_account_form": (
+            "Scan line: form of account numbers",
+            "With # for each digit, such as ##-####-##. Blank: plain digits with no leading zero. "
+            "Not used if the fields have account_id.",
+        ),
+        "scan_weights": ("Check digit: weights", "Such as 2,1 or 7,3,1. They repeat."),
+        "scan_from_right": ("Check digit: weigh from the right", "Otherwise from the left."),
+        "scan_add_digits": ("Check digit: add each product's digits", "14 then counts as 5."),
+        "scan_modulus": ("Check digit: modulus", "The sum is divided by this. 10 prints as 0."),
+        "scan_complement": (
+            "Check digit: take the remainder from the modulus",
+            "Otherwise the remainder is the digit.",
+        ),
     },
     "When bills are due": {
         "due_day": (

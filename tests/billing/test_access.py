@@ -44,13 +44,13 @@ LOOKING = {
     "billing_closedmonth_check_the_books",
     "billing_closedmonth_reports",
     "billing_closedmonth_standing",
-    "billing_printbatch_download",
     "billing_study_table",
     "tariffs_importrecord_check_the_conversion",
     "tariffs_importrecord_rejected",
     "tariffs_importrecord_template",
     "tariffs_tariff_download",
     "tariffs_tariffdraft_try_it_on_a_bill",
+    "tariffs_utility_print_a_test_page",
 }
 # The admin's screens that a Clerk may not open.
 SUPERVISORS = {

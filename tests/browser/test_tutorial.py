@@ -7,6 +7,8 @@ import os
 import re
 from datetime import UTC, datetime
 from decimal import ROUND_HALF_UP, Decimal
+from io import BytesIO
+from zipfile import ZipFile
 
 import pytest
 from playwright.sync_api import expect
@@ -262,19 +264,21 @@ class Town:
         sees(self.page, "This sends 29 statements: 0 by email and 29 in print")
         self.check()
         self.submit({}, "Send statements", "29 to print")
-        follow(self.page, "Print batch 1")
-        sees(self.page, "It is ready to print")
+        sees(self.page, "29 statements are ready to print")
         self.check()
-        follow(self.page, "Download")
-        sees(self.page, "to print and mail")
         with self.page.expect_download() as download:
-            press(self.page, "Download")
-        pages = [" ".join(p.extract_text().split()) for p in PdfReader(download.value.path()).pages]
-        for text, (account, mcf) in zip(pages, MCF_USED.items(), strict=True):
+            press(self.page, "Download for printing")
+        with ZipFile(download.value.path()) as archive:
+            name, _ = archive.namelist()
+            pdf = PdfReader(BytesIO(archive.read(name)))
+        pages = [" ".join(page.extract_text().split()) for page in pdf.pages]
+        # The mail of 1003 goes to another town, with a higher ZIP code.
+        by_zip = sorted(MCF_USED.items(), key=lambda used: used[0] == 1003)
+        for text, (account, mcf) in zip(pages, by_zip, strict=True):
             owed = by_hand(mcf) + OLD_BALANCES.get(account, 0)
             assert f"Bill {account}-0001" in text
             assert f"Amount due by Dec 15, 2025: ${owed}" in text
-        assert "PO Box 12" in pages[2]
+        assert "PO Box 12" in pages[-1]
         assert "Charges on rate GAS, General service" in pages[0]
 
     def phone_call(self):

@@ -129,7 +129,10 @@ def test_the_checklist_is_ticked_from_the_data(office):
         steps = checklist(Utility.objects.get(code=code))
         return [step.key for step in steps if step.is_open]
 
-    assert still_open() == ["cycles", "customers", "trial"]
+    assert still_open() == ["cycles", "customers", "statements", "trial"]
+    Utility.objects.update(phone="555-0100", office_hours="8 to 5", remit_to="PO Box 1")
+    assert "statements" in still_open()
+    Utility.objects.update(emergency_phone="555-0199")
     office.open(cycle="1")
     assert still_open() == ["cycles", "trial"]
     Cycle.objects.update(read_day=1)
