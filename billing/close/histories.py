@@ -16,7 +16,7 @@ from tariffs.rating.numbers import ZERO, dollars
 
 WRONG_MARK = "wrong mark"
 # Whole histories are long, and a batch of them is in memory at once.
-_WHOLE_BATCH, _RECENT_BATCH = 200, 1000
+_WHOLE_BATCH, _RECENT_BATCH = 200, 400
 _ACCOUNTS = """
 SELECT id, number FROM accounts_account a
 WHERE id IN (SELECT account_id FROM billing_historymark WHERE %(whole)s) OR EXISTS (

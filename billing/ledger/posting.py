@@ -4,6 +4,7 @@ from collections import defaultdict
 from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from decimal import Decimal
+from operator import attrgetter
 from typing import NamedTuple
 
 from billing.ledger.months import first_open_day
@@ -67,7 +68,7 @@ def write_postings(postings: Sequence[Posting], *, on: date | None = None) -> No
     unnumbered = [posting for posting in postings if posting.pk is None]
     for posting, journal in zip(unnumbered, new_journals(len(unnumbered)), strict=True):
         posting.pk = journal
-    copy_rows("billing_posting", _COLUMNS, ([getattr(p, c) for c in _COLUMNS] for p in postings))
+    copy_rows("billing_posting", _COLUMNS, map(attrgetter(*_COLUMNS), postings))
     mirrored = _mirrored(postings)
     post(
         Entry(p.pk, p.kind, on or p.date, book, p.account_id, amount, p.bill_id)

@@ -78,4 +78,10 @@ class Migration(migrations.Migration):
                 name="postings_by_kind",
             ),
         ),
+        migrations.AddIndex(
+            model_name="posting",
+            index=models.Index(
+                condition=models.Q(("kind", "payment")), fields=["date"], name="payments_by_day"
+            ),
+        ),
     ]

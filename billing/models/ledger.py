@@ -149,6 +149,9 @@ class Posting(models.Model):
         indexes = [
             models.Index(name="postings_of_account", fields=["account", "date"]),
             models.Index(
+                name="payments_by_day", fields=["date"], condition=models.Q(kind="payment")
+            ),
+            models.Index(
                 name="postings_by_kind",
                 fields=["kind", "account"],
                 condition=~models.Q(kind="payment"),

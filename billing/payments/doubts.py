@@ -5,13 +5,15 @@ from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 from accounts.models import Account
 from billing.ledger.balances import with_balance
 from billing.models import Posting
 from billing.wording.formats import dollars
+from tariffs.common.database import among
 from tariffs.common.errors import quoted
+from tariffs.models import Utility
 from tariffs.rating.numbers import plain
 
 
@@ -24,21 +26,32 @@ class Paid(Protocol):
     def amount(self) -> Decimal: ...
 
 
+class Payee(NamedTuple):
+    """All that a payment needs of its account."""
+
+    pk: int
+    utility: Utility
+
+
+_DIGITS = re.compile(r"0*(\d+)(\.0+)?")
+
+
 def as_resaved(number: str) -> str:
     """What is left of a number once a spreadsheet has had it: no leading zeros, and no ".0"."""
-    digits = re.fullmatch(r"0*(\d+)(\.0+)?", number)
+    digits = _DIGITS.fullmatch(number)
     return digits[1] if digits else number
 
 
 class Doubts:
     """What is stored that bears on these payments. `accounts` has the known ones, by number."""
 
-    def __init__(self, payments: Sequence[Paid], accounts: Mapping[str, Account]) -> None:
+    def __init__(self, payments: Sequence[Paid], accounts: Mapping[str, Payee]) -> None:
         self._accounts = accounts
         self._alike: dict[tuple[str, date, Decimal], list[Posting]] = defaultdict(list)
         stored = Posting.objects.filter(kind=Posting.Kind.PAYMENT).select_related("reversal")
         dates = {payment.date for payment in payments}
-        found = set(stored.filter(account__in=accounts.values(), date__in=dates))
+        ids = among(account.pk for account in accounts.values())
+        found = set(stored.filter(account__in=ids, date__in=dates))
         if strays := [payment for payment in payments if payment.account not in accounts]:
             amounts = {-payment.amount for payment in strays}
             found |= set(stored.filter(date__in={p.date for p in strays}, amount__in=amounts))
@@ -52,7 +65,7 @@ class Doubts:
             if (account := accounts.get(payment.account))
             and payment.amount > account.utility.payment_margin
         ]
-        owing = with_balance(Account.objects.filter(pk__in=large))
+        owing = with_balance(Account.objects.filter(pk__in=among(large)))
         self._balances = dict(owing.values_list("pk", "balance"))
 
     def add(self, posting: Posting) -> None:

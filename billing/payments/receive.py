@@ -11,11 +11,11 @@ from django.utils import timezone
 from accounts.models import Account
 from billing.ledger.locks import lock_accounts
 from billing.models import Posting
-from billing.payments.doubts import Doubts, as_resaved
+from billing.payments.doubts import Doubts, Payee, as_resaved
 from billing.payments.outcomes import Outcomes, method_of
 from billing.receivables.books import changing, check_date
 from billing.receivables.settling import SETTLE_DAYS, settles_on
-from tariffs.common.database import lock
+from tariffs.common.database import among_texts, lock
 from tariffs.common.errors import Refused, quoted
 from tariffs.common.importing.columns import ACCOUNT_NAMES, Column
 from tariffs.common.importing.job import Importer
@@ -98,11 +98,12 @@ def _take(
     payments: Sequence[Payment], *, by: str, import_id: int | None = None
 ) -> list[tuple[Taken, list[str]]]:
     """Each payment's posting, and the doubts about it."""
-    named = Account.objects.filter(number__in={payment.account for payment in payments})
-    accounts = {each.number: each for each in named.only("number", "utility")}
     utilities = Utility.objects.in_bulk()
-    for each in accounts.values():
-        each.utility = utilities[each.utility_id]
+    named = Account.objects.filter(number__in=among_texts({each.account for each in payments}))
+    accounts = {
+        number: Payee(id_, utilities[utility])
+        for number, id_, utility in named.values_list("number", "pk", "utility")
+    }
     # Money in suspense is no one utility's yet.
     longest = max((utility.settle_days for utility in utilities.values()), default=SETTLE_DAYS)
     voided = set(ImportRecord.objects.exclude(voided_at=None).values_list("pk", flat=True))
@@ -131,7 +132,7 @@ def _take(
                 paid_to=payment.account,
                 date=payment.date,
                 amount=-cents(payment.amount),
-                follows=earlier[-1] if earlier else None,
+                follows_id=earlier[-1].pk if earlier else None,
                 settles_on=settles_on(payment.date, payment.method, days),
                 reference=reference,
                 method=payment.method,
@@ -161,7 +162,8 @@ def _reference_for(payment: Payment, known: Mapping[str, list[Posting]]) -> str:
 
 def _under_references(references: Iterable[str]) -> dict[str, list[Posting]]:
     """A reference has several payments only where each corrects the voided one before it."""
-    stored = Posting.objects.filter(kind="payment", reference__in=list(references)).order_by("pk")
+    stored = Posting.objects.filter(kind="payment", reference__in=among_texts(references))
+    stored = stored.order_by("pk")
     known: dict[str, list[Posting]] = {}
     # Apart, since each half has an index of its own.
     for posting in (*stored.filter(follows=None), *stored.filter(follows__isnull=False)):
@@ -221,9 +223,9 @@ class PaymentImporter(Importer):
         lock_accounts(
             id_
             for batch in batched(self.table.peek("account"), 5000)
-            for id_ in Account.objects.filter(number__in=[n for (n,) in batch]).values_list(
-                "pk", flat=True
-            )
+            for id_ in Account.objects.filter(
+                number__in=among_texts(number for (number,) in batch)
+            ).values_list("pk", flat=True)
         )
         self._in_suspense = self._resaved = 0
         self._doubts: list[str] = []

@@ -46,6 +46,7 @@ Row = TypeVar("Row", Entry, Posting)
 AUTOMATIC = "gasbill"
 # Later than any journal that has been drawn.
 _UNDRAWN = 2**62
+_FOLLOWED = (Kind.LATE_CHARGE, Kind.WRITE_OFF)
 _CHARGES = (Kind.ADJUSTMENT, Kind.SETTLEMENT, Kind.BALANCING)
 
 
@@ -172,7 +173,14 @@ class Books:
             "  WHERE account_id = changed.id AND kind IN ('late_charge', 'write_off') OFFSET 0)",
             [array(self._changes)],
         )
-        self._follow(recent_histories(id_ for (id_,) in open_to_change) if open_to_change else {})
+        histories = recent_histories(id_ for (id_,) in open_to_change) if open_to_change else {}
+        self._follow(
+            {
+                id_: history
+                for id_, history in histories.items()
+                if any(each.kind in _FOLLOWED for each in history.movements)
+            }
+        )
         self._judge_again(list(self._changes))
 
     def _follow(self, histories: dict[int, History]) -> list[Posting]:

@@ -36,7 +36,8 @@ from tariffs.rating.numbers import ZERO
 from tariffs.rating.period import DAY
 
 Kind = Posting.Kind
-_BATCH = 1000
+# Before its first mark an account is read whole, and two batches are in memory at once.
+_BATCH = 400
 # An account that is more bills behind than this keeps the mark that it has.
 _MOST_CUTS_TRIED = 6
 

@@ -12,9 +12,12 @@ from tariffs.common.importing.table import batched
 # That is most of them, and spares working out their standings.
 _MAY_BE_OVERDUE = """
 SELECT account_id FROM (
-    SELECT account_id, sum(amount) AS balance, max(journal) AS latest FROM billing_ledgerentry
-    WHERE book = 'receivable' GROUP BY account_id HAVING sum(amount) > 0
-) owing WHERE NOT EXISTS (
+    SELECT a.id AS account_id, coalesce(m.balance, 0) + coalesce(since.amount, 0) AS balance, latest
+    FROM accounts_account a LEFT JOIN billing_historymark m ON m.account_id = a.id, LATERAL (
+        SELECT sum(amount) AS amount, max(journal) AS latest FROM billing_ledgerentry
+        WHERE account_id = a.id AND book = 'receivable' AND journal > coalesce(m.cut, 0)
+    ) since
+) owing WHERE balance > 0 AND NOT EXISTS (
     SELECT FROM billing_ledgerentry e JOIN billing_bill b ON b.id = e.bill_id
     WHERE e.journal = latest AND e.account_id = owing.account_id AND e.book = 'receivable'
       AND e.kind = 'bill' AND e.amount >= balance AND b.replaces_id IS NULL AND b.due_date >= %s

@@ -1,5 +1,6 @@
 """Database pieces that all three apps use: exact numbers, guards and bulk writes."""
 
+import json
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
 from datetime import date
@@ -118,6 +119,10 @@ def array(values: Iterable[int | date | Decimal | None]) -> str:
 def among(ids: Iterable[int]) -> RawSQL:
     """For `__in`, where the ORM would prepare each id by itself."""
     return RawSQL("SELECT unnest(%s::bigint[])", [array(ids)])
+
+
+def among_texts(texts: Iterable[str]) -> RawSQL:
+    return RawSQL("SELECT json_array_elements_text(%s::json)", [json.dumps(list(texts))])
 
 
 def query(sql: str, parameters: Any = None) -> list[tuple[Any, ...]]:

@@ -69,6 +69,12 @@ def _in_threads(work: Callable[[_Item], _Result], items: Iterable[_Item]) -> Ite
         waiting.extend(pool.submit(work, item) for item in items)
         while waiting:
             yield waiting.popleft().result()
+    except (KeyboardInterrupt, SystemExit):
+        pool.shutdown(wait=False, cancel_futures=True)
+        for each in opened:
+            if each.connection:
+                each.connection.cancel()
+        raise
     finally:
         pool.shutdown(cancel_futures=True)
         for each in opened:
