@@ -1,6 +1,7 @@
 """An address that is kept on one line, as it goes on an envelope. No word of it is ever lost."""
 
 import re
+from functools import lru_cache
 from typing import NamedTuple
 
 _STATES = (
@@ -57,6 +58,8 @@ def zip_of(whole: str) -> str:
     return address_parts(whole).zip
 
 
+# A batch asks for each statement's lines, and then for its ZIP code.
+@lru_cache(maxsize=2048)
 def address_parts(whole: str) -> Postal:
     text = ", ".join(filter(None, (" ".join(p.split()) for p in re.split(r"[,\r\n]", whole))))
     rest, country = text.rstrip(". "), ""

@@ -202,4 +202,13 @@ class Migration(migrations.Migration):
                 ),
             ),
         ),
+        # These are compressed already. A statement's words stay in its row.
+        migrations.RunSQL(
+            """
+            ALTER TABLE billing_printbatch ALTER pdf SET STORAGE EXTERNAL;
+            ALTER TABLE billing_sentstatement ALTER pdf SET STORAGE EXTERNAL,
+                ALTER words SET STORAGE EXTERNAL, SET (toast_tuple_target = 8160);
+            """,
+            migrations.RunSQL.noop,
+        ),
     ]

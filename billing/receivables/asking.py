@@ -37,13 +37,14 @@ def asked_in(history: History, bill_id: int) -> Asked:
     bill = next(each for each in owed.statements if each.bill_id == bill_id)
     together = issued_with(owed, bill)
     issued = history.before((together or [bill])[-1].journal + 1)
-    corrections = list(_corrections(owed, bill, issued))
+    is_latest = len(issued.movements) == len(history.movements)
+    corrections = [] if is_latest else list(_corrections(owed, bill, issued))
     # A rise has a statement and a due date of its own.
     fall = min(sum((each.amount for each in corrections), ZERO), ZERO)
     others = sum((each.amount for each in together), ZERO)
     amount = bill.previous_balance + bill.amount + others + fall
     corrected = issued.plus(corrections) if fall else issued
-    at_risk = chargeable(Reckoning(corrected))
+    at_risk = chargeable(owed if is_latest else Reckoning(corrected))
     late_charges = sum((each.late_charge for each in at_risk if amount > 0), ZERO)
     follows_one = any(bill in issued_with(owed, each) for each in issued.movements[-2:-1])
     past_due = min(_past_due(corrected, bill), amount) if amount > 0 else ZERO

@@ -22,6 +22,8 @@ from tariffs.rating.tariff import DemandRule, Tariff
 from tariffs.rating.units import convert, is_heat
 from tariffs.weather import NORMAL_WEATHER
 
+_LEFT_OUT = frozenset(("history", "sales_tax_percent", "taxes", "other_services"))
+
 
 class Parts(NamedTuple):
     """They sum to the later bill's total less the earlier one's."""
@@ -71,15 +73,14 @@ class Sides:
         self._tariffs: dict[tuple[str, Period], Tariff] = {}
 
     def of(self, bill: Bill) -> Side:
-        request = read_request(bill.record["request"])
+        stored = bill.record["request"].items()
+        request = read_request({name: value for name, value in stored if name not in _LEFT_OUT})
         key = request.tariff, bill.period
         if key not in self._tariffs:
             self._tariffs[key] = _as_priced(self._catalog.find(request.tariff).rules, bill.period)
         given = request.determinants()
-        terms = replace(given.terms, demand=bill.billing_demand)
-        given = replace(
-            given, terms=terms, history=(), sales_tax_percent=ZERO, taxes=(), services=()
-        )
+        if given.terms.demand != bill.billing_demand:
+            given = replace(given, terms=replace(given.terms, demand=bill.billing_demand))
         return Side(bill, self._tariffs[key], given)
 
 
@@ -100,14 +101,31 @@ def _as_priced(tariff: Tariff, period: Period) -> Tariff:
     )
 
 
-def split_change(old: Side, new: Side, cold_use: Decimal = ZERO) -> Parts:
+class Totals:
+    """Prices, and remembers the answers. One bill's comparisons ask the same things."""
+
+    def __init__(self) -> None:
+        self._known: list[tuple[Tariff, Determinants, Decimal]] = []
+
+    def __call__(self, tariff: Tariff, given: Determinants) -> Decimal:
+        for priced_on, priced, total in self._known:
+            if priced.usage == given.usage and priced_on is tariff and priced == given:
+                return total
+        self._known.append((tariff, given, total := price(tariff, given).total))
+        return total
+
+
+def split_change(
+    old: Side, new: Side, cold_use: Decimal = ZERO, total_of: Totals | None = None
+) -> Parts:
     """`cold_use` is the part of the change in use that the weather made, in the old bill's unit."""
+    total_of = total_of or Totals()
     was, now = (replace(side.given, degree_days=NORMAL_WEATHER) for side in (old, new))
     period = Period(was.period.end - DAY * now.period.days, was.period.end)
     steps = [was]
 
-    def then(**changes: Any) -> None:
-        steps.append(replace(steps[-1], **changes))
+    def then(when: object = True, **changes: Any) -> None:
+        steps.append(replace(steps[-1], **changes) if when else steps[-1])
 
     then(
         period=period,
@@ -115,23 +133,23 @@ def split_change(old: Side, new: Side, cold_use: Decimal = ZERO) -> Parts:
         days=_stretched(old, period),
         earlier_factors=_factors_over(period, was, now) if old.tariff.factors_by_month else {},
     )
-    then(usage=max(steps[-1].usage + cold_use, ZERO))
+    then(cold_use, usage=max(steps[-1].usage + cold_use, ZERO))
     then(usage=usage_in_unit_of(old, new))
-    same_unit = old.tariff.unit == new.tariff.unit
-    steps.append(_at_costs(steps[-1], new.gas_costs if same_unit else {}))
+    same_unit, gas_costs = old.tariff.unit == new.tariff.unit, new.gas_costs
+    steps.append(_at_costs(steps[-1], gas_costs if same_unit else {}))
     both = same_unit and None not in (was.terms.demand, now.terms.demand)
-    then(terms=replace(was.terms, demand=now.terms.demand) if both else was.terms)
-    totals = [price(old.tariff, was).total]
-    for last, step in pairwise(steps):
-        totals.append(totals[-1] if step == last else price(old.tariff, step).total)
+    then(both, terms=both and replace(was.terms, demand=now.terms.demand))
+    totals = [total_of(old.tariff, step) for step in steps]
     # A meter added or changed is no change of rates, so it is left to the remainder.
     same_rate = old.tariff.key == new.tariff.key and was.meter_sizes and now.meter_sizes
-    with_old_meters = replace(now, meter_sizes=was.meter_sizes) if same_rate else now
-    totals.append(price(new.tariff, _at_costs(with_old_meters, new.gas_costs)).total)
+    other_meters = same_rate and was.meter_sizes != now.meter_sizes
+    with_old_meters = replace(now, meter_sizes=was.meter_sizes) if other_meters else now
+    at_mean = _at_costs(with_old_meters, gas_costs) if now.earlier_factors else with_old_meters
+    totals.append(total_of(new.tariff, at_mean))
     days, cold, daily_use, gas_cost, demand, rates = (b - a for a, b in pairwise(totals))
     if now.earlier_factors:
         # A mean cost may price a cent apart from the months' own, which is no change of rates.
-        gas_cost += price(new.tariff, with_old_meters).total - totals[-1]
+        gas_cost += total_of(new.tariff, with_old_meters) - totals[-1]
     adjustment = _adjustment(new) - _adjustment(old)
     named = days + cold + daily_use + gas_cost + demand + rates + adjustment
     other = cents(new.bill.total - old.bill.total - named)

@@ -12,7 +12,7 @@ from django.db.models import QuerySet, prefetch_related_objects
 from billing.metering.facts import PastPeriod
 from billing.models import Bill, BillLine
 from billing.models.bill_record import is_true_up
-from billing.statements.change import Parts, Side, Sides, split_change, usage_in_unit_of
+from billing.statements.change import Parts, Side, Sides, Totals, split_change, usage_in_unit_of
 from billing.statements.change_weather import Cold, cold_against
 from billing.statements.loading import MONTHS_OF_USE, past_use
 from billing.statements.words import Change, Row
@@ -65,14 +65,14 @@ class Comparer:
         account, tables, new = bill.account, [], None
         station = self._weather.at(account.utility, account.premise.weather_station)
         use = (self._use or past_use([bill]))[account.pk] if station else ()
-        weather = cold_against(bill, station, use)
+        weather, totals = cold_against(bill, station, use), Totals()
         for other, title in ((before, _against_last), (year_ago, _against_year_ago)):
             if other is None:
                 continue
             try:
                 old, new = self._sides.of(other), new or self._sides.of(bill)
                 cold = weather(old, new)
-                rows = list(_rows(old, new, split_change(old, new, cold.use), cold))
+                rows = list(_rows(old, new, split_change(old, new, cold.use, totals), cold))
             except Refused:
                 # The statement must still open. An audit names the bill that cannot be priced.
                 log.error("The bill with id %s cannot be compared with %s", bill.pk, other.pk)
