@@ -14,6 +14,7 @@ from billing.statements.printing import print_batch
 from billing.statements.statement import statements_of
 from billing.statements.stationery import stationery_of
 from billing.statements.wording import to_send
+from billing.wording.language import keeping_own_words
 from tariffs.common.database import among, query
 
 log = logging.getLogger(__name__)
@@ -43,6 +44,7 @@ def why_not_drawn(bill_id: int, error: Exception) -> str:
     return f"The statement could not be made. Sending statements tries it again. {cause}"
 
 
+@keeping_own_words()
 def draw(batch: PrintBatch) -> None:
     """Longer statements go to batches of their own. A bill since cancelled is not printed."""
     ids = list(batch.deliveries.values_list("bill", flat=True))

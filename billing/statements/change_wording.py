@@ -18,7 +18,7 @@ from billing.statements.loading import MONTHS_OF_USE, past_use
 from billing.statements.words import Change, Row
 from billing.wording.formats import dollars, grouped, unit
 from billing.wording.language import gettext as _
-from billing.wording.language import month_name, ngettext
+from billing.wording.language import month_name, ngettext, translated
 from tariffs.catalog import Catalog
 from tariffs.common.errors import Refused
 from tariffs.rating.charges import Charge
@@ -218,6 +218,10 @@ def _daily_use(old: Side, new: Side) -> tuple[str, str]:
     return _("More daily use") if now > was else _("Less daily use"), note
 
 
+def _own(words: str, side: Side) -> str:
+    return translated(words, side.bill.account.utility_id)
+
+
 def _rates(old: Side, new: Side) -> str:
     if old.tariff.key != new.tariff.key:
         return _("Rate %(now)s, in place of %(was)s") % {
@@ -239,7 +243,8 @@ def _rates(old: Side, new: Side) -> str:
     )
     attributes = {
         _("%(name)s: %(now)s in place of %(was)s")
-        % {"name": name.replace("_", " "), "now": value, "was": earlier}: value != earlier
+        % {"name": _own(name.replace("_", " "), new), "now": value, "was": earlier}: value
+        != earlier
         for name, value in now.terms.attributes.items()
         if (earlier := was.terms.attributes.get(name))
     }

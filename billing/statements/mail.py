@@ -19,7 +19,7 @@ from billing.statements.stationery import stationery_of
 from billing.statements.wording import to_send
 from billing.statements.words import Words
 from billing.wording.language import gettext as _
-from billing.wording.language import month_name, speaking
+from billing.wording.language import keeping_own_words, month_name, speaking
 
 log = logging.getLogger(__name__)
 
@@ -46,6 +46,7 @@ def send(delivery: Delivery) -> None:
     delivery.save()
 
 
+@keeping_own_words()
 def _try(delivery: Delivery, bill: Bill) -> None:
     try:
         with transaction.atomic():
