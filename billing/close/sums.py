@@ -261,6 +261,18 @@ SUMS = {
             FROM accounts_account a LEFT JOIN billing_historymark m ON m.account_id = a.id
         ) accounts WHERE NOT %(whole)s AND balances <> receivable + posted
     """,
+    "The statement of bill {} {}": """
+        SELECT (SELECT number FROM billing_bill WHERE id = bill_id), CASE WHEN kept IS NULL
+            THEN 'was sent, but no copy is kept' ELSE 'has a copy as sent, but was not sent' END
+        FROM (
+            SELECT bill_id, sent_at, mailing_id FROM billing_delivery
+            WHERE bill_id >= %(first_bill)s
+        ) d FULL JOIN (
+            SELECT bill_id, true AS kept FROM billing_sentstatement WHERE bill_id >= %(first_bill)s
+        ) s USING (bill_id)
+        WHERE CASE WHEN kept THEN sent_at IS NULL
+              ELSE sent_at IS NOT NULL AND mailing_id IS NOT NULL END
+    """,
     GUARD_OFF: """
         SELECT tgname, tgrelid::regclass::text FROM pg_trigger
         WHERE (starts_with(tgname, 'pgtrigger_') OR tgname = 'has_its_lines') AND tgenabled = 'D'

@@ -10,6 +10,7 @@ from django.test.utils import CaptureQueriesContext
 
 from accounts.models import Account, Customer, Premise
 from billing.api.tokens import create_token
+from billing.close.checks import check_books
 from billing.models import Bill, Delivery, PrintBatch, SentStatement
 from billing.runs.cancel import Rebilling, cancel_from
 from billing.statements import batches, delivery
@@ -197,3 +198,13 @@ def test_statements_load_in_bulk_and_say_what_each_does_alone(office):
     words, queries = in_bulk(Bill.objects.all())
     assert words == [said(bill) for bill in Bill.objects.order_by("pk")]
     assert queries == in_bulk(Bill.objects.filter(account__number="A"))[1]
+
+
+def test_the_books_hold_that_each_sent_statement_has_its_copy(owing):
+    send("2025-01")
+    assert list(check_books()) == []
+    Delivery.objects.update(bill=owing.bills()[1])
+    assert sorted(check_books()) == [
+        "The statement of bill A-0001 has a copy as sent, but was not sent.",
+        "The statement of bill A-0002 was sent, but no copy is kept.",
+    ]
