@@ -35,9 +35,9 @@ _MASK = bytes(1 if each == "•" else 2 for each in MASKED_CODE)
 def pages_of(batch_pdf: bytes, first: int, count: int) -> bytes:
     """`first` counts from 1. The copy has only the fonts and forms that those pages use."""
     reader, writer = PdfReader(BytesIO(batch_pdf)), PdfWriter()
-    if first < 1 or count < 1 or first + count - 1 > _page_count(reader):
+    if first < 1 or count < 1 or first + count - 1 > len(reader.pages):
         raise Refused(f"The batch has no pages {first} to {first + count - 1}.")
-    pages = [_page(reader, n) for n in range(first - 1, first - 1 + count)]
+    pages = list[Any](reader.pages[first - 1 : first - 1 + count])
     used: dict[int, tuple[Any, set[str]]] = {}
     for page in pages:
         resources = page["/Resources"]
@@ -51,14 +51,6 @@ def pages_of(batch_pdf: bytes, first: int, count: int) -> bytes:
         writer.add_page(page)
     writer.create_viewer_preferences().print_scaling = NameObject("/None")
     return _saved(writer, reader)
-
-
-def _page_count(reader: PdfReader) -> int:
-    return len(reader.pages)
-
-
-def _page(reader: PdfReader, index: int) -> Any:
-    return reader.pages[index]
 
 
 def _names_used(content: Any, resources: Any) -> Iterator[str]:

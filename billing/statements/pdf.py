@@ -53,12 +53,20 @@ def _shown(character: str) -> str:
     return character
 
 
-def _degraded(data: Any, shown: Callable[[str], str]) -> Any:
+def _changed(data: Any, change: Callable[[str], str]) -> Any:
     if isinstance(data, str):
-        return "".join(c if c in WESTERN else " " if c.isspace() else shown(c) for c in data)
+        return change(data)
     if isinstance(data, dict):
-        return {key: _degraded(value, shown) for key, value in data.items()}
-    return [_degraded(each, shown) for each in data] if isinstance(data, list | tuple) else data
+        return {key: _changed(value, change) for key, value in data.items()}
+    return [_changed(each, change) for each in data] if isinstance(data, list | tuple) else data
+
+
+def _degraded(data: Any, shown: Callable[[str], str]) -> Any:
+    return _changed(data, lambda text: "".join(c if c in WESTERN else shown(c) for c in text))
+
+
+def _on_one_line(text: str) -> str:
+    return text if text.isprintable() else " ".join(text.split())
 
 
 @lru_cache(maxsize=8)
@@ -80,7 +88,7 @@ def tagged_pdf(
         stationery=json.dumps(stationery.as_json()),
         logos=json.dumps({utility: _as_numbers(logo) for utility, logo in logos.items()}),
     )
-    data = list(words)
+    data = _changed(list(words), _on_one_line)
     try:
         return printed(statements=json.dumps(data))
     except _Failed:

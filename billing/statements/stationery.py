@@ -7,7 +7,7 @@ from io import BytesIO
 from typing import Any, Self
 
 from django.conf import settings
-from PIL import Image
+from PIL import Image, ImageOps
 
 from tariffs.models import Logo, Utility
 
@@ -61,6 +61,7 @@ def _for_print(logo: bytes) -> bytes:
     """On white, and no finer than a printer shows, since every stored PDF carries it."""
     with Image.open(BytesIO(logo)) as original:
         is_photo = original.format == "JPEG"
+        ImageOps.exif_transpose(original, in_place=True)
         is_deep = original.mode.startswith("I")
         picture = (original.point(lambda v: v / 257) if is_deep else original).convert("RGBA")
     picture.thumbnail(_LOGO_PIXELS)

@@ -29,6 +29,8 @@
 #show heading: it => block(sticky: true, above: 0pt, below: 0pt, it.body)
 // A word that is wider than its column may break anywhere.
 #show regex("[!-~\p{Latin}\p{Cyrillic}\p{Greek}]{33,}"): it => it.text.clusters().map(box).join()
+// Without kerning, Typst fails on Arabic.
+#show regex("[\u{590}-\u{1dff}]+"): set text(kerning: true)
 
 #let style(size, leading, ..more) = body => text(
   size: size, top-edge: leading / 2 + size * 0.3, bottom-edge: size * 0.3 - leading / 2, ..more, body,
@@ -50,26 +52,44 @@
 )
 #let section(name, texts) = if texts.any(each => each != "") {
   ruled(name)
-  for each in texts { say(notice, each) }
+  texts.filter(each => each != "").map(say.with(notice)).join(v(1.5pt))
 }
 
-// The note follows on the same line if all of it fits there, and otherwise goes under.
+// A label's note follows it if all of it fits there, and otherwise runs under the whole row.
 #let cell(look, (words, note)) = if note == "" { look(words) } else {
   look(words) + text(spacing: 4pt, " ") + box(small(note))
 }
-#let figures(head, rows, columns: auto, size: 8.5pt, leading: 10pt, has-total: true, level: 2) = context {
+#let figures(head, rows, width, widths: auto, size: 8.5pt, leading: 10pt, has-total: true, level: 2) = context {
   let (look, strong) = (style(size, leading), style(size, leading, weight: "bold"))
   let top-look = style(size, leading, weight: "bold", fill: navy)
-  let total = if has-total { rows.len() } else { -1 }
+  let wide-as(look, words) = measure(look(words)).width
+  let widths = widths
+  if widths == auto {
+    let widest = range(1, head.len()).map(n => calc.max(
+      ..(head.at(n), ..rows.map(row => row.at(n).first())).dedup().map(wide-as.with(strong)),
+    )).map(each => (calc.floor(each / 4pt) + 1) * 4pt)
+    widths = widest.map(each => each * calc.min(1, (width * 0.75 - 6pt * head.len()) / widest.sum()))
+  }
+  let first = width - 6pt * head.len() - widths.sum()
   set text(size: size)
   table(
-    columns: if columns == auto { (1fr,) + (auto,) * (head.len() - 1) } else { columns },
-    align: (x, _) => if x > 0 and columns == auto { right } else { left },
+    columns: (1fr, ..widths.map(each => each + 6pt)),
+    align: (x, _) => if x > 0 { right } else { left },
     inset: (_, y) => (x: 3pt, y: if y == 0 { 1.5pt } else { 1pt }),
     fill: (_, y) => if y == 0 { pale },
-    stroke: (_, y) => if y not in (0, total) { (bottom: 0.4pt + rule) },
+    stroke: none,
     table.header(heading(level: level, top-look(head.first())), ..head.slice(1).map(top-look)),
-    ..rows.enumerate(start: 1).map(((n, row)) => row.map(cell.with(if n == total { strong } else { look }))).flatten(),
+    ..for (n, row) in rows.enumerate(start: 1) {
+      let is-total = has-total and n == rows.len()
+      let (look, (label, note)) = (if is-total { strong } else { look }, row.first())
+      if note == "" or wide-as(look, label) + 4pt + wide-as(small, note) <= first {
+        row.map(cell.with(look))
+      } else {
+        ((label, ""), ..row.slice(1)).map(cell.with(look))
+        (table.cell(colspan: head.len(), inset: (top: -1pt), small(note)),)
+      }
+      if not is-total { (table.hline(stroke: 0.4pt + rule),) }
+    },
   )
 }
 #let amounts(look, pairs) = if pairs.len() > 0 {
@@ -140,7 +160,7 @@
 #let chart(data) = block(above: gap, breakable: false, {
   ruled(data.title)
   let (across, down) = ((narrow - 24pt) / (640 - data.left), 60pt / 200)
-  let axis = style(6pt, 7pt, fill: grey)
+  let axis = style(6.5pt, 7pt, fill: grey)
   let x-of(x) = 24pt + (x - data.left) * across
   figure(
     alt: data.title + ". " + data.bars.map(bar => bar.at(4)).join("; ", default: ""),
@@ -160,14 +180,15 @@
   )
 })
 
-#let narrow-column(s) = {
+#let narrow-column(s, messages) = {
   due(s)
   block(above: gap, below: gap, width: 100%, inset: 6pt, stroke: 1.2pt + red, {
     heading(level: 2, style(10pt, 12pt, fill: red)(s.labels.safety_heading))
     say(notice, s.safety)
   })
-  figures((s.labels.account_heading, s.labels.amount), s.balance)
+  figures((s.labels.account_heading, s.labels.amount), s.balance, narrow)
   say(notice, s.budget)
+  messages
   section(s.labels.pay_heading, s.ways_to_pay)
   section(s.labels.office_heading, s.office.map(((name, value)) => name + ": " + value) + (s.contact,))
   block(above: 3pt, breakable: false, {
@@ -183,20 +204,25 @@
   for note in s.notes { block(below: 3pt, width: 100%, fill: amber, inset: 4pt, say(bold, note)) }
   if s.meters.len() > 0 {
     let head = (l.meters_heading, l.from_read, l.to_read, s.meters_unit)
-    figures(head, s.meters, columns: (1fr, 82pt, 82pt, 120pt), has-total: false)
+    let rows = s.meters.map((((meter, note), start, end, (used, working))) => {
+      ((meter, (note, working).filter(each => each != "").join(" · ", default: "")), start, end, (used, ""))
+    })
+    figures(head, rows, wide, widths: (92pt, 92pt, 48pt), has-total: false)
   }
   block(above: 2pt, below: gap, say(plain, s.usage))
   let total = (l.new_charges, "", "", s.total).map(each => (each, ""))
-  figures((s.rate, l.quantity, l.price, l.amount), s.lines + (total,))
+  figures((s.rate, l.quantity, l.price, l.amount), s.lines + (total,), wide)
   say(notice, s.exemptions)
-  section(l.messages_heading, s.messages)
-  if s.changes.len() > 0 {
-    ruled(l.changes_heading)
-    for pair in s.changes.chunks(2) {
-      let tables = pair.map(each => figures((each.title, l.amount), each.rows, size: 7.5pt, leading: 8.5pt, level: 3))
-      let both = grid(columns: (1fr,) * pair.len(), gutter: 8pt, ..tables)
-      context block(breakable: measure(both, width: wide).height > 260pt, both)
-    }
+}
+
+#let changes(s, width) = if s.changes.len() > 0 {
+  ruled(s.labels.changes_heading)
+  for pair in s.changes.chunks(2) {
+    let each-width = (width + 8pt) / pair.len() - 8pt
+    let both = grid(columns: (1fr,) * pair.len(), gutter: 8pt, ..pair.map(each => {
+      figures((each.title, s.labels.amount), each.rows, each-width, size: 7.5pt, leading: 8.5pt, level: 3)
+    }))
+    block(breakable: pair.any(each => json.encode(each, pretty: false).len() > 2500), both)
   }
 }
 
@@ -257,12 +283,24 @@
     if s.payable {
       place(bottom, float: true, clearance: 5pt, block(width: 100%, height: page-bottom - tear, stub(s)))
     }
-    // The amount due is read first, so the columns run from the right.
-    set text(dir: rtl)
-    grid(columns: (narrow, wide), gutter: 14pt, align: left, ..(
-      narrow-column(s),
-      block(height: exposed-bottom + 2pt - page-top) + if not facts-fit { facts(s) } + wide-column(s),
-    ).map(column => { set text(dir: ltr); column }))
+    // Messages go in the narrow column and changes in the wide, if page one has room there.
+    let foot = if s.payable { tear - 5pt } else { page-bottom }
+    let messages = section(s.labels.messages_heading, s.messages)
+    let is-narrow = messages == none or measure(narrow-column(s, messages), width: narrow).height <= foot - page-top
+    let charges = {
+      block(height: exposed-bottom + 2pt - page-top)
+      if not facts-fit { facts(s) }
+      wide-column(s)
+      if not is-narrow { messages }
+    }
+    let is-beside = measure(charges + changes(s, wide), width: wide).height <= foot - page-top
+    {
+      // The amount due is read first, so the columns run from the right.
+      set text(dir: rtl)
+      let columns = (narrow-column(s, if is-narrow { messages }), charges + if is-beside { changes(s, wide) })
+      grid(columns: (narrow, wide), gutter: 14pt, align: left, ..columns.map(text.with(dir: ltr)))
+    }
+    if not is-beside { changes(s, 540pt) }
   }
   [#metadata(none)#end]
 }

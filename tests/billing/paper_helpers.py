@@ -1,11 +1,16 @@
 """An invented statement's words, and where a PDF puts its text."""
 
 import io
+from ctypes import c_double, create_string_buffer
 from dataclasses import replace
 from decimal import Decimal
+from functools import lru_cache
+from typing import NamedTuple
 
 import pypdf
+import pypdfium2 as pdfium
 from django.conf import settings
+from pypdfium2 import raw
 
 from billing.statements.pdf import tagged_pdf
 from billing.statements.printing import print_batch
@@ -13,6 +18,7 @@ from billing.statements.stationery import Stationery
 from billing.statements.wording import _labels
 from billing.wording.charts import chart
 
+DOTS = 200
 CODE = "QZ7JX-KW2VY"
 SCAN = "00345678901110296000000000010000000001000"
 
@@ -134,3 +140,53 @@ def pages(pdf):
 
 def text_of(pdf):
     return " ".join(" ".join(page.extract_text() for page in pages(pdf)).split())
+
+
+class Letter(NamedTuple):
+    """Its ink, and where it stands, in inches from the sheet's top left corner."""
+
+    text: str
+    left: float
+    top: float
+    right: float
+    bottom: float
+    origin: float
+    points: float
+    font: str
+
+
+def letters(pdf, page=0):
+    found, text = [], pdfium.PdfDocument(pdf)[page].get_textpage()
+    for n in range(text.count_chars()):
+        character = chr(raw.FPDFText_GetUnicode(text, n))
+        if character.isspace():
+            continue
+        left, bottom, right, top = (each / 72 for each in text.get_charbox(n))
+        x, y, matrix, font = c_double(), c_double(), raw.FS_MATRIX(), create_string_buffer(99)
+        raw.FPDFText_GetCharOrigin(text, n, x, y)
+        raw.FPDFText_GetMatrix(text, n, matrix)
+        raw.FPDFText_GetFontInfo(text, n, font, len(font), None)
+        points = raw.FPDFText_GetFontSize(text, n) * abs(matrix.d)
+        place = (left, 11 - top, right, 11 - bottom, x.value / 72)
+        found.append(Letter(character, *place, points, font.value.decode()))
+    return found
+
+
+@lru_cache(maxsize=1)
+def _picture(pdf, page):
+    return pdfium.PdfDocument(pdf)[page].render(scale=DOTS / 72, grayscale=True).to_pil().copy()
+
+
+def ink(pdf, area, page=0):
+    """The box around all that is printed in an area, or None. Both are in inches."""
+    within = _picture(pdf, page).crop([round(each * DOTS) for each in area])
+    box = within.point(lambda shade: 255 * (shade < 250)).getbbox()
+    return box and tuple(each / DOTS + area[n % 2] for n, each in enumerate(box))
+
+
+def tags(parent):
+    kids = parent["/K"]
+    for kid in kids if isinstance(kids, list) else [kids]:
+        if isinstance(tag := kid.get_object(), dict) and "/S" in tag:
+            yield tag
+            yield from tags(tag) if "/K" in tag else ()

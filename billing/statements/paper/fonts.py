@@ -24,6 +24,8 @@ REGULAR, BOLD, CODE, OCR = "R", "B", "C", "O"
 
 _ASCII = "".join(map(chr, range(32, 127)))
 WESTERN = _ASCII + "¡¢£§©«®°±²³·º»¼½¿ÁÉÍÑÓ×ÚÜàáâãäçèéêëíîïñóôõö÷úü–—‘’“”•…−"
+_IS_WESTERN = re.compile(f"[{re.escape(WESTERN)}]*").fullmatch
+_NEEDS_NO_ESCAPE = re.compile(r"[ -'*-\[\]-~]*").fullmatch
 _RIGHT_TO_LEFT = re.compile("[\u0590-\u08ff]+(?: [\u0590-\u08ff]+)*")
 
 
@@ -141,10 +143,12 @@ def ems(text: str, font: str) -> float:
 
 def shown(text: str, font: str, size: float) -> str:
     """The operators that choose a font and show the text, for use inside a text object."""
-    usual = font_named(font)
-    if not text.strip(WESTERN) and font in (REGULAR, BOLD):
-        return f"/{font} {size} Tf({text.translate(usual.escapes)})Tj"
+    if font in (REGULAR, BOLD):
+        if _NEEDS_NO_ESCAPE(text):
+            return f"/{font} {size} Tf({text})Tj "
+        if _IS_WESTERN(text):
+            return f"/{font} {size} Tf({text.translate(font_named(font).escapes)})Tj "
     return "".join(
-        f"/{each.name} {size} Tf({part.translate(each.escapes)})Tj"
+        f"/{each.name} {size} Tf({part.translate(each.escapes)})Tj "
         for each, part in _runs(text, font)
     )

@@ -14,17 +14,17 @@ from billing.statements.paper.strips import (
     STRONG,
     Strip,
     boxed,
-    columns_of,
     flowed,
+    height_of,
     moved,
     paragraph,
     pieces,
     shrunk,
     stacked,
-    table,
     text_at,
     width_of,
 )
+from billing.statements.paper.tables import table
 from billing.statements.stationery import Stationery
 from billing.statements.words import Words
 
@@ -56,30 +56,48 @@ class Layout:
     def pages(self, words: Words) -> list[str]:
         """Each page's operators."""
         self.forms = {}
-        labels, exposed = words["labels"], self.window.exposed
-        top, left_over = self._top(words)
-        foot = sheet.TEAR - 5 if words["payable"] else sheet.BOTTOM
-        # The second page is the back of the first.
-        rooms = (foot if self.stationery.two_sided else sheet.BOTTOM, sheet.BOTTOM)
-        second, later = (each - sheet.TOP for each in rooms)
-        start = exposed.bottom + 2
-        wide = flowed([*left_over, *self._wide(words)], foot - start, second, later)
-        narrow = flowed(self._narrow(words), foot - sheet.TOP, second, later)
-
-        pages, count = [], max(len(wide), len(narrow))
-        for n, (left, right) in enumerate(zip_longest(wide, narrow, fillvalue=Strip(0)), 1):
-            place = labels["page_of"].replace("{page}", str(n)).replace("{pages}", str(count))
-            running = f"{labels['bill']} {words['number']} · {place}"
-            content = [
-                f"1 0 0 1 0 {sheet.HEIGHT} cm\n",
-                text_at(sheet.RIGHT - width_of(running, SMALL), sheet.TOP - 6, running, SMALL),
-                top if n == 1 else "",
-                moved(self.narrow_left, sheet.TOP, right.content),
-                moved(sheet.LEFT, start if n == 1 else sheet.TOP, left.content),
-                self._stub(words) if n == 1 and words["payable"] else "",
-            ]
-            pages.append("".join(content))
+        top, facts = self._top(words)
+        bodies, labels = self._bodies(words, facts), words["labels"]
+        bodies[0] = top + bodies[0] + (self._stub(words) if words["payable"] else "")
+        of_all = labels["page_of"].replace("{pages}", str(len(bodies)))
+        pages = []
+        for n, body in enumerate(bodies, 1):
+            running = f"{labels['bill']} {words['number']} · {of_all.replace('{page}', str(n))}"
+            head = text_at(sheet.RIGHT - width_of(running, SMALL), sheet.TOP - 6, running, SMALL)
+            pages.append(f"1 0 0 1 0 {sheet.HEIGHT} cm\n{head}{body}")
         return pages
+
+    def _bodies(self, words: Words, facts: list[Strip]) -> list[str]:
+        """Messages go in the narrow column and changes in the wide, if page one has room there."""
+        # The second page is the back of the first, if it is printed on both sides.
+        with_stub = words["payable"] * (2 if self.stationery.two_sided else 1)
+
+        def room(page: int) -> float:
+            return (sheet.TEAR - 5 if page < with_stub else sheet.BOTTOM) - sheet.TOP
+
+        wide = [Strip(self.window.exposed.bottom + 2 - sheet.TOP), *facts, *self._wide(words)]
+        account, office = self._account(words), self._office(words)
+        narrow = account + self._messages(words, self.narrow) + office
+        if height_of(narrow) > room(0):
+            narrow = account + office
+            wide += self._messages(words, self.wide)
+        changes = parts.changes(words, self.wide)
+        if is_beside := height_of(wide + changes) <= room(0):
+            wide += changes
+        columns = flowed(narrow, room), flowed(wide, room)
+        pairs = list(zip_longest(*columns, fillvalue=Strip(0)))
+        bodies = [
+            moved(self.narrow_left, sheet.TOP, right.content)
+            + moved(sheet.LEFT, sheet.TOP, left.content)
+            for right, left in pairs
+        ]
+        if changes and not is_beside:
+            used, last = Strip(max(column.height for column in pairs[-1])), len(pairs) - 1
+            across = parts.changes(words, sheet.RIGHT - sheet.LEFT)
+            first, *rest = flowed([used, *across], lambda page: room(last + page))
+            bodies[-1] += moved(sheet.LEFT, sheet.TOP, first.content)
+            bodies += (moved(sheet.LEFT, sheet.TOP, each.content) for each in rest)
+        return bodies
 
     def _top(self, words: Words) -> tuple[str, list[Strip]]:
         """All above the first fold on the left, and the facts if the window leaves them no room."""
@@ -92,7 +110,7 @@ class Layout:
             Strip(3),
         ]
         facts = parts.facts(words["facts"], self.wide)
-        if sum(strip.height for strip in strips + facts) <= room:
+        if height_of(strips + facts) <= room:
             strips, facts = strips + facts, []
         content = (
             self._form(Strip(0, parts.FOLD_MARKS)).content
@@ -101,16 +119,26 @@ class Layout:
         )
         return content, facts
 
-    def _narrow(self, words: Words) -> list[Strip]:
-        labels, width, chart = words["labels"], self.narrow, words["chart"]
-        office = (*(f"{label}: {text}" for label, text in words["office"]), words["contact"])
-        strips = [
+    def _account(self, words: Words) -> list[Strip]:
+        labels, width = words["labels"], self.narrow
+        return [
             *parts.due(words, width),
             GAP,
             *self._shared(parts.safety, labels["safety_heading"], words["safety"], width),
             GAP,
             *table((labels["account_heading"], labels["amount"]), words["balance"], width),
             *paragraph(words["budget"], NOTICE, width),
+        ]
+
+    def _messages(self, words: Words, width: float) -> list[Strip]:
+        """Not a form, since a message may be for one account."""
+        name, texts = words["labels"]["messages_heading"], tuple(words["messages"])
+        return list(self._drawn(parts.section, name, texts, width))
+
+    def _office(self, words: Words) -> list[Strip]:
+        labels, width, chart = words["labels"], self.narrow, words["chart"]
+        office = (*(f"{label}: {text}" for label, text in words["office"]), words["contact"])
+        strips = [
             *self._shared(parts.section, labels["pay_heading"], tuple(words["ways_to_pay"]), width),
             *self._shared(parts.section, labels["office_heading"], office, width),
             Strip(3),
@@ -126,15 +154,13 @@ class Layout:
         for note in words["notes"]:
             strips += (*boxed(paragraph(note, STRONG, width - 8), width, 4, AMBER), Strip(3))
         if words["meters"]:
-            head = (labels["meters_heading"], labels["from_read"], labels["to_read"])
-            columns = columns_of(width, 76, 76, 114, flush_right=False)
-            strips += table(
-                (*head, words["meters_unit"]),
-                words["meters"],
-                width,
-                columns=columns,
-                has_total=False,
-            )
+            names = (labels["meters_heading"], labels["from_read"], labels["to_read"])
+            rows = [
+                [[meter, " · ".join(filter(None, (note, working)))], start, end, [used, ""]]
+                for (meter, note), start, end, (used, working) in words["meters"]
+            ]
+            head = (*names, words["meters_unit"])
+            strips += table(head, rows, width, widths=(92, 92, 48), has_total=False)
         total = [[labels["new_charges"], ""], ["", ""], ["", ""], [words["total"], ""]]
         charges = (words["rate"], labels["quantity"], labels["price"], labels["amount"])
         strips += (
@@ -144,11 +170,7 @@ class Layout:
             *table(charges, [*words["lines"], total], width),
             *paragraph(words["exemptions"], NOTICE, width),
         )
-        if words["messages"]:
-            # Not a form, since a message may be for one account.
-            messages = tuple(words["messages"])
-            strips += self._drawn(parts.section, labels["messages_heading"], messages, width)
-        return strips + parts.changes(words, width)
+        return strips
 
     def _stub(self, words: Words) -> str:
         labels = words["labels"]

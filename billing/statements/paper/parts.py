@@ -22,7 +22,6 @@ from billing.statements.paper.strips import (
     STRONG,
     TALLEST,
     WHITE,
-    Column,
     Strip,
     Style,
     beside,
@@ -33,14 +32,13 @@ from billing.statements.paper.strips import (
     outline,
     paragraph,
     pieces,
-    row,
     shrunk,
     stacked,
-    table,
     text_at,
     width_of,
     wrapped,
 )
+from billing.statements.paper.tables import amounts, table
 from billing.statements.stationery import LOGO_BOX
 from billing.statements.words import Words
 from billing.wording import charts
@@ -49,7 +47,7 @@ GAP = Strip(7)
 NOTICE = Style(REGULAR, 8, 9.5)
 _NAME, _TITLE = Style(BOLD, 14, 16, NAVY), Style(BOLD, 11, 14, NAVY)
 _FLAG, _AMOUNT = Style(BOLD, 10, 14, WHITE), Style(BOLD, 21, 24, NAVY)
-_AXIS, _CHANGE = Style(REGULAR, 6, 7, GREY), Style(REGULAR, 7.5, 8.5)
+_AXIS, _CHANGE = Style(REGULAR, 6.5, 7, GREY), Style(REGULAR, 7.5, 8.5)
 _BAR, _CHART_HEIGHT, _AXIS_WIDTH = ".55 .68 .85 rg", 60, 24
 _STUB_COLUMNS = (0, 180, 356)
 _STUB_WIDTH, _STUB_TOP = 164, 24
@@ -115,19 +113,13 @@ def facts(pairs: Sequence[Sequence[str]], width: float) -> list[Strip]:
     return [beside((0, stacked(left)), (first, stacked(right)))]
 
 
-def _amounts(pairs: Sequence[Sequence[str]], style: Style, width: float) -> list[Strip]:
-    wide = int(max((width_of(amount, style) for _, amount in pairs), default=0)) + 1
-    columns = (Column(0, width - wide - 6, False), Column(width - wide, wide, True))
-    return [row(((label, ""), (amount, "")), style, columns) for label, amount in pairs]
-
-
 def due(words: Words, width: float) -> list[Strip]:
     (label, amount, note), inner = words["due"], width - 14
     size = min(_AMOUNT.size, int(inner / max(ems(amount, BOLD), 1)))
     strips = [
         *paragraph(label, STRONG, inner),
         *paragraph(amount, _AMOUNT._replace(size=size), inner),
-        *_amounts(words["due_parts"], BODY, inner),
+        *amounts(words["due_parts"], BODY, inner),
         *paragraph(note, BODY, inner),
     ]
     if words["autopay"]:
@@ -141,8 +133,8 @@ def safety(name: str, text: str, width: float) -> list[Strip]:
 
 
 def section(name: str, texts: Sequence[str], width: float) -> list[Strip]:
-    lines = [line for text in texts for line in paragraph(text, NOTICE, width)]
-    return pieces([GAP, heading(name, width), *lines]) if lines else []
+    lines = [s for text in texts if text for s in (Strip(1.5), *paragraph(text, NOTICE, width))]
+    return pieces([GAP, heading(name, width), *lines[1:]]) if lines else []
 
 
 def sign_up_code(code: str) -> Strip:
@@ -179,10 +171,15 @@ def chart_axes(data: dict[str, Any], width: float) -> Strip:
     return _axes(data["title"], ticks, labels, data["left"], width)
 
 
+@lru_cache(maxsize=4096)
+def _bar(x: float, y: float, width: float, height: float) -> str:
+    return f"{x:.0f} {round(y)} {width:.0f} {round(y + height) - round(y)} re\n"
+
+
 def chart(data: dict[str, Any], axes: Strip, width: float) -> Strip:
     across, down = _chart_scales(data["left"], width)
     x, y = _AXIS_WIDTH - data["left"] * across, axes.height - _CHART_HEIGHT
-    bars = [f"{b[0]:.0f} {b[1]:.0f} {b[2]:.0f} {b[3]:.0f} re\n" for b in data["bars"]]
+    bars = [_bar(*bar[:4]) for bar in data["bars"]]
     drawn = f"{_BAR} {''.join(bars[:-1])}f " if bars[1:] else ""
     drawn += f"{NAVY} {bars[-1]}f " if bars else ""
     matrix = f"{across:.4f} 0 0 {-down:g} {x:.1f} {-y:g} cm"
@@ -230,12 +227,12 @@ def stub(words: Words) -> str:
         *paragraph(f"{labels['account']} {words['account']}", STRONG, _STUB_WIDTH),
         *paragraph(f"{labels['bill']} {words['number']}", BODY, _STUB_WIDTH),
     )
-    amounts = [
-        *_amounts(words["due_parts"], BODY, width),
-        *_amounts([words["due"][:2]], Style(BOLD, 10, 12), width),
+    asked = [
+        *amounts(words["due_parts"], BODY, width),
+        *amounts([words["due"][:2]], Style(BOLD, 10, 12), width),
         *paragraph(words["due"][2], BODY, width),
     ]
-    left, right = shrunk(stacked(whose), 120), shrunk(stacked(amounts), 92)
+    left, right = shrunk(stacked(whose), 120), shrunk(stacked(asked), 92)
     return moved(0, _STUB_TOP, beside((0, left), (_STUB_COLUMNS[2], right)).content)
 
 

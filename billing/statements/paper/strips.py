@@ -1,9 +1,9 @@
-"""Paragraphs, boxes and tables as strips, which are stacked in a column and never split.
+"""Paragraphs and boxes as strips, which are stacked in a column and never split.
 
 A strip's operators draw from its own top left corner, so one that is cached serves anywhere.
 """
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import lru_cache
 from typing import NamedTuple
 
@@ -13,7 +13,6 @@ BLACK, WHITE, GREY, NAVY, RED = "0 g", "1 g", ".3 g", ".08 .21 .39 rg", ".62 .09
 PALE, AMBER, RULE = ".91 .94 .98 rg", "1 .95 .85 rg", ".8 g"
 # No strip is taller than this, so that any fits on a page.
 TALLEST = 260
-_INSET, _GUTTER = 3, 6
 
 
 class Style(NamedTuple):
@@ -44,6 +43,8 @@ def width_of(text: str, style: Style) -> float:
 
 def wrapped(text: str, style: Style, width: float) -> list[str]:
     room, font = width / style.size, style.font
+    if len(text) < 3 * room and ems(text, font) <= room and text.isprintable():
+        return [text] if text else []
     space, lines, used = ems(" ", font), list[str](), room
     for word in text.split():
         size = ems(word, font)
@@ -66,9 +67,13 @@ def wrapped(text: str, style: Style, width: float) -> list[str]:
 
 
 def text_at(x: float, baseline: float, text: str, style: Style) -> str:
-    font, size, _, colour = style
     # The space keeps it apart from the next text for a program that extracts it.
-    return f"BT {colour} {x:.4g} {-baseline:.4g} Td{shown(text + ' ', font, size)} ET\n"
+    return f"{_pen(x, baseline, style.colour)}{shown(text + ' ', style.font, style.size)}ET\n"
+
+
+@lru_cache(maxsize=4096)
+def _pen(x: float, baseline: float, colour: str) -> str:
+    return f"BT {colour} {x:.4g} {-baseline:.4g} Td"
 
 
 def fill(x: float, y: float, width: float, height: float, colour: str) -> str:
@@ -80,10 +85,10 @@ def outline(x: float, y: float, width: float, height: float, colour: str, weight
 
 
 def moved(x: float, y: float, content: str) -> str:
-    return f"q 1 0 0 1 {x:g} {-y:g} cm\n{content}Q\n"
+    return f"q 1 0 0 1 {x:g} {-y:g} cm\n{content}Q\n" if content else ""
 
 
-def _baseline(style: Style) -> float:
+def baseline_of(style: Style) -> float:
     return style.leading / 2 + style.size * 0.3
 
 
@@ -91,7 +96,7 @@ def _baseline(style: Style) -> float:
 def paragraph(text: str, style: Style, width: float) -> tuple[Strip, ...]:
     """A strip for each line."""
     lines = wrapped(text, style, width)
-    return tuple(Strip(style.leading, text_at(0, _baseline(style), n, style)) for n in lines)
+    return tuple(Strip(style.leading, text_at(0, baseline_of(style), n, style)) for n in lines)
 
 
 def heading(text: str, width: float) -> Strip:
@@ -100,16 +105,20 @@ def heading(text: str, width: float) -> Strip:
     return Strip(words.height + 3, words.content + rule, sticky=True)
 
 
+def height_of(strips: Iterable[Strip]) -> float:
+    return sum([strip.height for strip in strips])
+
+
 def stacked(strips: Iterable[Strip]) -> Strip:
     """As one strip. Each is moved from the last, so that rows repeat and compress well."""
-    parts, height, down = ["q\n"], 0.0, 0.0
-    for strip in strips:
-        if strip.content:
-            parts += (_down(down), strip.content)
-            down = 0
-        down += strip.height
-        height += strip.height
-    return Strip(height, "".join(parts) + "Q\n")
+    parts, height, at = ["q\n"], 0.0, 0.0
+    for tall, content, _, _ in strips:
+        if content:
+            parts += (_down(height - at), content)
+            at = height
+        height += tall
+    parts.append("Q\n")
+    return Strip(height, "".join(parts))
 
 
 @lru_cache(maxsize=512)
@@ -157,115 +166,19 @@ def boxed(
     return boxes
 
 
-class Column(NamedTuple):
-    left: float
-    width: float
-    flush_right: bool
-
-
-@lru_cache(maxsize=8192)
-def _cell(text: str, note: str, style: Style, column: Column) -> tuple[float, str]:
-    """The note follows on the same line if all of it fits there, and otherwise goes under."""
-    left, width, flush_right = column
-    top, size = 1.0, width_of(text, style)
-    extra = width_of(f" {note}", SMALL) + 2 if note else 0
-    if size + extra <= width and text.isprintable() and note.isprintable():
-        x, y = left + width - size - extra if flush_right else left, top + _baseline(style)
-        content = text_at(x, y, text, style) if text else ""
-        if note:
-            content += text_at(x + size + 2, y, f" {note}", SMALL)
-        return top + style.leading, content
-    parts = []
-    for words, look in ((text, style), (note, SMALL)):
-        for line in wrapped(words, look, width):
-            x = left + width - width_of(line, look) if flush_right else left
-            parts.append(text_at(x, top + _baseline(look), line, look))
-            top += look.leading
-    return top, "".join(parts)
-
-
-def row(cells: Sequence[Sequence[str]], style: Style, columns: Sequence[Column]) -> Strip:
-    height, content = 0.0, ""
-    for (text, note), column in zip(cells, columns, strict=True):
-        tall, drawn = _cell(text, note, style, column)
-        content += drawn
-        if tall > height:
-            height = tall
-    return Strip(height + 1, content)
-
-
-@lru_cache(maxsize=256)
-def _rule(y: float, width: float) -> str:
-    return fill(0, y - 0.2, width, 0.4, RULE)
-
-
-@lru_cache(maxsize=1024)
-def columns_of(width: float, *others: float, flush_right: bool = True) -> tuple[Column, ...]:
-    """The first takes the room that the others leave."""
-    widths = (width - 2 * _INSET - sum(others) - _GUTTER * len(others), *others)
-    lefts = (_INSET + sum(widths[:n]) + _GUTTER * n for n in range(len(widths)))
-    return tuple(
-        Column(x, each, flush_right and n > 0)
-        for n, (x, each) in enumerate(zip(lefts, widths, strict=True))
-    )
-
-
-def figure_columns(
-    width: float, head: Sequence[str], rows: Sequence[Sequence[Sequence[str]]], style: Style
-) -> tuple[Column, ...]:
-    """Each column of figures is as wide as its widest, and they leave the first a third."""
-    widths = [
-        int(max(ems(head[n], BOLD), *(ems(r[n][0], BOLD) for r in rows)) * style.size / 4) * 4 + 4
-        for n in range(1, len(head))
-    ]
-    scale = min(1, (width * 2 / 3 - _GUTTER * len(head)) / sum(widths))
-    return columns_of(width, *(each * scale for each in widths))
-
-
-@lru_cache(maxsize=1024)
-def _head(names: tuple[str, ...], style: Style, columns: tuple[Column, ...], width: float) -> Strip:
-    look = Style(BOLD, style.size, style.leading, NAVY)
-    height, content, *_ = row([(name, "") for name in names], look, columns)
-    return Strip(height + 1, fill(0, 0, width, height + 1, PALE) + moved(0, 0.5, content), True)
-
-
-def table(
-    head: tuple[str, ...],
-    rows: Sequence[Sequence[Sequence[str]]],
-    width: float,
-    *,
-    style: Style = BODY,
-    columns: tuple[Column, ...] | None = None,
-    has_total: bool = True,
-) -> list[Strip]:
-    columns = columns or figure_columns(width, head, rows, style)
-    top = _head(head, style, columns, width)
-    strips, total = [top], len(rows) - 1 if has_total else -1
-    for n, cells in enumerate(rows):
-        look = Style(BOLD, style.size, style.leading) if n == total else style
-        height, content, *_ = row(cells, look, columns)
-        if height > TALLEST:
-            for text, note in cells:
-                strips += paragraph(text, look, width) + paragraph(note, SMALL, width)
-        else:
-            rule = "" if n == total else _rule(height, width)
-            strips.append(Strip(height, content + rule, n + 1 == total, top))
-    return strips
-
-
-def flowed(strips: Sequence[Strip], first: float, second: float, later: float) -> list[Strip]:
-    """A column for each page, given the room on the first, the second and each later one."""
-    pages, room = [list[Strip]()], first
+def flowed(strips: Sequence[Strip], rooms: Callable[[int], float]) -> list[Strip]:
+    """A column for each page. `rooms` gives the height that a page has, counting from 0."""
+    pages, room = [list[Strip]()], rooms(0)
+    if (whole := stacked(strips)).height <= room:
+        return [whole]
     for n, strip in enumerate(strips):
         needed, last = strip.height, n
         while strips[last].sticky and last + 1 < len(strips) and needed < TALLEST:
             last += 1
             needed += strips[last].height
-        if not strip.content and not pages[-1]:
-            continue
-        if strip.content and (strip.height > room or room < needed <= 2 * TALLEST):
+        if strip.content and needed > room:
             pages.append([strip.head] if strip.head else [])
-            room = (second if len(pages) == 2 else later) - sum(s.height for s in pages[-1])
+            room = rooms(len(pages) - 1) - height_of(pages[-1])
         pages[-1].append(strip)
         room -= strip.height
     return [stacked(page) for page in pages]
