@@ -23,7 +23,8 @@ class EnterSpanish(Screen):
         speakers = Account.objects.filter(utility=OuterRef("pk"), customer__language=SPANISH)
         utilities = list(Utility.objects.filter(Exists(speakers)).order_by("name"))
         self.subjects: dict[str, tuple[Utility, str]] = {}
-        lacking, others = {}, {}
+        lacking: dict[str, forms.Field] = {}
+        others: dict[str, forms.Field] = {}
         for utility in utilities:
             entered = dict(utility.translations.values_list("english", "spanish"))
             for english, where in words_in_use(utility).items():

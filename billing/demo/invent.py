@@ -230,6 +230,6 @@ def _contacts(n: int, *, home: bool, large: bool) -> DemoRow:
         row["contact_phone"] = f"{area}-555-01{(n + 50) % 100:02}"
     if home and n % 6 == 1:
         row |= {"owner": "Example Rentals", "owner_phone": "830-555-0100"}
-    if home and n % 5 == 1:
+    if home and n % 5 == 3:
         row["language"] = "Spanish"
     return row

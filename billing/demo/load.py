@@ -16,6 +16,7 @@ from billing.demo.conversion import bring_over_a_closed_account
 from billing.demo.invent import BANK_THERMS, DAILY_CYCLE, ILLUSTRATIVE, READ_DAYS, DemoFiles
 from billing.demo.money import BY, import_rows, set_up_money
 from billing.demo.orders import _set_up_orders
+from billing.demo.spanish import set_up_spanish
 from billing.demo.statements import set_up_statements
 from billing.demo.taxes import set_up_taxes
 from billing.demo.town import set_up_town
@@ -27,7 +28,11 @@ from tariffs.models import Factor, Utility
 from tariffs.rating.period import add_months
 
 MONTHS = 14
-_CUSTOMERS = {"customer": ("0100001", "0100002"), "factory": ("0300001", "0400010")}
+_CUSTOMERS: dict[str, tuple[str, ...]] = {
+    "customer": ("0100001", "0100002"),
+    "factory": ("0300001", "0400010"),
+}
+_CUSTOMERS |= {"cliente": ("0100003",)}  # Reads Spanish.
 
 
 @transaction.atomic
@@ -54,6 +59,7 @@ def load_demo(today: date, say: Callable[[str], None]) -> list[date]:
     # Each statement then says that its factors are not the utility's own.
     Utility.objects.update(name=Concat("name", Value(" (demo, with illustrative factors)")))
     set_up_statements(months[-1])
+    set_up_spanish()
     for code, day in (READ_DAYS | {DAILY_CYCLE: 1}).items():
         # Scheduled from next month: the demo has no reads for this one.
         first = add_months(today, 1, on_day=day)

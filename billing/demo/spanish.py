@@ -1,19 +1,19 @@
-"""A few of the demo's customers read Spanish."""
+"""The Spanish for the demo's own words."""
 
-from accounts.models import Account, Customer
-from billing.statements.own_words import set_spanish
-from tariffs.models import Utility
+from billing.statements.own_words import set_spanish, words_in_use
+from tariffs.adoption import utilities_in_use
 
-# The demo's login for them, and its account.
-LOGIN, ACCOUNT = "cliente", "0100003"
 _OWN_WORDS = {
     "Weekdays, 8 to 5 (invented)": "Lunes a viernes, de 8 a 5 (inventado)",
+    "In person: at 1 Example Plaza, or in its night drop box (invented).": (
+        "En persona: en 1 Example Plaza, o en su buzón nocturno (inventado)."
+    ),
     "Garbage fee (illustrative)": "Cargo por basura (ilustrativo)",
+    "Transit tax (illustrative)": "Impuesto de transporte (ilustrativo)",
 }
 
 
 def set_up_spanish() -> None:
-    homes = Account.objects.filter(number__startswith="01", number__gte=ACCOUNT).order_by("number")
-    chosen = list(homes.values_list("customer", flat=True))[::8][:5]
-    Customer.objects.filter(pk__in=chosen).update(language="es")
-    set_spanish(Utility.objects.get(code="cps"), _OWN_WORDS)
+    for utility in utilities_in_use():
+        used = words_in_use(utility)
+        set_spanish(utility, {words: text for words, text in _OWN_WORDS.items() if words in used})

@@ -152,9 +152,10 @@ class _ResetForm(PasswordResetForm):
             if getattr(user, "is_staff", False) or states != {(False,)}:
                 yield user
 
-    def send_mail(self, subject: str, body: str, context: Any, *rest: Any, **options: Any) -> None:
+    def send_mail(self, *parts: Any, **options: Any) -> None:
+        context = parts[2]
         with speaking(saved_language(context["user"]) or active()):
-            super().send_mail(subject, body, context, *rest, **options)
+            super().send_mail(*parts, **options)
 
 
 class ResetPassword(_Announcing, views.PasswordResetView):
@@ -162,7 +163,7 @@ class ResetPassword(_Announcing, views.PasswordResetView):
     title = _("Reset your password")
     subject_template_name = "mail/password_reset_subject.txt"
     email_template_name = "mail/password_reset.txt"
-    done = _("If that email has a login, a link is on its way to it.")
+    done: Any = _("If that email has a login, a link is on its way to it.")
 
     def form_valid(self, form: Any) -> HttpResponse:
         email = form.cleaned_data["email"].casefold()

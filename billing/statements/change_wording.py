@@ -218,8 +218,8 @@ def _daily_use(old: Side, new: Side) -> tuple[str, str]:
     return _("More daily use") if now > was else _("Less daily use"), note
 
 
-def _own(words: str, side: Side) -> str:
-    return translated(words, side.bill.account.utility_id)
+def _translated(utility_id: int, **words: str) -> dict[str, str]:
+    return {key: translated(text, utility_id) for key, text in words.items()}
 
 
 def _rates(old: Side, new: Side) -> str:
@@ -241,12 +241,11 @@ def _rates(old: Side, new: Side) -> str:
     old_terms, new_terms = (
         replace(g.terms, demand=None, budget_amount=None, attributes={}) for g in (was, now)
     )
+    changed, utility_id = _("%(name)s: %(now)s in place of %(was)s"), new.bill.account.utility_id
     attributes = {
-        _("%(name)s: %(now)s in place of %(was)s")
-        % {"name": _own(name.replace("_", " "), new), "now": value, "was": earlier}: value
-        != earlier
+        changed % _translated(utility_id, name=name.replace("_", " "), now=value, was=earlier): True
         for name, value in now.terms.attributes.items()
-        if (earlier := was.terms.attributes.get(name))
+        if (earlier := was.terms.attributes.get(name)) and value != earlier
     }
     causes = {
         _("new prices"): old_charges != new_charges,
