@@ -44,7 +44,7 @@ GROUPS: dict[str, list[Page]] = {
         Page("Warnings", "billing.readwarning", "warning", "warnings"),
         Page("Bills", "billing.bill", "receipt_long"),
         Page("Statements", "billing.mailing", "print"),
-        Page("Statement messages", "billing.statementmessage", "campaign"),
+        Page("Statement messages", "billing.statementmessage", "campaign", "messages"),
         Page("Reports and close", "billing.closedmonth", "summarize"),
         Page("Audits and studies", "billing.study", "query_stats", "studies"),
         Page("Print batches", "billing.printbatch"),

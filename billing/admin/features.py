@@ -45,6 +45,7 @@ def _signs() -> dict[str, list[QuerySet[Any]]]:
         "asset": [models.RegulatoryAsset.objects.all()],
         "drafts": [TariffDraft.objects.all()],
         "spanish": [Customer.objects.filter(language="es")],
+        "messages": [models.StatementMessage.objects.all()],
         "taxes": [Tax.objects.all()],
     }
 

@@ -59,7 +59,9 @@ def _words(statement: dict[str, Any], sender: str, name: str, address: str) -> W
         "due_parts": _due_parts(bill, asked),
         "autopay": _autopay(debit, asked) if debit else "",
         "payable": payable,
-        "scan_line": scan_line(utility, bill, asked.amount, asked.past_due) if payable else "",
+        "scan_line": scan_line(utility, bill, asked.amount, asked.past_due, asked.late_charges)
+        if payable
+        else "",
         "facts": [
             [labels["account"], bill.account.number],
             [labels["bill"], f"{bill.number}, {day(bill.bill_date)}"],

@@ -52,11 +52,11 @@ _GROUPS: dict[str, dict[str, tuple[str, ...]]] = {
         ),
         "portal_address": (
             "Portal address",
-            "Where customers sign in, such as gas.example.org. Blank: this server's public name, if it has one.",
+            "Where customers sign in, such as gas.example.org. Blank: this server's public name.",
         ),
         "window_left": (
             "Envelope window: inches from the left edge",
-            "0.875 is assumed for a #10 envelope. Measure yours, and use Print a test page.",
+            "0.875 is assumed for a No. 10 envelope. Measure yours, and print a test page.",
         ),
         "window_bottom": ("Envelope window: inches from the bottom edge", "0.5 is assumed."),
         "two_sided": (
@@ -67,14 +67,14 @@ _GROUPS: dict[str, dict[str, tuple[str, ...]]] = {
             "Scan line: fields",
             "The layout that comes with gasbill is assumed, and no bank's. Copy your bank's in "
             "order, with commas between. These take a width, as in amount 10: account, "
-            "account_id, amount, past_due, current, after_due, sequence and space. due_date and "
-            "bill_date take a form such as MMDDYY. Digits stand for themselves. check is a check "
+            "account id, amount, past due, current, after due, sequence and space. Due date and "
+            "bill date take a form such as MMDDYY. Digits stand for themselves. Check is a check "
             "digit of all before it, and check 10 of the last 10. Blank: no scan line.",
         ),
         "scan_account_form": (
             "Scan line: form of account numbers",
             "With # for each digit, such as ##-####-##. Blank: plain digits with no leading zero. "
-            "Not used if the fields have account_id.",
+            "Not used if the fields have account id.",
         ),
         "scan_weights": ("Check digit: weights", "Such as 2,1 or 7,3,1. They repeat."),
         "scan_from_right": ("Check digit: weigh from the right", "Otherwise from the left."),

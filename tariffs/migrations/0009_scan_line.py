@@ -29,8 +29,8 @@ class Migration(migrations.Migration):
             name="scan_fields",
             field=models.CharField(
                 blank=True,
-                db_default="account 12, account_id 8, due_date MMDDYY, amount 10, check",
-                default="account 12, account_id 8, due_date MMDDYY, amount 10, check",
+                db_default="account 12, account id 8, due date MMDDYY, amount 10, check",
+                default="account 12, account id 8, due date MMDDYY, amount 10, check",
                 max_length=300,
             ),
         ),

@@ -15,7 +15,7 @@ from tariffs.scan_layout import Layout, parse_fields, parse_weights
 
 MOST_DUE_DAYS = 365
 # Assumed: each bank sets its own.
-_SCAN_FIELDS = "account 12, account_id 8, due_date MMDDYY, amount 10, check"
+_SCAN_FIELDS = "account 12, account id 8, due date MMDDYY, amount 10, check"
 
 
 def due_date(billed_on: date, days: int, day_of_month: int | None) -> date:
