@@ -49,7 +49,7 @@ def pages_of(batch_pdf: bytes, first: int, count: int) -> bytes:
                 del resources[kind][name]
     for page in pages:
         writer.add_page(page)
-    writer.create_viewer_preferences().print_scaling = NameObject("/None")
+    writer.create_viewer_preferences()[NameObject("/PrintScaling")] = NameObject("/None")
     return _saved(writer, reader)
 
 
@@ -114,7 +114,7 @@ def _stream(writer: PdfWriter, content: bytes) -> Any:
 
 
 def _mask_font(writer: PdfWriter) -> Any:
-    font: Any = read_object(BytesIO(_MASK_FONT), writer)
+    font: Any = read_object(BytesIO(_MASK_FONT), None)
     for name, glyph in _GLYPHS.items():
         font["/CharProcs"][NameObject(name)] = _stream(writer, glyph)
     font[NameObject("/ToUnicode")] = _stream(writer, unicode_map([0, ord("•"), ord("-")]))

@@ -35,7 +35,9 @@ class Stationery:
         }
 
     @classmethod
-    def from_json(cls, data: dict[str, Any], template: str, logo: bytes | None) -> Self:
+    def from_json(
+        cls, data: dict[str, Any], template: str, logo: bytes | memoryview | None
+    ) -> Self:
         return cls(
             template,
             bytes(logo) if logo else None,

@@ -2,6 +2,7 @@
 
 import io
 from collections import Counter
+from datetime import date
 from decimal import Decimal
 from functools import partial
 from itertools import pairwise, takewhile
@@ -10,9 +11,12 @@ import pypdf
 import pytest
 from PIL import Image
 
+from accounts.events import move_out
 from billing.statements.pdf import tagged_pdf
 from billing.statements.printing import print_batch, window_test_page
+from billing.statements.statement import statement_of
 from billing.statements.stationery import Stationery, stationery_of
+from billing.statements.wording import in_words
 from tariffs.models import Logo, Utility
 from tests.billing.paper_helpers import (
     SCAN,
@@ -126,7 +130,7 @@ def _said(value):
     return [value] if isinstance(value, str) else [s for each in value for s in _said(each)]
 
 
-@pytest.mark.parametrize("kind", ["usual", "crowded", "autopay", "bare", slowly("long")])
+@pytest.mark.parametrize("kind", ["usual", "crowded", "autopay", slowly("bare"), slowly("long")])
 def test_both_say_all_of_the_statement_and_the_same(kind):
     statement = words(**VARIED[kind])
     pdfs = printed(statement), tagged(statement)
@@ -142,10 +146,25 @@ def test_both_say_all_of_the_statement_and_the_same(kind):
         for word, count in Counter(" ".join(set(said) - set(whole)).split()).items():
             assert text.count(word) >= count
     if kind != "long":
-        assert Counter("".join(text_of(pdfs[0]).split())) == Counter(
-            "".join(text_of(pdfs[1]).split())
-        )
-        assert set(text_of(pdfs[0]).split()) == set(text_of(pdfs[1]).split())
+        assert Counter(text_of(pdfs[0]).split()) == Counter(text_of(pdfs[1]).split())
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("language", ["en", "es"])
+def test_both_say_the_same_of_real_bills(owing, language):
+    owing.read("2025-03-01", 140, replace=True)
+    owing.rebill("2025-02", on="2025-03-25")
+    owing.read("2025-04-01", 150, type="estimated")
+    owing.run("2025-03")
+    readings = {"MA": Decimal(170)}
+    move_out(account=owing.account(), on=date(2025, 4, 20), readings=readings, by="test")
+    owing.run("2025-04")
+    said = [in_words(statement_of(bill, language=language)) for bill in owing.bills()]
+    assert [len(each["flags"]) for each in said] == [0, 1, 1, 1]
+    for each in said:
+        fast, accessible = text_of(printed(each)), text_of(tagged(each))
+        assert Counter(fast.split()) == Counter(accessible.split())
+        assert all(text in fast for text in (*each["flags"], *each["notes"], each["due"][1]))
 
 
 @both
@@ -206,9 +225,9 @@ def test_two_sided_statements_start_a_sheet_and_leave_the_stubs_back_blank():
     ("name", "shown"),
     [
         ("(A) \\ /R 9 Tf) #x *b*", "(A) \\ /R 9 Tf) #x *b*"),
-        ("Иван Ωμέγα Nguyễn Łódź", "Иван Ωμέγα Nguyễn Łódź"),
-        ("Ann\tB.\r\nLee", "Ann B. Lee"),
-        ("José \U000f0000\x07", "José [?][?]"),
+        slowly("Иван Ωμέγα Nguyễn Łódź", "Иван Ωμέγα Nguyễn Łódź"),
+        slowly("Ann\tB.\r\nLee", "Ann B. Lee"),
+        slowly("José \U000f0000\x07", "José [?][?]"),
         ("محمد שרה 👩‍🔬 \U000f0000", "[?]"),
     ],
 )
