@@ -79,7 +79,7 @@ def _copy(model: Table, copies: int, strides: dict[Table, int]) -> None:
         closing(connection),
         # A bill's guard looks for its lines, which are copied apart from it.
         _unguarded(table) if model in (Bill, BillLine, LedgerEntry) else nullcontext(),
-        _indexed_last(table) if model in (BillLine, LedgerEntry) else nullcontext(),
+        _indexed_last(table) if model in (BillLine, LedgerEntry, Delivery) else nullcontext(),
     ):
         month = _MONTH_OF.get(model, "0")
         query(f"CREATE TEMPORARY TABLE block AS SELECT *, {month} AS turn FROM {table} t")

@@ -147,6 +147,7 @@ def _month(
     seconds = month.steps["run_billing"]["seconds"]
     run = _Run(seconds, _worker_peak(), machine, _stored_bytes() - before)
     month.send_statements()
+    month.download()
     month.import_payments()
     month.assess_late_charges()
     month.check_books()

@@ -1,5 +1,7 @@
 """Times a whole month, each step as the command that an operator would run, and checks each."""
 
+import csv
+import io
 import json
 import tempfile
 from collections.abc import Callable, Iterable, Sequence
@@ -7,6 +9,7 @@ from datetime import date
 from itertools import chain
 from pathlib import Path
 from typing import Any
+from zipfile import ZipFile
 
 from django.db.models import F
 
@@ -20,7 +23,7 @@ from billing.benchmark.utility import (
     late_date_of,
     payments_of,
 )
-from billing.models import Bill, ClosedMonth, Delivery, Posting, PrintBatch
+from billing.models import Bill, ClosedMonth, Delivery, Posting, PrintBatch, SentStatement
 from tariffs.common.database import query
 from tariffs.common.errors import Refused
 from tariffs.common.importing.export import write_csv
@@ -54,10 +57,29 @@ class Month:
         _expect("statements to print", sent["printed"], self.accounts)
         drawn = Delivery.objects.filter(bill__month=self.month, batch__pdf__isnull=False)
         _expect("statements drawn", drawn.exclude(sent_at=None).count(), self.accounts)
+        kept = SentStatement.objects.filter(bill__month=self.month)
+        _expect("statements kept", kept.count(), self.accounts)
+        _expect(
+            "statements kept for earlier months", SentStatement.objects.count() - kept.count(), 0
+        )
         self.figures["stored_bytes_a_statement"] = {
             name: (size - before[name]) // self.accounts
             for name, size in _bytes_of_statements().items()
         }
+
+    def download(self) -> None:
+        with tempfile.TemporaryDirectory(dir=self.folder) as folder:
+            path = Path(folder, "mailing.zip")
+            self._step("download_mailing", str(path))
+            with ZipFile(path) as archive:
+                names = archive.namelist()
+                (listing,) = (name for name in names if name.endswith(".csv"))
+                with io.TextIOWrapper(archive.open(listing), "utf-8", newline="") as rows:
+                    _expect(
+                        "statements listed", sum(1 for _ in csv.DictReader(rows)), self.accounts
+                    )
+        batches = PrintBatch.objects.filter(mailing__month=self.month).count()
+        _expect("PDFs downloaded", sum(name.endswith(".pdf") for name in names), batches)
 
     def import_payments(self) -> None:
         self._import("import_payments", PAYMENT_COLUMNS, payments_of(self.month))
@@ -111,5 +133,5 @@ def _expect(what: str, found: int, wanted: int) -> None:
 
 def _bytes_of_statements() -> dict[str, int]:
     sql = "SELECT pg_total_relation_size(%s)"
-    tables = {"copy": Delivery._meta.db_table, "print_batch": PrintBatch._meta.db_table}
-    return {name: query(sql, [table])[0][0] for name, table in tables.items()}
+    models = {"words": SentStatement, "print_batch": PrintBatch, "delivery": Delivery}
+    return {name: query(sql, [model._meta.db_table])[0][0] for name, model in models.items()}

@@ -1,8 +1,12 @@
 """Builds the benchmark's utility: a block of accounts, really billed, and then copied in SQL."""
 
 from collections.abc import Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
 from datetime import date
 from decimal import Decimal
+
+from django.db import connection
 
 from accounts.models import Account
 from billing.autopay.mandates import start_mandate
@@ -99,9 +103,21 @@ def build(
                 if faults := list(check_books()):
                     raise Refused("\n".join(["The invented books are wrong:", *faults]))
                 multiply(times - 1, report)
-    query("VACUUM ANALYZE")
+    _vacuum()
     if billed:
         shut(add_months(months[billed - 1], 1), about_to_check(), by=BY)
+
+
+def _vacuum() -> None:
+    def vacuum(some: list[tuple[str]]) -> None:
+        with closing(connection):
+            query(f"VACUUM ANALYZE {', '.join(table for (table,) in some)}")
+
+    tables = query(
+        "SELECT relid::regclass::text FROM pg_stat_user_tables ORDER BY pg_table_size(relid) DESC"
+    )
+    with ThreadPoolExecutor(2) as pool:
+        list(pool.map(vacuum, (tables[::2], tables[1::2])))
 
 
 def _files(
