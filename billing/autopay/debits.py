@@ -112,7 +112,7 @@ def _collect(
 
 
 def _owed(running: QuerySet[Mandate], due_by: date) -> list[_Owed]:
-    owed = []
+    owed: list[_Owed] = []
     for mandates in batched(running.select_related("account").order_by("account"), 1000):
         by_account = {mandate.account_id: mandate for mandate in mandates}
         planned = [

@@ -182,17 +182,20 @@ SUMS = {
     """,
     "Bill {} has late charges of {} standing, where {} at most is allowed": """
         SELECT number, standing, allowed FROM (
-            SELECT b.number, sum(p.amount) AS standing, CASE WHEN in_force OR EXISTS (
+            SELECT bill_id FROM billing_posting WHERE id >= %(first_journal)s
+            AND kind IN ('late_charge', 'late_reversal', 'waiver')
+            UNION
+            SELECT bill_id FROM billing_posting WHERE LOOKED_AT(account_id)
+            AND kind IN ('late_charge', 'late_reversal', 'waiver')
+        ) charged, LATERAL (
+            SELECT number, CASE WHEN in_force OR EXISTS (
                 SELECT FROM billing_bill
                 WHERE replaces_id = b.id AND in_force AND record -> 'replaces' ? 'reissued'
-            ) THEN late_charge ELSE 0 END AS allowed
-            FROM billing_posting p JOIN billing_bill b ON b.id = p.bill_id
-            WHERE p.kind IN ('late_charge', 'late_reversal', 'waiver') AND (
-                LOOKED_AT(p.account_id) OR p.bill_id = ANY(array(
-                    SELECT bill_id FROM billing_posting
-                    WHERE id >= %(first_journal)s AND bill_id IS NOT NULL
-                ))
-            ) GROUP BY b.id
+            ) THEN late_charge ELSE 0 END AS allowed, (
+                SELECT sum(amount) FROM billing_posting
+                WHERE bill_id = b.id AND kind IN ('late_charge', 'late_reversal', 'waiver')
+            ) AS standing
+            FROM billing_bill b WHERE id = charged.bill_id OFFSET 0
         ) bills WHERE standing NOT IN (0, allowed)
     """,
     "Transfers out and in differ by {}": """

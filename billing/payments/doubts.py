@@ -11,7 +11,7 @@ from accounts.models import Account
 from billing.ledger.balances import with_balance
 from billing.models import Posting
 from billing.wording.formats import dollars
-from tariffs.common.database import among
+from tariffs.common.database import among, array, query
 from tariffs.common.errors import quoted
 from tariffs.models import Utility
 from tariffs.rating.numbers import plain
@@ -33,6 +33,12 @@ class Payee(NamedTuple):
     utility: Utility
 
 
+# By account. The planner knows nothing of the file's days, and would read all of them each time.
+_POSTED_THAT_DAY = """
+SELECT id FROM unnest(%s::bigint[], %s::date[]) AS paid (account, day), LATERAL (
+    SELECT id, kind FROM billing_posting WHERE account_id = paid.account AND date = day OFFSET 0
+) posting WHERE kind = 'payment'
+"""
 _DIGITS = re.compile(r"0*(\d+)(\.0+)?")
 
 
@@ -49,9 +55,10 @@ class Doubts:
         self._accounts = accounts
         self._alike: dict[tuple[str, date, Decimal], list[Posting]] = defaultdict(list)
         stored = Posting.objects.filter(kind=Posting.Kind.PAYMENT).select_related("reversal")
-        dates = {payment.date for payment in payments}
-        ids = among(account.pk for account in accounts.values())
-        found = set(stored.filter(account__in=ids, date__in=dates))
+        known = [payment for payment in payments if payment.account in accounts]
+        ids, days = (accounts[p.account].pk for p in known), (p.date for p in known)
+        that_day = query(_POSTED_THAT_DAY, [array(ids), array(days)])
+        found = set(stored.filter(pk__in=among(id_ for (id_,) in that_day)) if that_day else ())
         if strays := [payment for payment in payments if payment.account not in accounts]:
             amounts = {-payment.amount for payment in strays}
             found |= set(stored.filter(date__in={p.date for p in strays}, amount__in=amounts))

@@ -8,7 +8,7 @@ from datetime import date
 
 from django.utils import timezone
 
-from billing.models import Bill, KeptStationery, PrintBatch, SentStatement
+from billing.models import Bill, KeptStationery, SentStatement
 from billing.statements.masking import pages_of, without_code
 from billing.statements.pdf import tagged_pdf
 from billing.statements.statement import statement_of
@@ -86,9 +86,9 @@ class Copy:
 
     def printed_pages(self) -> bytes:
         delivery = self.bill.delivery
-        assert delivery.first_page and delivery.pages
-        (batch,) = PrintBatch.objects.filter(pk=delivery.batch_id).values_list("pdf", flat=True)
-        return self._shown(pages_of(bytes(batch), delivery.first_page, delivery.pages))
+        assert delivery.batch and delivery.batch.pdf and delivery.first_page and delivery.pages
+        batch = bytes(delivery.batch.pdf)
+        return self._shown(pages_of(batch, delivery.first_page, delivery.pages))
 
     def _shown(self, pdf: bytes) -> bytes:
         return without_code(pdf) if self._masked else pdf
@@ -96,12 +96,15 @@ class Copy:
 
 def copy_for(bill: Bill, user_id: int | None, *, today: bool = False) -> Copy:
     """Only the account's own logins see the code with which anyone could sign up to it."""
-    return Copy(bill, masked=not bill.account.logins.filter(pk=user_id).exists(), today=today)
+    is_theirs = user_id is not None and bill.account.logins.filter(pk=user_id).exists()
+    return Copy(bill, masked=not is_theirs, today=today)
 
 
 def statements_pdf(bills: Sequence[Bill]) -> bytes:
     """The customers' copies, in one PDF."""
     copies = [Copy(bill, masked=False) for bill in bills]
+    if not copies:
+        raise ValueError("There are no bills to draw.")
     if len(copies) == 1:
         return copies[0].pdf()
     logos = {each.bill.account.utility_id: each.stationery().logo for each in copies}

@@ -9,7 +9,7 @@ from django.db.models import Count, Exists, OuterRef, Q
 from accounts.models import Account, Contract
 from billing.models import Bill, StatementMessage
 from billing.models.messages import MOST_CHARACTERS, MOST_SPANISH
-from billing.statements.messages import with_next_bill
+from billing.statements.messages import next_bill_key
 from tariffs.common.database import lock
 from tariffs.common.errors import Refused
 from tariffs.models import Tariff, Utility
@@ -137,7 +137,7 @@ def _next_sequence(account: Account) -> int:
 
 
 def _next_bill(message: StatementMessage) -> Bill | None:
-    key = with_next_bill(StatementMessage.objects.filter(pk=message.pk)).values("next_bill")
+    key = StatementMessage.objects.filter(pk=message.pk).values(key=next_bill_key())
     return Bill.objects.filter(pk__in=key).defer("record").first()
 
 

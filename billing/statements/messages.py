@@ -9,12 +9,16 @@ from billing.models import Bill, StatementMessage
 from tariffs.rating.period import add_months
 
 
-def with_next_bill(messages: QuerySet[StatementMessage]) -> QuerySet[StatementMessage]:
-    """Adds `next_bill`: the key of the bill that a message for one statement is on, if any yet."""
+def next_bill_key() -> Subquery:
+    """Of the bill that a message for one statement is on, if there is one yet."""
     bills = Bill.objects.filter(
         account=OuterRef("account"), sequence__gte=OuterRef("from_sequence"), in_force=True
     )
-    return messages.annotate(next_bill=Subquery(bills.order_by("sequence").values("pk")[:1]))
+    return Subquery(bills.order_by("sequence").values("pk")[:1])
+
+
+def with_next_bill(messages: QuerySet[StatementMessage]) -> QuerySet[StatementMessage]:
+    return messages.annotate(next_bill=next_bill_key())
 
 
 def messages_for(bills: Sequence[Bill]) -> dict[int, list[str]]:
