@@ -159,8 +159,8 @@ class PrintBatchAdmin(ReadOnlyAdmin):
         batches = super().get_queryset(request).select_related("mailing").defer("pdf")
         return batches.annotate(is_ready=Q(pdf__isnull=False), is_downloaded=IS_DOWNLOADED)
 
-    def page_context(self, batch: PrintBatch) -> dict[str, Any]:
-        return {"downloads": _downloads(batch=batch)}
+    def page_context(self, row: PrintBatch) -> dict[str, Any]:
+        return {"downloads": _downloads(batch=row)}
 
     def render_change_form(
         self, request: HttpRequest, context: dict[str, Any], *args: Any, **options: Any

@@ -33,8 +33,11 @@ MUST_ALSO_HAPPEN = (
     "refund what has not settled",
     "reverse refused",
     "reverse reversal",
+    "send a statement",
+    "send what is past due",
     "true up",
     "warn of a fee",
+    "withdraw a message",
 )
 
 

@@ -110,6 +110,6 @@ def walk(seed):
     return met
 
 
-@pytest.mark.parametrize("seeds", [range(6), pytest.param(range(10, 80), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seeds", [range(10), pytest.param(range(10, 80), marks=pytest.mark.slow)])
 def test_short_and_whole_histories_agree(seeds):
     assert set(sum(map(walk, seeds), Counter())) == {"debt", "credit", "late", "reached"}

@@ -12,6 +12,7 @@ from billing.receivables.marks import advance_marks
 from tariffs.common.errors import Refused
 from tariffs.models import Utility
 from tests.billing.machine import comparing
+from tests.billing.machine.mailroom import Mailroom
 from tests.billing.machine.model_bills import START, Customer, cents
 from tests.billing.machine.model_debts import MustRefuse, Undecided
 from tests.billing.machine.shortening import compare_short_histories
@@ -53,6 +54,7 @@ class Walk:
             elif opening:
                 customer.add("opening", opening, START, START)
             self.say(f"open {number} with {opening}, {customer.percent}% tax, {self.limit=}")
+        self.mailroom = Mailroom(self)
 
     def _itemize(self, customer):
         """An opening balance of 7 turns out to be an old bill and its late charge."""
@@ -85,6 +87,7 @@ class Walk:
                     comparing.check_everything(self.accounts, self.today)
             comparing.compare_tax_report(self.accounts, self.today)
             comparing.check_that_statements_add_up(self.accounts)
+            self.mailroom.check_that_copies_stand()
         except BaseException as failure:
             failure.add_note("\n".join([f"Seed {self.seed}:", *self.log]))
             raise
@@ -104,6 +107,7 @@ class Walk:
             customer.drop_undue_charges()
         comparing.compare_accounts(self.accounts, self.today)
         self._compare_short_histories()
+        self.mailroom.sometimes()
         return True
 
     def _compare_short_histories(self):
