@@ -15,12 +15,12 @@ from django.db.models import F
 
 from billing.benchmark.jobs import timed
 from billing.benchmark.utility import (
-    LATE_ONE_IN,
     PAYMENT_COLUMNS,
     READ_COLUMNS,
     LaterReads,
     bill_date_of,
     late_date_of,
+    paid_late,
     payments_of,
 )
 from billing.models import Bill, ClosedMonth, Delivery, Posting, PrintBatch, SentStatement
@@ -90,7 +90,7 @@ class Month:
     def assess_late_charges(self) -> None:
         day = late_date_of(self.month)
         self._step("assess_late_charges", f"--date={day}")
-        late = self.bills.alias(turn=F("pk") % LATE_ONE_IN).filter(turn=0, late_charge__gt=0)
+        late = paid_late(self.month).filter(late_charge__gt=0)
         charged = Posting.objects.filter(kind="late_charge", date=day)
         _expect("late charges", charged.count(), late.count())
 

@@ -7,6 +7,7 @@ from datetime import date
 from decimal import Decimal
 
 from django.db import connection
+from django.db.models import F, QuerySet
 
 from accounts.models import Account
 from billing.autopay.mandates import start_mandate
@@ -30,8 +31,8 @@ from tariffs.rating.period import DAY, add_months, billing_month
 BLOCK = 200
 PAYMENT_COLUMNS = ("account", "date", "amount", "reference")
 READ_COLUMNS = ("meter", "date", "reading", "type")
-LATE_ONE_IN = 20
 BY = "the benchmark"
+_LATE_ONE_IN = 20
 
 _OFFICE = {
     "remit_to": "PO Box 100, Example, TX 78201",
@@ -174,12 +175,19 @@ def _mark_sent(month: date) -> None:
     )
 
 
+def paid_late(month: date) -> QuerySet[Bill]:
+    """One in 20, but none on autopay, which would be waiting for its debit and not late."""
+    bills = Bill.objects.filter(month=month, account__mandates=None)
+    return bills.alias(turn=F("pk") % _LATE_ONE_IN).filter(turn=0)
+
+
 def payments_of(month: date, prefix: str = "") -> Iterator[tuple[object, ...]]:
-    """Every bill is paid in full, and one in 20 is paid a day late."""
+    """Every bill is paid in full, on its due date or a day late."""
     bills = Bill.objects.filter(month=month, number__startswith=prefix)
+    late = set(paid_late(month).values_list("pk", flat=True))
     rows = bills.values_list(
         "pk", "account__number", "due_date", "previous_balance", "total", "deferred", "number"
     )
     for id_, account, due, owed, total, deferred, number in rows.iterator(10_000):
         if (amount := owed + total - deferred) > 0:
-            yield account, due + DAY * (id_ % LATE_ONE_IN == 0), amount, number
+            yield account, due + DAY * (id_ in late), amount, number
