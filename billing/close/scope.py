@@ -26,7 +26,7 @@ _SETTINGS = """
 SELECT md5(concat(
     (SELECT array_agg((id, closed_day_grace_from, holidays) ORDER BY id) FROM tariffs_utility
      WHERE closed_day_grace_from IS NOT NULL),
-    (SELECT array_agg(DISTINCT approval_limit) FROM tariffs_utility),
+    (SELECT array_agg((id, approval_limit) ORDER BY id) FROM tariffs_utility),
     (SELECT (count(*), count(nullif(withdrawn_by, ''))) FROM billing_acknowledgement)
 ))
 """
@@ -60,6 +60,8 @@ class Scope:
     since: ClosedMonth | None = None
     first_journal: int = 0
     first_bill: int = 0
+    # The first bill whose statement may have been sent since. It can be older than the close.
+    first_sent: int = 0
     # The accounts that are checked from their start all the same.
     unusual: list[int] = field(default_factory=list)
 
@@ -79,6 +81,7 @@ class Scope:
                 "whole": not self.since,
                 "first_journal": self.first_journal,
                 "first_bill": self.first_bill,
+                "first_sent": self.first_sent,
                 "unusual": array(self.unusual),
                 "checked_entry": checked.get("entry", 0),
                 "checked_bill": checked.get("bill", 0),
@@ -110,8 +113,16 @@ def since_last_close() -> Scope:
         "WHERE journal >= %s AND kind = 'bill'",
         [last.checked["bill"], journal],
     )
+    # The last mailing before the close may still have been going out.
+    ((mailing,),) = query(
+        "SELECT coalesce(max(id), 0) FROM billing_mailing WHERE created_at <= %s", [last.closed_at]
+    )
+    ((sent,),) = query(
+        "SELECT least(min(bill_id + 0), %s) FROM billing_delivery WHERE mailing_id >= %s",
+        [bill, mailing],
+    )
     unusual = Scope(last, journal, bill).rows(_UNUSUAL)
-    return Scope(last, journal, bill, [id_ for (id_,) in unusual])
+    return Scope(last, journal, bill, sent, [id_ for (id_,) in unusual])
 
 
 def about_to_check() -> Checked:

@@ -269,9 +269,9 @@ SUMS = {
             THEN 'was sent, but no copy is kept' ELSE 'has a copy as sent, but was not sent' END
         FROM (
             SELECT bill_id, sent_at, mailing_id FROM billing_delivery
-            WHERE bill_id >= %(first_bill)s
+            WHERE bill_id >= %(first_sent)s
         ) d FULL JOIN (
-            SELECT bill_id, true AS kept FROM billing_sentstatement WHERE bill_id >= %(first_bill)s
+            SELECT bill_id, true AS kept FROM billing_sentstatement WHERE bill_id >= %(first_sent)s
         ) s USING (bill_id)
         WHERE CASE WHEN kept THEN sent_at IS NULL
               ELSE sent_at IS NOT NULL AND mailing_id IS NOT NULL END

@@ -7,6 +7,8 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple, Protocol
 
+from django.db.models import F
+
 from accounts.models import Account
 from billing.ledger.balances import with_balance
 from billing.models import Posting
@@ -34,9 +36,14 @@ class Payee(NamedTuple):
 
 
 # By account. The planner knows nothing of the file's days, and would read all of them each time.
+# What was paid before its account was opened went to suspense, and has no account.
 _POSTED_THAT_DAY = """
-SELECT id FROM unnest(%s::bigint[], %s::date[]) AS paid (account, day), LATERAL (
+SELECT id FROM unnest(%(ids)s::bigint[], %(days)s::date[]) AS paid (account, day), LATERAL (
     SELECT id, kind FROM billing_posting WHERE account_id = paid.account AND date = day OFFSET 0
+) posting WHERE kind = 'payment'
+UNION ALL
+SELECT id FROM (SELECT DISTINCT unnest(%(days)s::date[])) AS paid (day), LATERAL (
+    SELECT id, kind FROM billing_posting WHERE account_id IS NULL AND date = day OFFSET 0
 ) posting WHERE kind = 'payment'
 """
 _DIGITS = re.compile(r"0*(\d+)(\.0+)?")
@@ -57,12 +64,18 @@ class Doubts:
         stored = Posting.objects.filter(kind=Posting.Kind.PAYMENT).select_related("reversal")
         known = [payment for payment in payments if payment.account in accounts]
         ids, days = (accounts[p.account].pk for p in known), (p.date for p in known)
-        that_day = query(_POSTED_THAT_DAY, [array(ids), array(days)])
+        that_day = query(_POSTED_THAT_DAY, {"ids": array(ids), "days": array(days)})
         found = set(stored.filter(pk__in=among(id_ for (id_,) in that_day)) if that_day else ())
         if strays := [payment for payment in payments if payment.account not in accounts]:
             amounts = {-payment.amount for payment in strays}
             found |= set(stored.filter(date__in={p.date for p in strays}, amount__in=amounts))
         self._undone = {posting.pk for posting in found if hasattr(posting, "reversal")}
+        if self._undone:
+            # One that was moved to the account that it names, or restored there, still stands.
+            held = Posting.objects.filter(
+                payment__in=among(self._undone), reversal=None, account__number=F("paid_to")
+            )
+            self._undone -= set(held.values_list("payment", flat=True))
         self._balances: dict[int | None, Decimal] = {}
         for posting in sorted(found, key=lambda each: each.pk):
             self.add(posting)

@@ -6,6 +6,7 @@ from django.utils import timezone
 from billing.autopay import nacha
 from billing.models import Posting
 from billing.payments.approvals import ask_to_reverse
+from billing.payments.moves import move_payment, return_payment
 from tariffs.common.errors import Refused
 from tariffs.models import ImportRecord
 from tests.billing.test_api import Api, supervisors_token
@@ -82,6 +83,20 @@ def test_a_file_that_lost_its_zeros_is_taken_once(office, again):
     job = office.load("payments", f"{TOP}\n{again}")
     assert (job.record.unchanged, Posting.objects.count()) == (1, 1)
     assert "leading zeros" in job.warnings[0]
+
+
+@pytest.mark.parametrize("is_moved", [False, True])
+def test_a_payment_made_before_its_account_was_opened_is_still_known(office, is_moved):
+    first = office.pay(5, "2025-02-01", reference="0004417")
+    account, why = office.open(), {"on": day("2025-02-02"), "reason": "Found", "by": "test"}
+    if is_moved:
+        move_payment(payment=first, to=account, **why)
+    assert office.load("payments", f"{TOP}\nA,2025-02-01,5,4417").record.created == 0
+    another = f"{TOP}\nA,2025-02-01,5,R2"
+    (warning,) = office.load("payments", another, dry_run=True).warnings
+    assert warning.endswith("amount of payment '0004417'.")
+    return_payment(payment=first, **why)
+    assert office.load("payments", another).warnings == []
 
 
 def test_a_voided_imports_file_can_be_imported_again(office, admin_user):

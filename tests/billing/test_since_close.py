@@ -15,6 +15,8 @@ from billing.models import Acknowledgement, ClosedMonth, HistoryMark, Posting
 from tariffs.common.database import query
 from tariffs.common.errors import Refused
 from tariffs.common.threads import on_both_cores, one_snapshot
+from tariffs.models import Utility
+from tests.billing.statements.sending import send
 from tests.helpers import ASKED, LATE, day, month
 
 NEW_BILL = "(SELECT max(id) FROM billing_bill)"
@@ -122,6 +124,26 @@ def test_a_withdrawn_acknowledgement_stops_the_next_close(books):
     checks.withdraw(acknowledgement=Acknowledgement.objects.get(), by="test")
     with pytest.raises(Refused, match="Bill A-0001"):
         close("2025-05")
+
+
+@pytest.mark.parametrize("is_sent_first", [False, pytest.param(True, marks=pytest.mark.slow)])
+def test_a_statement_sent_after_its_bill_was_checked_must_have_its_copy(books, is_sent_first):
+    if is_sent_first:
+        send("2025-01")
+    close("2025-04")
+    send("2025-02")
+    damage("DELETE FROM billing_sentstatement")
+    assert found(since_close=True) == [
+        f"The statement of bill A-000{n} was sent, but no copy is kept." for n in (1, 2)
+    ]
+
+
+def test_an_approval_limit_changed_to_another_utilitys_has_everything_checked(office):
+    Utility.objects.filter(code="cps").update(approval_limit=100)
+    close("2025-01")
+    assert since_last_close().since
+    Utility.objects.filter(code="example").update(approval_limit=100)
+    assert not since_last_close().since
 
 
 def test_totals_are_carried_from_close_to_close(books):
