@@ -4,6 +4,9 @@ from billing.statements.own_words import set_spanish, words_in_use
 from tariffs.adoption import utilities_in_use
 
 _OWN_WORDS = {
+    "area": "zona",
+    "Inside town": "Dentro del pueblo",
+    "Outside town": "Fuera del pueblo",
     "Weekdays, 8 to 5 (invented)": "Lunes a viernes, de 8 a 5 (inventado)",
     "In person: at 1 Example Plaza, or in its night drop box (invented).": (
         "En persona: en 1 Example Plaza, o en su buzón nocturno (inventado)."

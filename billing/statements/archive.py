@@ -12,6 +12,7 @@ from django.utils import timezone
 
 from accounts.postal import address_parts
 from billing.models import BatchDownload, Delivery, Mailing, PrintBatch
+from billing.statements.readiness import some_of
 from tariffs.common.errors import Refused
 from tariffs.common.importing.export import write_csv
 
@@ -20,7 +21,7 @@ _ADDRESS_LINES = 3
 _COLUMNS = (
     *("file", "order", "first_page", "pages", "sheets", "account", "bill", "name"),
     *(f"address_{n}" for n in range(1, _ADDRESS_LINES + 1)),
-    *("city", "state", "zip", "country", "language"),
+    *("city", "state", "zip", "country", "language", "cancelled"),
 )
 IS_DOWNLOADED = Exists(
     BatchDownload.objects.filter(batch=OuterRef("pk"), finished_at__isnull=False)
@@ -45,6 +46,8 @@ class Progress(NamedTuple):
     mails_given_up: int
     # In no other count, since they could not be drawn.
     not_made: int
+    # Among those drawn: their bills have since been cancelled, and they are not downloaded yet.
+    to_pull: int
 
     @property
     def is_working(self) -> bool:
@@ -65,7 +68,12 @@ def progress_of(mailing: Mailing) -> Progress:
         mails_given_up=Count("batch"),
         not_made=Count("pk", filter=Q(batch=None, sent_at=None) & ~waiting),
     )
-    return Progress(**batches, **mails)
+    to_pull = _cancelled_in(not_downloaded().filter(mailing=mailing, pdf__isnull=False)).count()
+    return Progress(**batches, **mails, to_pull=to_pull)
+
+
+def _cancelled_in(batches: QuerySet[PrintBatch] | Sequence[PrintBatch]) -> QuerySet[Delivery]:
+    return Delivery.objects.filter(batch__in=batches, bill__in_force=False)
 
 
 class _File(NamedTuple):
@@ -80,6 +88,17 @@ class Archive(NamedTuple):
     files: int
     # Reading these to the end marks the batches as downloaded.
     parts: Iterator[bytes]
+    # The bills that have been cancelled since their pages were drawn.
+    cancelled: list[str]
+
+    @property
+    def caution(self) -> str:
+        if not self.cancelled:
+            return ""
+        return (
+            f"Bills cancelled since their pages were drawn: {some_of(self.cancelled)}. "
+            f"{LIST_NAME} marks them, so that they can be taken out before mailing."
+        )
 
 
 def mailing_archive(*, mailing: Mailing, only_new: bool = False, by: str) -> Archive:
@@ -100,7 +119,8 @@ def mailing_archive(*, mailing: Mailing, only_new: bool = False, by: str) -> Arc
     files = _in_order(batches)
     name = f"mailing-{mailing.pk}-{mailing.month:%Y-%m}.zip"
     parts = _logged(batches, _zipped(files), by)
-    return Archive(name, sum(each.statements for each in batches), len(files), parts)
+    cancelled = list(_cancelled_in(batches).values_list("bill__number", flat=True))
+    return Archive(name, sum(each.statements for each in batches), len(files), parts, cancelled)
 
 
 def batch_pdf(*, batch: PrintBatch, by: str) -> Iterator[bytes]:
@@ -187,12 +207,13 @@ def _rows(file: _File, done: int) -> Iterator[tuple[object, ...]]:
     deliveries = Delivery.objects.filter(batch=file.batch).order_by("first_page")
     named = deliveries.annotate(account=F("bill__account__number"), number=F("bill__number"))
     columns = ("first_page", "pages", "account", "number", "addressee", "address", "language")
-    for order, row in enumerate(named.values_list(*columns, named=True), done + 1):
+    rows = named.values_list(*columns, "bill__in_force", named=True)
+    for order, row in enumerate(rows, done + 1):
         street, city, state, code, country = address_parts(row.address)
         *first, last = [*street, *[""] * _ADDRESS_LINES][:_ADDRESS_LINES]
         yield (
             *(file.name, order, row.first_page, row.pages, file.sheets),
             *(row.account, row.number, row.addressee),
             *(*first, ", ".join([last, *street[_ADDRESS_LINES:]])),
-            *(city, state, code, country, row.language),
+            *(city, state, code, country, row.language, "" if row.bill__in_force else "yes"),
         )

@@ -13,6 +13,7 @@ from billing.models import Bill, Delivery
 from billing.statements import batches
 from billing.statements.kept import keep
 from billing.statements.loading import for_statements
+from billing.statements.office import portal_address
 from billing.statements.pdf import tagged_pdf
 from billing.statements.statement import statement_of
 from billing.statements.stationery import stationery_of
@@ -75,10 +76,11 @@ def _try(delivery: Delivery, bill: Bill) -> None:
 def _message(bill: Bill, words: Words, pdf: bytes, to: str) -> EmailMessage:
     with speaking(words["language"]):
         named = {"utility": words["utility"], "month": month_name(bill.month)}
+        context = {"words": words, "portal": portal_address(bill.account.utility), **named}
         subject = _("%(utility)s: your statement for %(month)s") % named
         return EmailMessage(
             subject=" ".join(subject.split()),
-            body=render_to_string("mail/statement.txt", {"words": words, **named}),
+            body=render_to_string("mail/statement.txt", context),
             to=[to],
             attachments=[(pdf_name(bill), pdf, "application/pdf")],
         )

@@ -9,7 +9,7 @@ from django.db.models import Count, Exists, OuterRef, Q
 from accounts.models import Account, Contract
 from billing.models import Bill, StatementMessage
 from billing.models.messages import MOST_CHARACTERS, MOST_SPANISH
-from billing.statements.messages import next_bill_key
+from billing.statements.messages import next_bill_key, with_next_bill
 from tariffs.common.database import lock
 from tariffs.common.errors import Refused
 from tariffs.models import Tariff, Utility
@@ -188,7 +188,8 @@ def reach(message: StatementMessage) -> str:
 
 def still_to_go(account: Account) -> list[StatementMessage]:
     """The account's own messages whose last statement has not been sent."""
-    sent = Bill.objects.filter(account=account, in_force=True, delivery__isnull=False)
-    last = Q(sequence__gte=OuterRef("from_sequence")) | Q(month__gte=OuterRef("last_month"))
-    waiting = account.messages.filter(~Exists(sent.filter(last)), withdrawn_at=None)
+    sent = Bill.objects.filter(account=account, delivery__isnull=False)
+    last = Q(pk=OuterRef("next_bill")) | Q(in_force=True, month__gte=OuterRef("last_month"))
+    waiting = with_next_bill(account.messages.filter(withdrawn_at=None))
+    waiting = waiting.filter(~Exists(sent.filter(last)))
     return list(waiting.order_by("pk"))

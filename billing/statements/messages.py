@@ -3,16 +3,27 @@
 from collections import defaultdict
 from collections.abc import Sequence
 
-from django.db.models import OuterRef, Q, QuerySet, Subquery
+from django.db.models import Exists, OuterRef, Q, QuerySet, Subquery
 
-from billing.models import Bill, StatementMessage
+from billing.models import Bill, Posting, StatementMessage
 from tariffs.rating.period import add_months
 
 
 def next_bill_key() -> Subquery:
     """Of the bill that a message for one statement is on, if there is one yet."""
+    # A sent bill keeps its message if it is cancelled only after another has been issued.
+    followed = Bill.objects.filter(
+        account=OuterRef("bill__account"),
+        sequence=OuterRef("bill__sequence") + 1,
+        journal__lt=OuterRef("pk"),
+    )
+    cancelled_later = Posting.objects.filter(
+        Exists(followed), bill=OuterRef("pk"), kind=Posting.Kind.CANCELLATION
+    )
     bills = Bill.objects.filter(
-        account=OuterRef("account"), sequence__gte=OuterRef("from_sequence"), in_force=True
+        Q(in_force=True) | Q(Exists(cancelled_later), delivery__sent_at__isnull=False),
+        account=OuterRef("account"),
+        sequence__gte=OuterRef("from_sequence"),
     )
     return Subquery(bills.order_by("sequence").values("pk")[:1])
 
@@ -21,8 +32,8 @@ def with_next_bill(messages: QuerySet[StatementMessage]) -> QuerySet[StatementMe
     return messages.annotate(next_bill=next_bill_key())
 
 
-def messages_for(bills: Sequence[Bill]) -> dict[int, list[str]]:
-    """By bill, in its customer's language: the utility's, then the rate's, then the account's."""
+def messages_for(bills: Sequence[Bill], language: str | None = None) -> dict[int, list[str]]:
+    """By bill: the utility's, the rate's, then the account's. By default in its own language."""
     if not bills:
         return {}
     months = [bill.month for bill in bills]
@@ -36,7 +47,7 @@ def messages_for(bills: Sequence[Bill]) -> dict[int, list[str]]:
         by_reach[_reach(message)].append(message)
     if not by_reach:
         return {bill.pk: [] for bill in bills}
-    return {bill.pk: _texts(bill, by_reach) for bill in bills}
+    return {bill.pk: _texts(bill, by_reach, language) for bill in bills}
 
 
 def _reach(message: StatementMessage) -> tuple[str, int]:
@@ -45,14 +56,16 @@ def _reach(message: StatementMessage) -> tuple[str, int]:
     return ("rate", message.tariff_id) if message.tariff_id else ("utility", message.utility_id)
 
 
-def _texts(bill: Bill, by_reach: dict[tuple[str, int], list[StatementMessage]]) -> list[str]:
+def _texts(
+    bill: Bill, by_reach: dict[tuple[str, int], list[StatementMessage]], language: str | None
+) -> list[str]:
     reaches = (
         ("utility", bill.account.utility_id),
         ("rate", bill.contract.tariff_id),
         ("account", bill.account_id),
     )
     carried = [m for reach in reaches for m in by_reach.get(reach, ()) if _is_on(m, bill)]
-    in_spanish = bool(carried) and bill.account.customer.language == "es"
+    in_spanish = bool(carried) and (language or bill.account.customer.language) == "es"
     return list(dict.fromkeys((in_spanish and m.spanish) or m.text for m in carried))
 
 

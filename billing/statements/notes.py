@@ -146,6 +146,8 @@ def budget_of(plan: BudgetNote | None) -> str:
 
 
 def _against(difference: Decimal) -> dict[str, str]:
+    if not difference:
+        return {"against": _("your charges came to just what the plan asked for.")}
     sentence = (
         _("your charges came to %(amount)s more than the plan asked for.")
         if difference > 0

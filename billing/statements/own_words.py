@@ -39,7 +39,10 @@ def words_in_use(utility: Utility) -> dict[str, str]:
 
 def _words_of(rules: Tariff) -> Iterator[str]:
     yield rules.name
-    yield from (name.replace("_", " ") for name in rules.attributes)
+    for name, declared in rules.attributes.items():
+        yield name.replace("_", " ")
+        if isinstance(declared, tuple):
+            yield from declared
     for version in rules.versions:
         yield from (tax.label for tax in version.taxes)
         for charge in version.charges:

@@ -50,7 +50,7 @@ def statements_of(
     # The lowest journal of each account comes last, and so is the one that is kept.
     latest_first = sorted(bills, key=lambda bill: -bill.journal)
     histories = histories_for({bill.account_id: bill.journal for bill in latest_first})
-    debits, messages = debits_of(bills, histories), messages_for(bills)
+    debits, messages = debits_of(bills, histories), messages_for(bills, language)
     comparer = Comparer(catalog or load_catalog(), bills, use)
     comparer.prepare(each for row in earlier.values() for each in row if each)
     letterheads = cache(letterhead)

@@ -162,12 +162,22 @@ def _due_parts(bill: Bill, asked: Asked) -> list[list[str]]:
     return parts
 
 
+def what_autopay_takes(debit: ShownDebit) -> str:
+    if not debit.amount:
+        return _("Autopay has nothing to take, since this has been paid or credited already.")
+    return _("Autopay takes %(amount)s from your bank account %(number)s on %(day)s.") % {
+        "amount": dollars(debit.amount),
+        "number": debit.bank_account,
+        "day": day(debit.on),
+    }
+
+
 def _autopay(debit: ShownDebit, asked: Asked) -> str:
-    said = [
-        _("Autopay takes %(amount)s from your bank account %(number)s on %(day)s.")
-        % {"amount": dollars(debit.amount), "number": debit.bank_account, "day": day(debit.on)},
-        _("Do not pay this statement."),
-    ]
+    if not debit.amount and asked.amount <= 0:
+        return ""
+    said = [what_autopay_takes(debit), _("Do not pay this statement.")]
+    if not debit.amount:
+        return " ".join(said)
     if debit.earlier:
         said.append(
             _("An earlier debit of %(amount)s is also still to come.")
@@ -175,6 +185,8 @@ def _autopay(debit: ShownDebit, asked: Asked) -> str:
         )
     elif debit.amount < asked.amount:
         said.append(_("The rest has been paid or credited already."))
+    elif debit.amount > asked.amount:
+        said.append(_("The debit includes what has been added to your account since this bill."))
     elif asked.past_due:
         said.append(_("The debit includes what is past due."))
     return " ".join(said)

@@ -14,6 +14,7 @@ from pypdf import PdfReader
 
 from accounts.models import Account, Customer
 from billing.models import BatchDownload, Delivery, Mailing, PrintBatch
+from billing.runs.cancel import Rebilling, cancel_from
 from billing.statements import delivery
 from billing.statements.archive import mailing_archive, not_downloaded
 from billing.statements.message_entry import add_message
@@ -24,7 +25,7 @@ from tariffs.common.errors import Refused
 from tariffs.common.history import log_change
 from tariffs.models import Utility
 from tariffs.utilities import configure_utility
-from tests.helpers import month, submit
+from tests.helpers import day, month, submit
 
 JANUARY = month("2025-01")
 OFFICE = {"phone": "555-0100", "emergency_phone": "555-0199", "office_hours": "8 to 5"}
@@ -199,3 +200,16 @@ def test_an_upgrade_finds_earlier_downloads_in_the_history(db):
     log_change(User.objects.create_user("ann"), printed, f"{printed} was downloaded.")
     query(import_module("billing.migrations.0015_batch_downloads")._FROM_THE_HISTORY)
     assert list(not_downloaded()) == [waiting] and printed.downloads.get().taken_by == "ann"
+
+
+def test_a_bill_cancelled_between_drawing_and_download_is_marked(office, staff):
+    town(office)
+    delivery.send_statements(month=JANUARY, by="test")
+    work()
+    cancel_from(bill=office.bills("2")[0], how=Rebilling(day("2025-02-04"), "Wrong", "test"))
+    mailing = Mailing.objects.get()
+    assert "cancelled since their pages were drawn: 1." in staff().get(admin_url(mailing)).text
+    archive = mailing_archive(mailing=mailing, by="test")
+    assert "were drawn: 2-0001." in archive.caution
+    _, rows = unpacked(b"".join(archive.parts))
+    assert [row["cancelled"] for row in rows] == ["", "yes", "", ""]

@@ -9,10 +9,11 @@ from accounts.models import Customer
 from billing.api.tokens import create_token
 from billing.models import Bill, StatementMessage
 from billing.statements.delivery import send_statements
-from billing.statements.message_entry import add_message, correct_message
+from billing.statements.message_entry import add_message, correct_message, reach, still_to_go
 from billing.statements.messages import messages_for
 from tariffs.common.errors import Refused
 from tariffs.models import Tariff, Utility
+from tests.billing.statements.sending import send
 from tests.helpers import FLAT, month, submit
 
 JANUARY, FEBRUARY = month("2025-01"), month("2025-02")
@@ -121,3 +122,26 @@ def test_through_the_api(owing):
     assert (shown["tariff"], shown["account"]) == ("example/FLAT", None)
     client.post(f"{one}withdraw/")
     assert carried() == [[], []]
+
+
+@pytest.mark.parametrize("is_followed", [False, True])
+def test_a_sent_message_goes_again_only_on_a_replacement_that_comes_next(owing, is_followed):
+    message = add("Gate", account=owing.account()).message
+    send()
+    if is_followed:
+        owing.read("2025-04-01", 150)
+        owing.run("2025-03")
+    owing.rebill("2025-02", on="2025-04-05")
+    if is_followed:
+        assert carried() == [[], [], []]
+        assert (reach(message), still_to_go(owing.account())) == (
+            "It went out with bill A-0002.",
+            [],
+        )
+    else:
+        assert (carried(), still_to_go(owing.account())) == ([[], ["Gate"]], [message])
+
+
+def test_a_statement_in_another_language_has_its_messages_in_that(owing):
+    add("All", spanish="Todos", first_month=JANUARY)
+    assert list(messages_for(bills(), "es").values()) == [["Todos"], []]

@@ -20,6 +20,7 @@ from billing.autopay.debits import create_debit_file
 from billing.autopay.mandates import start_mandate
 from billing.models import BalancingStatement, BillLine, Curtailment, Mandate, Notice, Originator
 from billing.payments.reminders import send_reminders
+from billing.statements.own_words import set_spanish, words_in_use
 from billing.statements.proof import sign_up_code
 from billing.statements.statement import statement_of
 from billing.statements.wording import in_words
@@ -28,7 +29,7 @@ from billing.transport.orders import curtail
 from billing.wording.formats import day as shown
 from billing.wording.language import keeping_own_words, speaking, translated
 from tariffs.models import Utility
-from tests.helpers import assert_spanish, day
+from tests.helpers import FLAT, assert_spanish, day
 
 PASSWORD = "a long password"
 SPANISH_BROWSER = {"Accept-Language": "es-MX,es;q=0.9,en;q=0.5"}
@@ -297,6 +298,20 @@ def test_a_clerk_enters_the_spanish_for_the_utilitys_own_words(ann, owing, staff
     clerk.post(ENTER, {hours.name: ""})
     assert "Weekdays" in ann.get("/").text
     assert Translation.objects.get().spanish == "Cargo propio"
+
+
+def test_the_choices_of_a_rates_attribute_can_be_given_their_spanish(office):
+    rate = FLAT.replace("FLAT", "AREA").replace(
+        "versions:", "attributes: {area: [Town, Rural]}\nversions:"
+    )
+    office.tariff(rate.replace("amount: 10", "amount: {by: area, values: {Town: 12, Rural: 18}}"))
+    utility = office.open(tariff="example/AREA", **{"attr:area": "Town"}).utility
+    assert {"area", "Town", "Rural"} <= words_in_use(utility).keys()
+    set_spanish(utility, {"area": "zona", "Town": "Pueblo"})
+    office.monthly([5])
+    office.run("2025-01")
+    words = in_words(statement_of(office.bills()[0], language="es"))
+    assert words["lines"][0][0][1] == "$12.00 al mes (zona: Pueblo)"
 
 
 def test_own_words_are_read_once_a_batch_and_kept_no_longer(owing):

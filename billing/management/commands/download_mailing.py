@@ -36,6 +36,8 @@ class Command(command.Command):
         with new_file(file) as out:
             archive = mailing_archive(mailing=chosen, only_new=options["new"], by=operator())
             write_parts(out, archive.parts)
+        if archive.caution:
+            self.note(archive.caution)
         if options["json"]:
             self.print_json(
                 {"mailing": chosen.pk, "statements": archive.statements, "files": archive.files}

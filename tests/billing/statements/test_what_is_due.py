@@ -2,6 +2,7 @@
 
 from decimal import Decimal
 
+import pytest
 from django.core import mail
 from django.test import override_settings
 
@@ -9,8 +10,11 @@ from accounts.events import move_out
 from accounts.models import Account, Customer
 from billing.autopay.mandates import end_mandate
 from billing.models import Debit
+from billing.payments import budget
+from billing.statements.kept import Copy
+from billing.statements.since import since_sent
 from tariffs.models import Utility
-from tests.billing.receivables.helpers import credit, debit, on_autopay, returns
+from tests.billing.receivables.helpers import credit, debit, on_autopay, returns, undo
 from tests.billing.statements.sending import said, send
 from tests.helpers import LATE, day
 
@@ -143,7 +147,107 @@ def test_the_mail_gives_the_debit_and_what_to_do_about_gas(owing):
     for part in (
         *("Autopay takes $100.00", "on Feb 19, 2025. Do not pay this statement."),
         *("If you smell gas", "call 555-0199 or 911", "811", "Phone: 555-0100", "8 to 5"),
+        "Your account: https://bills.example.com",
     ):
         assert part in message.body
     assert "if paid late" not in message.body
     assert "See your account at bills.example.com." in said(owing.bills()[0])["sign_up"]
+
+
+def takes(amount, on):
+    return (
+        f"Autopay takes {amount} from your bank account ••••100 on {on}, 2025. "
+        "Do not pay this statement."
+    )
+
+
+def test_a_bill_that_an_earlier_debit_covers_has_no_stub(office):
+    office.open()
+    on_autopay(office)
+    office.read("2025-02-01", 200, type="estimated")
+    office.run("2025-01", bill_date="2025-02-25")
+    office.read("2025-03-01", 100)
+    office.run("2025-02")
+    # 210.00, and then 10.00 of service less 100.00 given back.
+    words = said(office.bills()[1])
+    assert (words["autopay"], words["payable"]) == (takes("$120.00", "Mar 13"), False)
+    assert debit(office, "2025-03-13").total == 120
+
+
+def test_an_autopay_bill_that_is_paid_before_it_is_sent_has_no_stub(owing):
+    on_autopay(owing)
+    owing.pay(100, "2025-02-04")
+    words = said(owing.bills()[0])
+    assert words["autopay"].startswith("Autopay has nothing to take")
+    assert not words["payable"]
+
+
+@pytest.mark.slow
+def test_bills_that_fall_due_together_give_one_debit_before_and_after_the_file(office):
+    office.open()
+    on_autopay(office)
+    office.monthly([90, 40])
+    office.run("2025-02")
+    whole = takes("$150.00", "Mar 19")
+    both = [
+        f"{whole} The debit includes what has been added to your account since this bill.",
+        whole,
+    ]
+    assert [said(bill)["autopay"] for bill in office.bills()] == both
+    assert debit(office, "2025-03-19").total == 150
+    assert [said(bill)["autopay"] for bill in office.bills()] == both
+
+
+def since(office):
+    bill = office.bills()[0]
+    return since_sent(bill, Copy(bill, masked=True).words())
+
+
+NOT_BY_AUTOPAY = "Autopay is not paying this statement after all. Please pay it another way."
+
+
+def test_a_sent_statement_is_shown_with_what_autopay_now_does(office):
+    office.open()
+    office.monthly([90])
+    mandate = on_autopay(office)
+    payment = office.pay(30, "2025-01-20")
+    office.run("2025-01")
+    Customer.objects.update(language="es")
+    send()
+    assert since(office) == ""
+    undo(payment, "2025-02-05")
+    assert since(office) == takes("$100.00", "Feb 19")
+    end_mandate(mandate=mandate, on=day("2025-02-06"), reason="Asked")
+    assert since(office) == NOT_BY_AUTOPAY
+    office.pay(100, "2025-02-10")
+    assert since(office) == ""
+
+
+@pytest.mark.slow
+def test_a_sent_stub_is_overtaken_by_autopay(owing):
+    send()
+    on_autopay(owing)
+    assert since(owing) == takes("$100.00", "Feb 19")
+
+
+@pytest.mark.slow
+def test_a_sent_statement_is_to_be_paid_once_its_debit_comes_back(office):
+    office.open()
+    office.monthly([100, 40])
+    on_autopay(office)
+    office.run("2025-01")
+    send()
+    debit(office, "2025-02-19")
+    assert since(office) == ""
+    office.load("ach_returns", returns([Debit.objects.get().trace]))
+    assert since(office) == NOT_BY_AUTOPAY
+    office.run("2025-02")
+    assert since(office) == ""
+
+
+@pytest.mark.slow
+def test_a_budget_plan_that_is_level_says_so(office):
+    budget.enrol(account=office.open(), on=day("2025-01-01"), by="test", amount=Decimal(100))
+    office.monthly([90])
+    office.run("2025-01")
+    assert said(office.bills()[0])["budget"].endswith("came to just what the plan asked for.")
