@@ -37,6 +37,12 @@ def chart(
     def x(position: float) -> float:
         return round(LEFT + slot * position, 1)
 
+    zero, width = y(ZERO), round(slot * 0.7, 1)
+
+    def bar(n: int, value: Decimal) -> tuple[float, float, float, float, str]:
+        end, said = y(value), f"{labels[n]}: {grouped(value)}"
+        return x(n + 0.15), min(end, zero), width, round(abs(end - zero), 1), said
+
     every = label_every or (1 if len(labels) < 15 else 2)
     # A wide label under the last of many narrow bars would run off the edge.
     labelled = labels[: len(labels) - every // 2] if label_every else labels
@@ -47,17 +53,7 @@ def chart(
         "left": LEFT,
         "ticks": [(y(tick), grouped(tick)) for tick in ticks],
         "labels": [(x(n + 0.5), text) for n, text in enumerate(labelled) if not n % every],
-        "bars": [
-            (
-                x(n + 0.15),
-                min(y(v), y(ZERO)),
-                round(slot * 0.7, 1),
-                round(abs(y(v) - y(ZERO)), 1),
-                f"{labels[n]}: {grouped(v)}",
-            )
-            for n, v in enumerate(bars)
-            if v is not None
-        ],
+        "bars": [bar(n, v) for n, v in enumerate(bars) if v is not None],
         "lines": [
             (
                 name,
