@@ -74,7 +74,8 @@ class Copy:
         """Tagged. For a mailed statement it is the attachment itself."""
         if self.sent and self.sent.pdf:
             return self._shown(bytes(self.sent.pdf))
-        return tagged_pdf([self.words()], self.stationery())
+        sent_at = self.bill.delivery.sent_at if self.sent else None
+        return tagged_pdf([self.words()], self.stationery(), made_at=sent_at)
 
     @property
     def sent_on(self) -> date:

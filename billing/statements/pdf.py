@@ -3,6 +3,7 @@
 import json
 import threading
 from collections.abc import Callable, Sequence
+from datetime import datetime
 from functools import cache, lru_cache, partial
 from typing import Any
 
@@ -29,11 +30,12 @@ class _Failed(Exception):
     pass
 
 
-def _compile(source: bytes, **inputs: str) -> bytes:
+def _compile(source: bytes, made_at: datetime | None = None, /, **inputs: str) -> bytes:
+    timestamp = int(made_at.timestamp()) if made_at else None
     try:
         with _in_use:
             pdf = _compiler().compile(
-                source, sys_inputs=inputs, format="pdf", pdf_standards=["ua-1"]
+                source, sys_inputs=inputs, format="pdf", pdf_standards=["ua-1"], timestamp=timestamp
             )
     except BaseException as error:
         # Some text makes Typst panic, and a panic's class is not one that can be imported.
@@ -75,16 +77,21 @@ def _as_numbers(logo: bytes | None) -> str:
 
 
 def tagged_pdf(
-    words: Sequence[Words], stationery: Stationery, logos: dict[int, bytes | None] | None = None
+    words: Sequence[Words],
+    stationery: Stationery,
+    logos: dict[int, bytes | None] | None = None,
+    made_at: datetime | None = None,
 ) -> bytes:
     """A character that no font on the machine has is printed as [?], and fails nothing.
 
-    `logos`, by utility, are for statements of more than one.
+    `logos`, by utility, are for statements of more than one. With `made_at`, the same words
+    give the same bytes each time.
     """
     logos = logos or {each["utility_id"]: stationery.logo for each in words}
     printed = partial(
         _compile,
         stationery.template.encode(),
+        made_at,
         stationery=json.dumps(stationery.as_json()),
         logos=json.dumps({utility: _as_numbers(logo) for utility, logo in logos.items()}),
     )

@@ -1,5 +1,7 @@
 import shutil
+from datetime import UTC, datetime
 from decimal import Decimal
+from io import BytesIO
 
 import pytest
 from django.contrib.auth.models import User
@@ -7,6 +9,7 @@ from django.core import mail
 from django.db import DatabaseError, connection, transaction
 from django.test import Client
 from django.test.utils import CaptureQueriesContext
+from pypdf import PdfReader
 
 from accounts.models import Account, Customer, Premise
 from billing.api.tokens import create_token
@@ -69,6 +72,13 @@ def test_nothing_changes_a_sent_statement(owing, sent, ann, settings, tmp_path):
         assert ann.get("/statements/A-0001.pdf?printed").status_code == 404
     else:
         assert text_of(pdf(ann, "?printed")) == text_of(bytes(PrintBatch.objects.get().pdf))
+
+
+def test_a_printed_statements_pdf_is_dated_when_it_was_sent(owing, ann):
+    send("2025-01")
+    sent_at = datetime(2025, 2, 4, 15, 30, tzinfo=UTC)
+    Delivery.objects.update(sent_at=sent_at)
+    assert PdfReader(BytesIO(pdf(ann))).metadata.creation_date == sent_at
 
 
 def test_only_the_code_is_masked_for_staff(owing, sent, ann, admin_client):
