@@ -17,6 +17,7 @@ from billing.demo.invent import BANK_THERMS, DAILY_CYCLE, ILLUSTRATIVE, READ_DAY
 from billing.demo.money import BY, import_rows, set_up_money
 from billing.demo.orders import _set_up_orders
 from billing.demo.spanish import set_up_spanish
+from billing.demo.specimens import move_a_customer_out
 from billing.demo.statements import set_up_statements
 from billing.demo.taxes import set_up_taxes
 from billing.demo.town import set_up_town
@@ -31,8 +32,8 @@ MONTHS = 14
 _CUSTOMERS: dict[str, tuple[str, ...]] = {
     "customer": ("0100001", "0100002"),
     "factory": ("0300001", "0400010"),
+    "cliente": ("0100013",),  # Reads Spanish.
 }
-_CUSTOMERS |= {"cliente": ("0100003",)}  # Reads Spanish.
 
 
 @transaction.atomic
@@ -56,6 +57,7 @@ def load_demo(today: date, say: Callable[[str], None]) -> list[date]:
     set_up_money(months)
     bring_over_a_closed_account(months[0])
     set_up_taxes(months[0])
+    move_a_customer_out()
     # Each statement then says that its factors are not the utility's own.
     Utility.objects.update(name=Concat("name", Value(" (demo, with illustrative factors)")))
     set_up_statements(months[-1])

@@ -72,7 +72,11 @@ def test_the_demo_from_nothing_to_pages_and_back_to_nothing(gasbill):
     try:
         output = read_until(demo, "Ctrl-C")
         assert "illustrative" in output
-        assert len(re.findall(r"password: \S{16}", output)) == 4
+        assert len(re.findall(r"password: \S{16}", output)) == 5
+        assert dict(re.findall(r"^  (\w[\w ]*?) +(\d{7})-00\d\d$", output, re.M)).keys() == {
+            *("With a message", "Past due", "Autopay", "Budget plan"),
+            *("Final", "Corrected", "Spanish"),
+        }
         url = re.search(r"Customers: (http://127.0.0.1:\d+/)", output)[1]
         opener = urllib.request.build_opener(urllib.request.ProxyHandler({}))
         for path, text in (("", "Sign in"), ("static/gasbill/admin.css", "gb-link")):

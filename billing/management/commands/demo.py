@@ -10,6 +10,7 @@ from billing.close.checks import check_books
 from billing.demo.corrections import make_corrections
 from billing.demo.load import load_demo, new_logins
 from billing.demo.money import collect
+from billing.demo.specimens import correct_a_bill, specimens
 from billing.demo.studies import start_studies
 from billing.models import Hold
 from billing.runs.run import report_of, start_run
@@ -33,15 +34,20 @@ class Command(command.Command):
     def handle(self, *args: Any, no_serve: bool, port: int, **options: Any) -> None:
         with nullcontext() if no_serve else listen(port) as listener:
             self._say("The customers are invented. Their factors and taxes are illustrative.")
-            self._bill(load_demo(timezone.localdate(), self._say))
+            today = timezone.localdate()
+            self._bill(months := load_demo(today, self._say))
+            correct_a_bill(today)
             logins = list(new_logins())
-            for line in make_corrections(timezone.localdate()):
+            for line in make_corrections(today):
                 self._say(f"  {line}")
             if faults := list(check_books()):
                 raise Refused("\n".join(faults))
             self._say("The books agree. Held for a clerk:")
             for hold in Hold.objects.filter(cleared_at=None).select_related("account"):
                 self._say(f"  {hold.account}: {hold.reason}")
+            self._say("Statements to look at, under Bills:")
+            for kind, bill in specimens(months[-1], today):
+                self._say(f"  {kind:<15} {bill}")
             self._say(f"\nThe demo's data is in {settings.GASBILL_HOME}. Its logins are:")
             for role, username, password in logins:
                 self._say(f"  {role:<11} username: {username:<11} password: {password}")
