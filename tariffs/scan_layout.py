@@ -100,7 +100,7 @@ def parse_fields(text: str) -> tuple[Field, ...]:
         if field.name == CHECK and not 1 <= int(field.detail or before) <= before:
             raise Refused(f"{quoted(item)} has only {before} digits before it to check.")
         if field.name in _NUMBERS and any(each.name == field.name for each in fields):
-            raise Refused(f"It has {field.name} twice.")
+            raise Refused(f"It has {field.name.replace('_', ' ')} twice.")
         fields.append(field)
     if not any(field.name == ACCOUNT for field in fields):
         raise Refused("It needs the account, such as: account 10, amount 10, check.")
@@ -116,13 +116,14 @@ def _field(item: str) -> Field:
     if not (words and re.fullmatch(r"[0-9]+|[mdy]+", detail)):
         words, detail = [*words, detail], ""
     name = "_".join(words)
+    said = name.replace("_", " ")
     if name in DATES:
         form = detail.upper()
         if not form or _DATE_PART.sub("", form):
-            raise Refused(f"Give {name} a form such as MMDDYY, YYYYMMDD or YYDDD.")
+            raise Refused(f"Give {said} a form such as MMDDYY, YYYYMMDD or YYDDD.")
         return Field(name, len(form), _DATE_PART.sub(lambda part: _DATE_PARTS[part[0]], form))
     if name not in (*_NUMBERS, SPACE, CHECK):
-        names = ", ".join((*_NUMBERS, *DATES, SPACE, CHECK))
+        names = ", ".join((*_NUMBERS, *DATES, SPACE, CHECK)).replace("_", " ")
         raise Refused(
             f"{quoted(item)} is not a field. Use {names} or fixed digits, with commas between."
         )
@@ -131,7 +132,7 @@ def _field(item: str) -> Field:
     if name == CHECK and detail.isdigit():
         return Field(name, 1, detail)
     if not (detail.isdigit() and 1 <= int(detail) <= _WIDEST):
-        raise Refused(f"Give {name} a width from 1 to {_WIDEST}, such as: {name} 10.")
+        raise Refused(f"Give {said} a width from 1 to {_WIDEST}, such as: {said} 10.")
     return Field(name, int(detail))
 
 

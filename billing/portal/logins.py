@@ -40,6 +40,8 @@ class ProofForm(forms.Form):
 
     def clean(self) -> None:
         number, code = self.cleaned_data.get("number", ""), self.cleaned_data.get("code", "")
+        if not (number and code):  # The field says what is wrong, and it costs no attempt.
+            return
         if not all(
             [
                 attempt(f"sign-up from {address_of(self.request)}", 20),

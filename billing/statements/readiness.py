@@ -5,16 +5,20 @@ from contextlib import suppress
 from datetime import date
 from decimal import Decimal
 
-from django.db.models import F, Q, QuerySet
+from django.db.models import F, Max, Min, Q, QuerySet
 from django.db.models.functions import Length
 
 from accounts.contacts import whole_address
 from accounts.models import Account
 from accounts.postal import zip_of
-from billing.models import Bill
+from billing.models import Bill, StatementMessage
+from billing.statements.messages import with_next_bill
 from billing.statements.office import portal_address
+from billing.statements.own_words import built_in, words_in_use
+from billing.statements.paper.fonts import MISSING, unprintable
 from billing.statements.scan_line import LEAST_FOR_STAND_INS, checked_scan_line, own_digits
-from tariffs.common.errors import Refused
+from billing.wording.language import SPANISH
+from tariffs.common.errors import Refused, quoted
 from tariffs.models import Utility
 from tariffs.scan_layout import ACCOUNT, ACCOUNT_ID, AMOUNTS, Layout
 
@@ -46,8 +50,10 @@ def cautions(bills: QuerySet[Bill], printed: Q) -> list[str]:
                 f"{utility} has no {in_a_list(missing)} to give on its statements. A supervisor "
                 "can enter that in the utility's settings."
             )
+        its = bills.filter(account__utility=utility)
+        said += _of_english_left(utility, its)
+        said += _of_unprintable_messages(utility, its)
         if layout := utility.scan_layout:
-            its = bills.filter(account__utility=utility)
             said += _of_account_numbers(utility, layout, its)
             said += _of_wide_numbers(utility, layout, its)
     if numbers := list(_without_zip(bills.filter(printed))):
@@ -62,6 +68,37 @@ def some_of(numbers: list[str]) -> str:
     numbers = sorted(set(numbers))
     more = len(numbers) - _MOST_NAMED
     return ", ".join(numbers[:_MOST_NAMED]) + (f" and {more:,} more" if more > 0 else "")
+
+
+def _of_english_left(utility: Utility, bills: QuerySet[Bill]) -> list[str]:
+    """Rewording the office's hours, say, leaves their Spanish behind."""
+    if not bills.filter(account__customer__language=SPANISH).exists():
+        return []
+    entered = set(utility.translations.values_list("english", flat=True))
+    left = [
+        quoted(each) for each in words_in_use(utility) if not (each in entered or built_in(each))
+    ]
+    if not left:
+        return []
+    return [
+        f"Some of {utility}'s statements are in Spanish, and these words of its own would stay in "
+        f"English: {some_of(left)}. Open Spanish in the menu, and choose Enter the Spanish."
+    ]
+
+
+def _of_unprintable_messages(utility: Utility, bills: QuerySet[Bill]) -> Iterator[str]:
+    standing = StatementMessage.objects.filter(utility=utility, withdrawn_at=None)
+    months = bills.aggregate(first=Min("month"), last=Max("month"))
+    if months["first"] is None:  # Another clerk has just sent them.
+        return
+    due = Q(first_month__lte=months["last"], last_month__gte=months["first"])
+    due |= Q(first_month=None, next_bill__in=bills.values("pk"))
+    for message in with_next_bill(standing).filter(due).order_by("pk"):
+        if odd := unprintable(message.text + message.spanish):
+            yield (
+                f"{message} has characters that would be printed as {MISSING}: {odd}. "
+                "Correct it under Statement messages."
+            )
 
 
 def _without_zip(bills: QuerySet[Bill]) -> Iterator[str]:

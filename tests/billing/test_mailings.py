@@ -18,6 +18,7 @@ from billing.runs.cancel import Rebilling, cancel_from
 from billing.statements import delivery
 from billing.statements.archive import mailing_archive, not_downloaded
 from billing.statements.message_entry import add_message
+from billing.statements.own_words import set_spanish, words_in_use
 from billing.statements.sending import cautions_for
 from tariffs.common.admin import admin_url
 from tariffs.common.database import query
@@ -151,6 +152,36 @@ def test_what_a_clerk_is_told_before_sending(office):
     (too_wide,) = cautions_for(JANUARY)
     assert "no scan line: 03-0001, 1-0001, 2-0001, 4-0001." in too_wide
     assert "amount needs 4 digits and has 3" in too_wide
+
+
+def ready_town(office):
+    town(office)
+    Customer.objects.filter(accounts__number="03").update(mailing_address="Box 1, Hondo TX 78861")
+    return configure(**OFFICE)
+
+
+def test_a_clerk_is_told_of_words_that_would_stay_in_english(office):
+    utility = ready_town(office)
+    set_spanish(utility, dict.fromkeys(words_in_use(utility), "algo"))
+    utility = configure(office_hours="Mornings only")
+    assert cautions_for(JANUARY) == []
+    Customer.objects.filter(accounts__number="1").update(language="es")
+    (left,) = cautions_for(JANUARY)
+    assert "would stay in English: 'Mornings only'. " in left
+    set_spanish(utility, {"Mornings only": "Solo por la mañana"})
+    assert cautions_for(JANUARY) == []
+
+
+def test_a_clerk_is_told_of_a_message_that_no_font_can_print(office, monkeypatch):
+    monkeypatch.setattr("billing.statements.paper.fonts._installed", list)
+    utility, odd = ready_town(office), "\N{CUNEIFORM SIGN A}"
+    add_message(utility=utility, first_month=JANUARY, text="Łódź, 5 °F, ½ €", by="x")
+    add_message(utility=utility, first_month=month("2025-02"), text=odd, by="x")
+    assert cautions_for(JANUARY) == []
+    add_message(utility=utility, first_month=JANUARY, text="Hello", spanish=odd * 2, by="x")
+    add_message(account=Account.objects.get(number="1"), text=odd, by="x")
+    told = cautions_for(JANUARY)
+    assert [f"printed as [?]: {odd}. " in each for each in told] == [True, True]
 
 
 def test_settings_for_the_mail_are_checked(office):

@@ -119,6 +119,12 @@ def _font_with(character: str, wanted: str) -> Font | None:
     return _block(path, ord(character) // 256) if path else None
 
 
+def unprintable(text: str) -> str:
+    """Those of its characters that no font on this machine has, each once."""
+    characters = dict.fromkeys(unicodedata.normalize("NFC", text))
+    return "".join(c for c in characters if not _font_with(c, REGULAR))
+
+
 class _Run(NamedTuple):
     font: Font
     text: str
