@@ -55,6 +55,11 @@ class Bill(models.Model):
 
     class Meta:
         permissions = [("rebill", "Can cancel and reissue a bill")]
+        indexes = [
+            models.Index(
+                fields=["account"], condition=models.Q(in_force=False), name="cancelled_bills"
+            )
+        ]
         constraints = [
             ends_after_start("bill_ends_after_start"),
             check("late_charge_not_negative", late_charge__gte=0),

@@ -111,10 +111,10 @@ def _judged(owed: Reckoning, part: Part, as_of: date) -> OpenDebt:
         is_own = bill_id and owed.first_bill[bill.bill_id] is owed.first_bill[bill_id]
         if bill.date <= (pay_by if is_own else part.due):
             pay_by = max(pay_by, due_of(bill))
-            asked_by.append(bill)
-    waits = any(
-        bill.bill_id in owed.in_force and owed.awaits_debit(bill, as_of) for bill in asked_by
-    )
+            # A bill that is replaced while it waits for its debit goes on waiting.
+            if is_own or bill.bill_id in owed.in_force:
+                asked_by.append(bill)
+    waits = any(owed.awaits_debit(bill, as_of) for bill in asked_by)
     is_overdue = as_of > owed.terms.last_day_to_pay(pay_by) and not waits
     return OpenDebt(
         part.amount, part.date, part.due, pay_by, is_overdue, bill_id, part.place, part.kind, waits

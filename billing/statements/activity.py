@@ -1,5 +1,6 @@
 """An account's postings in a customer's words, and its ledger with a running balance."""
 
+import re
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -22,6 +23,7 @@ _REASON_SHOWN = (
     Kind.RETURN,
     Kind.BALANCING,
 )
+_CLOSING_DATE = re.compile(r"(?<= )\d{4}-\d\d-\d\d(?=\.$)")
 
 
 class Activity(NamedTuple):
@@ -34,7 +36,10 @@ class Activity(NamedTuple):
 def activity_of(posting: Posting) -> Activity:
     reinstated = posting.kind == Kind.LATE_CHARGE and posting.reverses_id
     why = posting.reason if posting.kind in _REASON_SHOWN and not reinstated else ""
-    return Activity(posting.date, _label(posting), posting.amount, translated(why, None))
+    why = translated(why, None)
+    if posting.kind == Kind.LATE_CHARGE:
+        why = _CLOSING_DATE.sub(lambda found: day(found[0]), why)
+    return Activity(posting.date, _label(posting), posting.amount, why)
 
 
 def clerks_label(posting: Posting) -> str:

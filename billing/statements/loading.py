@@ -89,6 +89,24 @@ def corrections_before(bill: Bill, last: Bill | None) -> list[Bill]:
     return list(earlier.filter(sequence__gt=usual or 0))
 
 
+def billed_again(bills: Sequence[Bill]) -> dict[int, list[str]]:
+    """By bill, the numbers of those for the same days that were cancelled without reissuing."""
+    cancelled = Bill.objects.filter(
+        account__in=among(bill.account_id for bill in bills), in_force=False, replacements=None
+    )
+    by_account = defaultdict(list)
+    for old in cancelled.defer("record").order_by("sequence"):
+        by_account[old.account_id].append(old)
+    return {
+        bill.pk: [
+            old.number
+            for old in by_account.get(bill.account_id, ())
+            if old.sequence < bill.sequence and old.start < bill.end and bill.start < old.end
+        ]
+        for bill in bills
+    }
+
+
 class Between(NamedTuple):
     """What came to an account after its last bill and before this one."""
 

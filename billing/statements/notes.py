@@ -20,13 +20,13 @@ from billing.wording.language import gettext as _
 from billing.wording.language import month_name, translated
 
 
-def flags_of(bill: Bill) -> list[str]:
-    flags = []
+def flags_of(statement: dict[str, Any]) -> list[str]:
+    bill, flags = statement["bill"], []
     if not bill.in_force:
         flags.append(_("Cancelled bill"))
     if is_final(bill.record):
         flags.append(_("Final bill"))
-    if is_replacement(bill.record) and not is_reissue(bill.record):
+    if statement["in_place_of"] or (is_replacement(bill.record) and not is_reissue(bill.record)):
         flags.append(_("Corrected bill"))
     if bill.estimated:
         flags.append(_("Estimated bill"))
@@ -71,6 +71,11 @@ def notes_of(statement: dict[str, Any]) -> list[str]:
                 "%(was)s to %(now)s. The reason: %(reason)s"
             )
             % _replaced(bill, utility_id)
+        )
+    elif cancelled := statement["in_place_of"]:
+        notes.append(
+            _("This is a corrected bill. These days were on %(old)s, which we cancelled.")
+            % {"old": ", ".join(cancelled)}
         )
     notes += (
         _(

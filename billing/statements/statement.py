@@ -47,6 +47,7 @@ def statements_of(
         return
     earlier, use = loading.earlier_bills(bills), loading.past_use(bills)
     lines, between = loading.lines_of(bills), loading.between(bills, earlier)
+    again = loading.billed_again(bills)
     # The lowest journal of each account comes last, and so is the one that is kept.
     latest_first = sorted(bills, key=lambda bill: -bill.journal)
     histories = histories_for({bill.account_id: bill.journal for bill in latest_first})
@@ -76,6 +77,7 @@ def statements_of(
                 ],
                 "changes": comparer.tables(bill, before, year_ago),
                 "corrections": loading.corrections_before(bill, last),
+                "in_place_of": again[bill.pk],
                 "replacement": None if bill.in_force else bill.replacements.first(),
             }
         yield statement

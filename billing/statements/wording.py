@@ -48,7 +48,7 @@ def _words(statement: dict[str, Any], sender: str, name: str, address: str) -> W
         "utility": sender,
         "utility_id": utility.pk,
         "title": _title(bill),
-        "flags": flags_of(bill),
+        "flags": flags_of(statement),
         "name": name,
         "address": address,
         "address_lines": address_lines(address),

@@ -9,8 +9,9 @@ from django.test import override_settings
 from accounts.events import move_out
 from accounts.models import Account, Customer
 from billing.autopay.mandates import end_mandate
-from billing.models import Debit
+from billing.models import Bill, Debit
 from billing.payments import budget
+from billing.runs.cancel import Rebilling, cancel_from
 from billing.statements.kept import Copy
 from billing.statements.since import since_sent
 from tariffs.models import Utility
@@ -251,3 +252,42 @@ def test_a_budget_plan_that_is_level_says_so(office):
     office.monthly([90])
     office.run("2025-01")
     assert said(office.bills()[0])["budget"].endswith("came to just what the plan asked for.")
+
+
+def test_days_billed_again_after_a_cancellation_are_called_corrected(owing):
+    first, second = owing.bills()
+    cancel_from(bill=first, how=Rebilling(day("2025-03-25"), "Wrong periods", "test"))
+    owing.read("2025-04-01", 150)
+    owing.run("2025-03")
+    *again, new = map(said, Bill.objects.filter(in_force=True).order_by("sequence"))
+    assert [words["flags"] for words in (*again, new)] == [["Corrected bill"]] * 2 + [[]]
+    assert [words["notes"] for words in again] == [
+        [f"This is a corrected bill. These days were on {old.number}, which we cancelled."]
+        for old in (first, second)
+    ]
+    assert said(first)["flags"] == ["Cancelled bill"]
+
+
+def test_a_late_charges_reason_gives_its_date_as_the_rest_of_the_statement_does(owing):
+    owing.assess("2025-03-25")
+    owing.read("2025-04-01", 150)
+    owing.run("2025-03")
+    first, _, third = owing.bills()
+    notes = [note for (_, note), _ in said(third)["balance"]]
+    assert f"Mar 25, 2025. Bill {first.number} was not paid in full by Feb 19, 2025." in notes
+
+
+@pytest.mark.parametrize("bounced", [False, True])
+def test_a_correction_does_not_make_past_due_what_autopay_has_yet_to_ask_for(office, bounced):
+    office.open()
+    office.monthly([100])
+    on_autopay(office)
+    office.run("2025-01")
+    if bounced:
+        debit(office, "2025-02-19")
+        office.load("ach_returns", returns([Debit.objects.get().trace]))
+    office.load("reads", "meter,date,reading\nMA,2025-02-01,70\n", replace=True)
+    office.rebill("2025-01", on="2025-03-10")
+    words = said(office.bills()[-1])
+    assert words["due"][1] == "$80.00"
+    assert words["due_parts"] == [["Past due, due now", "$80.00"]] * bounced
