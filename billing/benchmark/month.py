@@ -11,8 +11,6 @@ from pathlib import Path
 from typing import Any
 from zipfile import ZipFile
 
-from django.db.models import F
-
 from billing.benchmark.jobs import timed
 from billing.benchmark.utility import (
     PAYMENT_COLUMNS,
@@ -20,6 +18,7 @@ from billing.benchmark.utility import (
     LaterReads,
     bill_date_of,
     late_date_of,
+    owing,
     paid_late,
     payments_of,
 )
@@ -84,8 +83,9 @@ class Month:
     def import_payments(self) -> None:
         self._import("import_payments", PAYMENT_COLUMNS, payments_of(self.month))
         paid = Posting.objects.filter(kind="payment", date__gte=bill_date_of(self.month))
-        owing = self.bills.filter(total__gt=F("deferred") - F("previous_balance"))
-        _expect("payments on accounts", paid.exclude(account=None).count(), owing.count())
+        _expect(
+            "payments on accounts", paid.exclude(account=None).count(), owing(self.month).count()
+        )
 
     def assess_late_charges(self) -> None:
         day = late_date_of(self.month)

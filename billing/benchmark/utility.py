@@ -175,19 +175,23 @@ def _mark_sent(month: date) -> None:
     )
 
 
+def owing(month: date) -> QuerySet[Bill]:
+    """A budget plan's year can end in a credit that covers the next bill."""
+    return Bill.objects.filter(month=month, total__gt=F("deferred") - F("previous_balance"))
+
+
 def paid_late(month: date) -> QuerySet[Bill]:
     """One in 20, but none on autopay, which would be waiting for its debit and not late."""
-    bills = Bill.objects.filter(month=month, account__mandates=None)
+    bills = owing(month).filter(account__mandates=None)
     return bills.alias(turn=F("pk") % _LATE_ONE_IN).filter(turn=0)
 
 
 def payments_of(month: date, prefix: str = "") -> Iterator[tuple[object, ...]]:
     """Every bill is paid in full, on its due date or a day late."""
-    bills = Bill.objects.filter(month=month, number__startswith=prefix)
+    bills = owing(month).filter(number__startswith=prefix)
     late = set(paid_late(month).values_list("pk", flat=True))
     rows = bills.values_list(
         "pk", "account__number", "due_date", "previous_balance", "total", "deferred", "number"
     )
     for id_, account, due, owed, total, deferred, number in rows.iterator(10_000):
-        if (amount := owed + total - deferred) > 0:
-            yield account, due + DAY * (id_ in late), amount, number
+        yield account, due + DAY * (id_ in late), owed + total - deferred, number
