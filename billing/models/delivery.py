@@ -58,6 +58,11 @@ class Delivery(models.Model):
 
     class Meta:
         verbose_name_plural = "deliveries"
+        indexes = [
+            models.Index(
+                fields=["bill"], condition=models.Q(sent_at=None), name="unsent_deliveries"
+            )
+        ]
 
     def __str__(self) -> str:
         return f"Delivery of {self.bill}"

@@ -15,12 +15,16 @@ from billing.statements.statement import statements_of
 from billing.statements.stationery import stationery_of
 from billing.statements.wording import to_send
 from billing.wording.language import keeping_own_words
+from tariffs.catalog import load_catalog
 from tariffs.common.database import among, query
+from tariffs.common.importing.table import batched
 
 log = logging.getLogger(__name__)
 
 # A worker holds a batch in memory.
 MOST_STATEMENTS = 1000
+# Wording a statement holds two earlier bills and the account's history in memory too.
+_WORDED_AT_ONCE = 250
 _FROM_MAIL = "a failed mail"
 
 
@@ -90,7 +94,12 @@ WHERE d.bill_id = p.bill
 def _print(batch: PrintBatch, bills: Sequence[Bill]) -> None:
     utility = bills[0].account.utility
     stationery = stationery_of(utility)
-    said = {each["bill"].pk: to_send(each) for each in statements_of(bills)}
+    catalog = load_catalog()
+    said = {
+        each["bill"].pk: to_send(each)
+        for some in batched(bills, _WORDED_AT_ONCE)
+        for each in statements_of(some, catalog)
+    }
     zips = {pk: zip_of(words["address"]) for pk, words in said.items()}
     order = sorted(said, key=lambda pk: in_zip_order(zips[pk], said[pk]["number"]))
     for pile in print_batch((said[pk] for pk in order), stationery):

@@ -6,7 +6,7 @@ from datetime import date
 from typing import NamedTuple
 
 from django.db import transaction
-from django.db.models import Count, Q, QuerySet, Sum
+from django.db.models import Count, Exists, OuterRef, Q, QuerySet, Sum
 from django.db.models.functions import Now
 from kombu.exceptions import OperationalError as BrokerError
 
@@ -16,7 +16,7 @@ from billing.models import Bill, Delivery, Mailing, PrintBatch
 from billing.receivables.live import NO_MAIL, held_back, left_to_old_system, live_bills
 from billing.statements import batches, mail
 from config.celery import app
-from tariffs.common.database import copy_rows, lock, query
+from tariffs.common.database import among, copy_rows, lock, query
 from tariffs.common.importing.table import batched
 
 BATCH_STATEMENTS = batches.MOST_STATEMENTS
@@ -32,8 +32,9 @@ _ADDRESSES = (
 def send_statements(*, month: date, by: str) -> dict[str, int]:
     """Queues each bill in force, up to that month, that has never been sent. Gives the counts."""
     lock("send statements")
-    not_drawn().filter(bill__month__lte=month).delete()
-    mailed, printed = _sorted(_unsent(month).filter(live_bills()))
+    unsent = _unsent(month)
+    not_drawn().filter(bill__in=unsent).delete()
+    mailed, printed = _sorted(unsent.filter(live_bills()))
     counts = {"mailed": len(mailed), "printed": sum(map(len, printed.values()))}
     if not any(counts.values()):
         return counts
@@ -74,8 +75,11 @@ def not_drawn() -> QuerySet[Delivery]:
 
 
 def _unsent(month: date) -> QuerySet[Bill]:
-    never = Q(delivery__sent_at=None, delivery__batch=None, delivery__next_try_at=None)
-    return Bill.objects.filter(never, in_force=True, month__lte=month)
+    """As of this call. Two indexes alone give the keys, so that earlier years are not read."""
+    never = Bill.objects.filter(~Exists(Delivery.objects.filter(bill=OuterRef("pk"))))
+    ids = [*never.values_list("pk", flat=True), *not_drawn().values_list("bill", flat=True)]
+    found = Bill.objects.filter(pk__in=among(ids), pk__gte=min(ids, default=0))
+    return found.filter(in_force=True, month__lte=month)
 
 
 class _ToSend(NamedTuple):
