@@ -154,7 +154,8 @@ def test_the_benchmark_bills_every_account_in_a_scratch_database(gasbill, commit
     assert result["bills"] == 403
     steps = result["steps"].values()
     assert result["month_end_seconds"] == pytest.approx(sum(step["seconds"] for step in steps))
-    assert all(step["peak_mb"] > step["database_mb"] > 0 for step in steps)
+    # To the command the tests' server is an outside one, whose memory is not measured.
+    assert all(step["peak_mb"] > 0 and step["database_mb"] is None for step in steps)
     assert {"run_seconds", "copy_seconds", "orm_seconds", "peak_worker_mb"} <= result.keys()
     assert 0 <= result["during_run"]["stolen_percent"] <= 100
     assert gasbill.json("export_balances", "--format", "json") == []

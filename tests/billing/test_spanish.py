@@ -170,7 +170,7 @@ def test_djangos_own_errors_have_their_spanish(ann, owing):
 
     for english, spanish in zip(errors("en"), errors("es"), strict=True):
         assert english
-        assert_spanish(english, spanish, but="total")
+        assert_spanish(english, spanish, but="total similar")
 
 
 def test_too_many_attempts_is_said_in_spanish(db):

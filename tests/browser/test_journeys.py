@@ -95,7 +95,9 @@ def test_a_customer_signs_up_by_keyboard_on_a_phone_and_downloads(page, committi
 
     for url in ("/", "/password/reset/", "/sign-up/"):
         check(url)
-    page.keyboard.press("Tab")
+    for passed in ("My gas account", "Español"):
+        page.keyboard.press("Tab")
+        assert page.locator(":focus").inner_text() == passed
     for value in ("A", sign_up_code(account), "ann@example.com", "a long password"):
         page.keyboard.press("Tab")
         page.keyboard.type(value)

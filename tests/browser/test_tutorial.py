@@ -275,9 +275,13 @@ class Town:
         # The mail of 1003 goes to another town, with a higher ZIP code.
         by_zip = sorted(MCF_USED.items(), key=lambda used: used[0] == 1003)
         for text, (account, mcf) in zip(pages, by_zip, strict=True):
-            owed = by_hand(mcf) + OLD_BALANCES.get(account, 0)
+            new, old = by_hand(mcf), OLD_BALANCES.get(account, 0)
             assert f"Bill {account}-0001" in text
-            assert f"Amount due by Dec 15, 2025: ${owed}" in text
+            if old > 0:
+                assert f"Total amount due ${new + old}" in text
+                assert f"Past due, due now ${old:.2f} Due by Dec 15, 2025 ${new}" in text
+            else:
+                assert f"Amount due by Dec 15, 2025 ${new + old}" in text
         assert "PO Box 12" in pages[-1]
         assert "Charges on rate GAS, General service" in pages[0]
 
