@@ -11,8 +11,7 @@ from billing.models import SupplierDefault, SupplyChange
 from billing.transport import default, supply
 from tariffs.admin.base import admin_url
 from tariffs.common.errors import Refused
-from tests.billing.test_orders import order
-from tests.billing.test_supply import (
+from tests.billing.supply_helpers import (
     BY,
     STOPS_ON_THE_10TH,
     decide,
@@ -21,6 +20,7 @@ from tests.billing.test_supply import (
     switch,
     void,
 )
+from tests.billing.test_orders import order
 from tests.billing.transport_helpers import D5, balance, fill_month, grant, set_prices, shipper
 from tests.helpers import account_row, as_csv, day, submit
 
