@@ -4,9 +4,9 @@ from collections.abc import Iterator
 from decimal import Decimal
 from typing import NamedTuple
 
-from billing.models import Bill, Posting
+from billing.models import Posting
 from billing.receivables.debts import Reckoning
-from billing.receivables.history import BILL, History, Movement, histories_for
+from billing.receivables.history import BILL, History, Movement
 from billing.receivables.lateness import chargeable, issued_with
 from billing.receivables.standing import standing_from
 from tariffs.rating.numbers import ZERO
@@ -26,10 +26,6 @@ class Asked(NamedTuple):
     is_shared: bool = False
     # The part of `amount` whose day to pay had gone by on the bill's date.
     past_due: Decimal = ZERO
-
-
-def asked_by(bill: Bill) -> Asked:
-    return asked_in(histories_for({bill.account_id: bill.journal})[bill.account_id], bill.pk)
 
 
 def asked_in(history: History, bill_id: int) -> Asked:

@@ -11,7 +11,6 @@ from billing.close.reports import aged_on
 from billing.models import ChangeRequest
 from billing.payments.reminders import send_reminders
 from billing.payments.reversals import reverse
-from billing.receivables.asking import asked_by
 from billing.receivables.open_items import correct_item, is_late_charge, standing_items
 from billing.receivables.standing import standing
 from billing.statements.statement import statement_of
@@ -19,6 +18,7 @@ from billing.undo.imports import void_import
 from billing.undo.voiding import Voiding
 from tariffs.common.errors import Refused
 from tariffs.models import ImportRecord
+from tests.billing.receivables.helpers import asked_by
 from tests.helpers import ASKED, LATE, day, month, submit
 
 HEAD = "account,date,due_date,amount,kind\n"

@@ -8,12 +8,12 @@ from django.db.models import Sum
 from billing.close.checks import check_books
 from billing.close.reports import REPORTS, aged_on
 from billing.models import Bill, LedgerEntry, Posting
-from billing.receivables.asking import asked_by
 from billing.receivables.standing import standing
 from billing.statements.statement import statement_of
 from tariffs.catalog import load_catalog
 from tests.billing.machine.model_bills import START, months_on
 from tests.billing.machine.model_debts import total
+from tests.billing.receivables.helpers import asked_by
 from tests.helpers import audit_differences
 
 CENT = Decimal("0.01")

@@ -8,6 +8,8 @@ from billing.autopay.mandates import start_mandate
 from billing.models import LedgerEntry, Mandate, Originator, Posting
 from billing.payments import changes
 from billing.payments.reversals import reverse
+from billing.receivables.asking import asked_in
+from billing.receivables.history import histories_for
 from billing.receivables.standing import standing
 from billing.statements.statement import statement_of
 from billing.statements.wording import in_words
@@ -119,3 +121,7 @@ def returns(traces, code="R01"):
         f"9000001000001{2 * len(traces):08}{totals}",
     ]
     return "\n".join(record.ljust(94) for record in records).encode()
+
+
+def asked_by(bill):
+    return asked_in(histories_for({bill.account_id: bill.journal})[bill.account_id], bill.pk)

@@ -7,11 +7,10 @@ from billing.close.closing import close_month
 from billing.models import HistoryMark
 from billing.payments import changes
 from billing.payments.moves import return_payment
-from billing.receivables.asking import asked_by
 from billing.receivables.history import histories_for, recent_histories
 from tariffs.common.errors import Refused
 from tariffs.models import Utility
-from tests.billing.receivables.helpers import change, late_charges, overdue, why
+from tests.billing.receivables.helpers import asked_by, change, late_charges, overdue, why
 from tests.helpers import ASKED, LATE, day, month
 
 
