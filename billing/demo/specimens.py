@@ -13,6 +13,7 @@ from billing.models import Bill
 from billing.receivables.standing import standing
 from billing.runs.cancel import Rebilling
 from billing.runs.rebill import rebill
+from billing.wording.language import SPANISH
 
 _LEAVES, _MISREAD = "0100019", "0100017"
 
@@ -57,7 +58,7 @@ def specimens(month: date, today: date) -> Iterator[tuple[str, Bill]]:
         "Budget plan": ~Q(deferred=0),
         "Final": Q(account__number=_LEAVES),
         "Corrected": Q(replaces__isnull=False),
-        "Spanish": Q(account__customer__language="es"),
+        "Spanish": Q(account__customer__language=SPANISH),
     }
     for kind, which in kinds.items():
         if bill := bills.filter(which).first():

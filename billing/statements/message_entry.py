@@ -10,6 +10,7 @@ from accounts.models import Account, Contract
 from billing.models import Bill, StatementMessage
 from billing.models.messages import MOST_CHARACTERS, MOST_SPANISH
 from billing.statements.messages import next_bill_key, with_next_bill
+from billing.wording.language import SPANISH
 from tariffs.common.database import lock
 from tariffs.common.errors import Refused
 from tariffs.models import Tariff, Utility
@@ -173,7 +174,7 @@ def reach(message: StatementMessage) -> str:
     issued = bills.aggregate(all=Count("pk"), sent=Count("delivery"))
     served = contracts.aggregate(
         all=Count("account", distinct=True),
-        spanish=Count("account", distinct=True, filter=Q(account__customer__language="es")),
+        spanish=Count("account", distinct=True, filter=Q(account__customer__language=SPANISH)),
     )
     said = [
         f"Accounts in service then: {served['all']:,}.",

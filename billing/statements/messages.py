@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from django.db.models import Exists, OuterRef, Q, QuerySet, Subquery
 
 from billing.models import Bill, Posting, StatementMessage
+from billing.wording.language import SPANISH
 from tariffs.rating.period import add_months
 
 
@@ -65,7 +66,7 @@ def _texts(
         ("account", bill.account_id),
     )
     carried = [m for reach in reaches for m in by_reach.get(reach, ()) if _is_on(m, bill)]
-    in_spanish = bool(carried) and (language or bill.account.customer.language) == "es"
+    in_spanish = bool(carried) and (language or bill.account.customer.language) == SPANISH
     return list(dict.fromkeys((in_spanish and m.spanish) or m.text for m in carried))
 
 
