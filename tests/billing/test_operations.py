@@ -15,6 +15,8 @@ from django.contrib.auth.models import Group
 from django.db import OperationalError, connection
 from django.db.migrations.executor import MigrationExecutor
 
+from billing.benchmark.jobs import _postmaster
+from billing.benchmark.machine import memory_watched
 from billing.studies.audit import start_audit
 from config import health
 from config.celery import app
@@ -144,6 +146,15 @@ def test_logs_hold_no_personal_data(logger, message, arguments):
     line = json.loads(text)
     assert (line["error"], len(line["trace"])) == ("ValueError", 1)
     assert ("for 7" in line["message"]) == logger.startswith("billing")
+
+
+def test_the_benchmark_sees_the_embedded_servers_memory(db, settings):
+    if not (settings.GASBILL_HOME / "postgres").exists():
+        pytest.skip("An outside server is not measured.")
+    query("SELECT 1")
+    with memory_watched([os.getpid()], _postmaster()) as peaks:
+        pass
+    assert peaks.keys() == {"ours", "database"}
 
 
 @pytest.mark.slow
